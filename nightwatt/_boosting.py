@@ -1,0 +1,25 @@
+"""LightGBM, set up to give the same model on every run."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nightwatt._arrays import FloatArray
+
+if TYPE_CHECKING:
+    from lightgbm import Booster
+
+_REPEATABLE = {"seed": 0, "deterministic": True, "force_col_wise": True, "verbosity": -1, "num_threads": 1}
+
+
+def train(
+    features: FloatArray, target: FloatArray, rounds: int, weight: FloatArray | None = None, **params: Any
+) -> "Booster":
+    import lightgbm
+
+    params = _REPEATABLE | params
+    return lightgbm.train(params, lightgbm.Dataset(features, target, weight=weight, params=params), rounds)
+
+
+def predict(booster: "Booster", features: FloatArray, threads: int = 1) -> FloatArray:
+    return np.asarray(booster.predict(features, num_threads=threads)) if len(features) else np.empty(0)

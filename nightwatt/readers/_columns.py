@@ -1,0 +1,166 @@
+"""Load a table's columns as compact arrays, and resolve its time columns."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from nightwatt._arrays import FloatArray, IntArray
+from nightwatt._errors import InputError
+from nightwatt._timeline import HOUR_S
+from nightwatt.readers._headers import squeezed, tokens
+from nightwatt.readers._layout import TimeColumns
+from nightwatt.readers._numbers import decimal_mark, parse_numbers
+from nightwatt.readers._rules import BY_RULE, Decisions, FileRule
+from nightwatt.readers._table import Table
+from nightwatt.readers._times import Stamps, clock_texts, parse_stamps
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A text column as its distinct texts and, for each row, the index of its own."""
+
+    codes: IntArray
+    texts: list[str]
+
+    def joined(self, other: "Coded", between: str) -> "Coded":
+        codes, pairs = pd.factorize(self.codes.astype(np.int64) * len(other.texts) + other.codes)
+        left, right = np.divmod(pairs, max(len(other.texts), 1))
+        texts = [f"{self.texts[a]}{between}{other.texts[b]}".strip() for a, b in zip(left, right, strict=True)]
+        return Coded(codes.astype(np.int32), texts)
+
+
+@dataclass(frozen=True)
+class Columns:
+    rows: IntArray
+    text: dict[int, Coded]
+    numbers: dict[int, FloatArray]
+    not_numbers: dict[int, dict[int, str]]
+    """By column and row number, the cells that hold something else."""
+
+
+def load_columns(
+    table: Table, text: Iterable[int], numbers: Iterable[int], rule: FileRule, decisions: Decisions
+) -> Columns:
+    number_parts: dict[int, list[FloatArray]] = {column: [] for column in numbers}
+    code_parts: dict[int, list[IntArray]] = {column: [] for column in text}
+    seen: dict[int, dict[str, int]] = {column: {} for column in code_parts}
+    bad_cells: dict[int, dict[int, str]] = {column: {} for column in number_parts}
+
+    def number_cells() -> Iterator[pa.Array]:
+        for chunk in table.chunks():
+            texts = [chunk.columns[c] for c in number_parts if "string" in str(chunk.columns[c].type)]
+            if not texts:
+                return
+            yield pa.concat_arrays([column.cast(pa.string()) for column in texts])
+
+    decimal, evidence = (rule.decimal, BY_RULE) if rule.decimal else decimal_mark(number_cells(), table.separator)
+    decisions.add("decimal mark", repr(decimal), evidence)
+    row_parts = []
+    for chunk in table.chunks():
+        row_parts.append(chunk.rows.astype(np.int32))
+        for column, parts in number_parts.items():
+            values, bad = parse_numbers(chunk.columns[column], decimal)
+            parts.append(values.copy())
+            for i in np.flatnonzero(bad):
+                bad_cells[column][int(chunk.rows[i])] = str(chunk.columns[column][i].as_py())[:40]
+        for column, known in seen.items():
+            encoded = pc.dictionary_encode(_plain(chunk.columns[column]), null_encoding="encode")
+            texts = encoded.dictionary.cast(pa.string()).fill_null("").to_pylist()
+            codes = [known.setdefault(_unquoted(text), len(known)) for text in texts]
+            code_parts[column].append(np.array(codes, dtype=np.int32)[encoded.indices.to_numpy()])
+    if not row_parts:
+        raise InputError("the file has a header but no rows. Export it again, or remove it.")
+    rows = np.concatenate(row_parts)
+    order = slice(None) if (rows[1:] >= rows[:-1]).all() else np.argsort(rows, kind="stable")
+    return Columns(
+        rows[order],
+        {c: Coded(np.concatenate(code_parts.pop(c))[order], list(known)) for c, known in seen.items()},
+        {c: np.concatenate(number_parts.pop(c))[order] for c in list(number_parts)},
+        bad_cells,
+    )
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        return column.dictionary_decode()
+    return column.cast(pa.string()) if pa.types.is_null(column.type) else column
+
+
+def _unquoted(text: str) -> str:
+    """Without padding, or the ``="007"`` with which spreadsheets keep leading zeros."""
+    text = text.strip().strip("\x1a\ufeff")
+    return text.removeprefix("=")[1:-1] if text.endswith('"') and text.startswith(('="', '"')) else text
+
+
+@dataclass(frozen=True)
+class RowTimes:
+    texts: Coded
+    stamps: Stamps
+    end_evidence: str | None
+    """Set where the time column counts intervals from 1 and has been turned into starts already."""
+
+
+def row_times(
+    table: Table, columns: Columns, time: TimeColumns, rule: FileRule, timezone: str, decisions: Decisions
+) -> RowTimes:
+    texts, counted = columns.text[time.day[0]], None
+    for column in time.day[1:]:
+        texts = texts.joined(columns.text[column], "-")
+    if len(time.clock) == 2:
+        hours, minutes = (columns.text[column] for column in time.clock)
+        texts = texts.joined(hours.joined(Coded(minutes.codes, [t.zfill(2) for t in minutes.texts]), ":"), " ")
+    elif time.clock:
+        clock = columns.text[time.clock[0]]
+        periods = time.edge == "end" or "period" in tokens(table.header[time.clock[0]])
+        clocks, counted = clock_texts(clock.texts, periods)
+        days = [re.sub(r"[ T]0?0:00(:00(\.0+)?)?$", "", text) for text in texts.texts]
+        texts = Coded(texts.codes, days).joined(Coded(clock.codes, clocks), " ")
+    return RowTimes(texts, parse_stamps(texts.texts, rule.date_order, timezone, decisions), counted)
+
+
+def preamble_facts(table: Table) -> dict[str, str]:
+    """Named values above the header, whether beside their names or in a row under them."""
+    facts: dict[str, str] = {}
+    for row, below in zip(table.preamble, [*table.preamble[1:], []], strict=False):
+        cells = [cell for cell in row if cell]
+        if len(cells) == 1:
+            cells = [cell.strip() for cell in re.split(r"[:=]", cells[0], maxsplit=1)]
+        if len(cells) == 2:
+            facts.setdefault(squeezed(cells[0]), cells[1])
+        elif len(row) == len(below):
+            facts = {squeezed(name): value for name, value in zip(row, below, strict=True)} | facts
+    return facts
+
+
+def stated_zone(table: Table, time: TimeColumns, name: str, rule: FileRule) -> tuple[str | None, str]:
+    """The zone that a rule or the file gives for times without an offset, and where it says so."""
+    if rule.timezone:
+        return rule.timezone, BY_RULE
+    header = " ".join(table.header[column] for column in (*time.day, *time.clock))
+    facts = preamble_facts(table)
+    if re.fullmatch(r"-?\d{1,5}", seconds := facts.get("utcoffsetseconds", "")):
+        hours, rest = divmod(abs(int(seconds)), HOUR_S)
+        return f"{'-' if int(seconds) < 0 else '+'}{hours:02d}:{rest // 60:02d}", "utc_offset_seconds above the header"
+    zone = facts.get("timezone", "")
+    if "/" in zone and " " not in zone:
+        return zone, "the time zone above the header"
+    title = " ".join(cell for row in table.preamble for cell in row if {"time", "times", "timezone"} & set(tokens(cell)))
+    for text, where in ((header, "the time column's name"), (f"{zone} {title}", "the lines above the header"), (name, "the file's name")):
+        if match := re.search(r"(?i)(?:utc|gmt)\s?([-+])(0?\d|1[0-4])(?::?([034][05]))?(?![\d-])", text):
+            return f"{match[1]}{int(match[2]):02d}:{match[3] or '00'}", where
+        words = set(tokens(text))
+        if words & {"utc", "gmt"} and not words & {"bst", "local"}:
+            return "UTC", where
+        if "lst" in words or "standardtime" in squeezed(text):
+            return "standard", where
+        if text is header and words & _STANDARD_OFFSETS.keys():
+            return _STANDARD_OFFSETS[min(words & _STANDARD_OFFSETS.keys())], where
+    return None, "the file states none"
+
+
+_STANDARD_OFFSETS = {"est": "-05:00", "cst": "-06:00", "mst": "-07:00", "pst": "-08:00"}

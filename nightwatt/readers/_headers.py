@@ -1,0 +1,167 @@
+"""The vocabulary of column headers: what a name says about a column's role, unit and direction."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from nightwatt.readers._units import UNITS
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+def tokens(text: str) -> list[str]:
+    """Lower-case words and numbers without accents: ``ReadDateTime (°C)`` gives read, date, time, deg, c."""
+    text = text.replace("°", " deg ").replace("º", " deg ").replace("℃", " deg c ").replace("℉", " deg f ")
+    text = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+    text = re.sub(r"(?i:(kvarh?|kvah|[kmg]wh|kbtu|mmbtu))|([kK]W|MW)", lambda m: f" {m[0].lower()} ", text)
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+
+
+def squeezed(text: str) -> str:
+    """A name without case, spacing or punctuation."""
+    return "".join(tokens(text))
+
+
+_STAMP = _words("timestamp datetime horodate horodatage zeitstempel zeitpunkt ts dt epoch unixtime tstp")
+_DATE = _words("date day datum fecha dia jour tag giorno")
+_CLOCK = _words("time hour hr he heure zeit uhrzeit hora ora tijd stunde stamp")
+_START = _words("start from begin beginning starting debut von beginn inicio")
+_END = _words("end to ending until fin bis ende he")
+_TIME_FILLER = _words(
+    "read reading interval period local utc gmt lst of the de and at consumption usage settlement meter "
+    "measurement observation obs valid unix s ms iso standard clock yyyy yy mm dd hh ss est pst cst mst cet"
+)
+_LOAD = _words(
+    "value values valeur valor wert waarde reading readings read consumption consommation consumo verbrauch "
+    "verbruik usage use used energy energie energia quantity qty amount electricity electric electrical elec "
+    "gas volume net messwert cumulative register index zahlerstand"
+)
+_POWER = _words("power demand load eload puissance leistung potencia lastgang")
+_IMPORT = _words("import imported imports delivered bezug soutirage forward")
+_EXPORT = _words("export exported exports received einspeisung injection reverse feedin")
+_LOAD_FILLER = _words(
+    "meter total active actual interval hourly half hh avg average mean in of the per hour grid from to real "
+    "measured metered aktiv"
+)
+_NOT_LOAD = _words(
+    "cost costs price tariff charge currency eur usd gbp flag flags status quality note notes comment comments "
+    "estimated kvarh kvar kvah kva reactive apparent voltage volts current amps factor pf co carbon emissions "
+    "occupancy occupants latitude longitude generation generated weekday holiday year month week unnamed "
+    "wind pressure precipitation irradiance dew dewpoint"
+)
+_TEMPERATURE = _words("temp temperature temperatur temperatura oat drybulb tmpf tmpc tair airtemp degc degf")
+_NOT_AIR = _words("dew dewpoint wet apparent feels soil flag min max indoor inside supply return water quality")
+_NAMED_ROLES = {
+    "meter": "meterid meter meternumber meterno metername meterref meterserial meterserialnumber mpan mpr mprn "
+    "mpancore nmi prm pdl cups ean icp esiid lclid meterpoint usagepoint servicepoint servicepointid zahler "
+    "zahlernummer zahlpunkt compteur identifiantprm contador pointid sensorid sensor deviceid uniqueid",
+    "building": "buildingid building buildingname id name gebaude batiment facility property",
+    "site": "siteid site sitename campus",
+    "unit": "unit units uom unite einheit unidad unitofmeasure usageunit usageunits",
+    "duration": "duration interval intervalmin intervalminutes intervallength durationmin durationminutes "
+    "durations durationseconds pasenminutes",
+    "channel": "channel direction flowdirection flow type readingtype energytype registertype measurement",
+    "period": "period settlementperiod halfhour hh sp",
+    "year": "year",
+    "month": "month",
+    "minute": "minute",
+}
+_ROLE_OF_NAME = {name: role for role, names in _NAMED_ROLES.items() for name in names.split()}
+TIME_ROLES = ("stamp", "date", "clock")
+
+
+@dataclass(frozen=True)
+class Header:
+    """``role`` is ``load`` for a generic name such as "Usage (kWh)" and ``named`` for one like "Library"."""
+
+    text: str
+    role: str
+    unit: str | None = None
+    edge: str | None = None
+    """``start`` or ``end``, where a time column says which it marks."""
+    sign: int = 0
+    """1 for an import channel and -1 for an export channel."""
+    power: bool = False
+
+    @property
+    def meter_name(self) -> str:
+        """The header without the unit and direction that follow or precede a meter's name."""
+        name = self.text
+        extras = [*([self.unit] if self.unit else []), *(_IMPORT | _EXPORT if self.sign else [])]
+        for word in sorted(extras):
+            name = re.sub(rf"(?i)[\s_\-/]*[(\[]?(?<![^\W_]){word}(?![^\W_])[)\]]?", "", name)
+        return name.strip(" _-:") or self.text if extras else name
+
+
+def direction(text: str) -> int:
+    words = set(tokens(text))
+    return -1 if words & _EXPORT else 1 if words & _IMPORT else 0
+
+
+def unit_in(text: str, *, bare: bool = False) -> str | None:
+    """The energy or power unit that a text names. Short ones, as in "Block W", count only if ``bare``."""
+    words = tokens(re.sub(r"(?i)(?<![a-z])m[3³]", " cubicmetres ", text))
+    spelled = squeezed(text).replace("kilo", "k").replace("mega", "m")
+    if match := re.search(r"([km]?)watt(hour)?", spelled):
+        return match[1] + ("wh" if match[2] else "w")
+    for word in words:
+        bracketed = re.search(rf"(?i)[(\[]\s*{word}\s*[)\]]", text)
+        if word in UNITS and (bare or bracketed or word not in ("w", "wh", "mw", "mj", "gj")):
+            return word
+    return None
+
+
+def temperature_unit(text: str) -> str | None:
+    words = set(tokens(text))
+    for unit, names in (("F", "f degf fahrenheit tmpf"), ("C", "c degc celsius tmpc"), ("K", "k kelvin")):
+        if words & _words(names):
+            return unit
+    return None
+
+
+@lru_cache(maxsize=4096)
+def classify(text: str) -> Header:
+    text = text.strip()
+    ordered = tokens(text)
+    words, name = set(ordered), "".join(ordered)
+    if not words:
+        return Header(text, "other")
+    if name in _ROLE_OF_NAME:
+        return Header(text, _ROLE_OF_NAME[name])
+    if time := _time_header(text):
+        return time
+    if words & _TEMPERATURE or "drybulb" in name or name == "t2m":
+        return Header(text, "other" if words & _NOT_AIR else "temperature", temperature_unit(text))
+    if words & {"humidity", "hum", "rh", "relh", "humidite", "feuchte"} and not words & _NOT_AIR:
+        return Header(text, "humidity")
+    generic = _LOAD | _POWER | _IMPORT | _EXPORT | UNITS.keys() | {"watts", "watt", "kilowatt", "hours"}
+    sign, power = direction(text), bool(words & _POWER)
+    if words & generic and words <= generic | _LOAD_FILLER | {"m", "3"}:
+        return Header(text, "load", unit_in(text, bare=True), sign=sign, power=power)
+    # "Wind Tunnel" is a building, but "Cost (USD)" and "Reactive energy" are no load.
+    aside = words & _NOT_LOAD and all(w in _NOT_LOAD | generic | _LOAD_FILLER or w.isdigit() for w in words)
+    if aside or words & {"kvarh", "kvar", "kvah", "kva", "flag"} or ordered[-1] in ("status", "quality", "cost"):
+        return Header(text, "other")
+    return Header(text, "named", unit_in(text), sign=sign)
+
+
+def _time_header(text: str) -> Header | None:
+    plain = " ".join(tokens(re.sub(r"[(\[].*?[)\]]", "", text)))
+    # Upper-case or lower-case run-together names, such as READDATETIME, have no word boundaries to go by.
+    vocabulary = sorted(_STAMP | _DATE | _CLOCK | _START | _END | _TIME_FILLER, key=len, reverse=True)
+    pattern = "|".join(word for word in vocabulary if len(word) > 2)
+    words: set[str] = set()
+    for word in plain.split():
+        whole = word not in vocabulary and re.fullmatch(f"(?:{pattern})+", word)
+        words |= set(re.findall(pattern, word)) if whole else {word}
+    if not words or not words <= set(vocabulary):
+        return None
+    edge = "end" if words & _END or "ending" in tokens(text) else "start" if words & _START else None
+    if words & _STAMP or (words & _DATE and words & _CLOCK and "of" not in words):
+        return Header(text, "stamp", edge=edge)
+    if words & _CLOCK or (edge and not words & _DATE) or words <= {"utc", "gmt"}:
+        return Header(text, "clock", edge=edge)
+    return Header(text, "date", edge=edge) if words & _DATE else None

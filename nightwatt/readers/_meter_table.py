@@ -1,0 +1,280 @@
+"""One table of a meter file, loaded: which rows and columns make each meter's series, and in what unit."""
+
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from nightwatt._arrays import BoolArray, FloatArray, IntArray
+from nightwatt._errors import InputError
+from nightwatt._timeline import DAY_S
+from nightwatt.readers._clock import elapsed_on_change_days, wall_clock, zone_named
+from nightwatt.readers._columns import Coded, load_columns, preamble_facts, row_times, stated_zone
+from nightwatt.readers._decode import stem
+from nightwatt.readers._headers import Header, direction, tokens, unit_in
+from nightwatt.readers._intervals import usual_step
+from nightwatt.readers._layout import FUEL_CODES, Slots, find_layout
+from nightwatt.readers._rules import BY_RULE, MAX_INTERVAL_MIN, Decisions, FileRule, remedy
+from nightwatt.readers._series import Ledger, Series
+from nightwatt.readers._table import Table
+from nightwatt.readers._timed import SKIPPED_HOUR, Clock, usable_rows
+from nightwatt.readers._times import Stamps, clock_seconds
+from nightwatt.readers._units import AIR_RANGE_C, UNITS, scale, to_celsius
+
+VARIABLE = "var:"
+"""Starts the name of a column that holds one of the user's own variables."""
+_MAX_EXTRAS = 16
+_UNIT_FACTS = ("unit", "units", "uom", "unite", "einheit", "unidad", "unitofmeasure")
+
+
+class MeterTable:
+    def __init__(
+        self,
+        table: Table,
+        name: str,
+        rule: FileRule,
+        zone_of: Callable[[str], str],
+        decisions: Decisions,
+        ledger: Ledger,
+    ) -> None:
+        self.table, self.name, self.rule, self.zone_of = table, name, rule, zone_of
+        self.decisions, self.ledger = decisions, ledger
+        layout = self.layout = find_layout(table, rule, decisions)
+        self.values = layout.slots.columns if layout.slots else layout.values
+        text = {*layout.time.used, *layout.labels.values()}
+        self.columns = load_columns(table, text, [*self.values, *layout.extras[:_MAX_EXTRAS]], rule, decisions)
+        self.times = row_times(table, self.columns, layout.time, rule, zone_of(""), decisions)
+        self.usable = usable_rows(table, self.columns, self.times, ledger)
+        known = self.times.stamps.wall_s - np.nan_to_num(self.times.stamps.offset_s)
+        self.step_min = usual_step((np.unique(known[~np.isnan(known)]) // 60).astype(np.int64))
+        stamps = self.times.stamps
+        if layout.slots:
+            stamps, self.step_min = _slot_stamps(stamps, layout.slots), layout.slots.interval_min
+        self.ends = not layout.slots and self._marks_ends()
+        if self.ends and self._one_minute_early():
+            stamps = Stamps(stamps.wall_s + 60, stamps.offset_s, stamps.hour_24)
+        self.clock = Clock(stamps, *stated_zone(table, layout.time, stem(name), rule), decisions)
+        self.extras = self._extras()
+        self.factor = 1.0
+        self.meters: dict[str, list[tuple[IntArray, int]]] = {}
+        """By id, the rows and the value column of each of the meter's series."""
+
+    def name_meters(self, fallback: str) -> None:
+        """``fallback`` names the meter of a table that names none."""
+        layout = self.layout
+        columns = self.values[:1] if layout.slots else self.values
+        if "meter" in layout.labels and not self.rule.meter_id:
+            for meter_id, rows in self._rows_by_id():
+                self.meters.setdefault(meter_id, []).extend((rows, column) for column in columns)
+            return
+        rows = np.flatnonzero(self.usable)
+        by_header = layout.wide and not (self.rule.meter_id and len(columns) == 1)
+        for column in columns:
+            meter_id = layout.headers[column].meter_name if by_header else fallback
+            self.meters.setdefault(meter_id, []).append((rows, column))
+        if not by_header:
+            self.decisions.add("meter", fallback, BY_RULE if self.rule.meter_id else "the folder's or file's name")
+        if len(columns) > 1:
+            empty = np.logical_and.reduce([np.isnan(self.columns.numbers[column]) for column in columns])
+            bad = [row for column in columns for row in self.columns.not_numbers[column]]
+            self.ledger.reject(np.setdiff1d(self.columns.rows[empty & self.usable], bad), "no value")
+
+    def _rows_by_id(self) -> Iterator[tuple[str, IntArray]]:
+        ids = self.columns.text[self.layout.labels["meter"]]
+        if "fuel_code" in self.layout.labels:
+            fuels = self.columns.text[self.layout.labels["fuel_code"]]
+            suffixes = [f"_{FUEL_CODES.get(code, code)}".replace("_electricity", "") for code in fuels.texts]
+            ids = ids.joined(Coded(fuels.codes, suffixes), "")
+        codes = np.where(self.usable, ids.codes, len(ids.texts))
+        order = np.argsort(codes.astype(np.min_scalar_type(len(ids.texts))), kind="stable").astype(np.int32)
+        bounds = np.searchsorted(codes[order], np.arange(len(ids.texts) + 1))
+        for meter_id, start, end in zip(ids.texts, bounds, bounds[1:], strict=False):
+            if not meter_id:
+                self.ledger.reject(self.columns.rows[order[start:end]], "the row names no meter")
+            elif end > start:
+                yield meter_id, order[start:end]
+
+    def _one_minute_early(self) -> bool:
+        """Times such as 00:29 and 00:59 name the last minute of their interval."""
+        wall = self.times.stamps.wall_s
+        return self.step_min >= 5 and bool(((wall[~np.isnan(wall)] // 60 + 1) % 5 == 0).all())
+
+    def _marks_ends(self) -> bool:
+        stamps, edge = self.times.stamps, self.layout.time.edge
+        wall = np.where(stamps.offset_s == 0, np.nan, stamps.wall_s) if edge is None else stamps.wall_s
+        if np.isnan(wall).all():
+            # Times in UTC may cover the site's days or UTC's.
+            wall = stamps.wall_s
+            local = wall_clock(np.where(np.abs(wall) < 4e9, wall, np.nan), zone_named(self.zone_of("")))
+            wall = local if np.nanmax(local) % DAY_S in (0, DAY_S - self.step_min * 60) else wall
+        used = wall[np.unique(self.times.texts.codes[self.usable])]
+        first, last = np.nanmin(used) % DAY_S / 60, np.nanmax(used) % DAY_S
+        if self.rule.cumulative:
+            return False
+        if self.times.end_evidence:
+            self.decisions.add("times mark", "the interval's number", self.times.end_evidence)
+            return False
+        if self.rule.interval_end is not None:
+            ends, evidence = self.rule.interval_end, BY_RULE
+        elif edge:
+            ends, evidence = edge == "end", "the column's name"
+        elif stamps.hour_24.any():
+            ends, evidence = True, "days end at 24:00"
+        elif self._one_minute_early():
+            ends, evidence = True, "times such as 00:59 name an interval's last minute"
+        elif last == 0 and first == self._first_step(used) <= MAX_INTERVAL_MIN:
+            ends, evidence = True, "the times run from one interval after midnight to midnight"
+        else:
+            ends, evidence = False, "nothing points to the end; if it is, set interval_end in a rule"
+        self.decisions.add("times mark", f"the interval's {'end' if ends else 'start'}", evidence)
+        return ends
+
+    @staticmethod
+    def _first_step(wall_s: FloatArray) -> float:
+        return usual_step((np.unique(wall_s[~np.isnan(wall_s)])[:5] // 60).astype(np.int64)) or np.nan
+
+    def _extras(self) -> dict[str, FloatArray]:
+        extras: dict[str, FloatArray] = {}
+        for column in self.layout.extras[:_MAX_EXTRAS]:
+            header, values = self.layout.headers[column], self.columns.numbers[column]
+            if header.role == "temperature" and "temp_c" not in extras:
+                celsius = to_celsius(values, header.unit, self.rule, self.decisions)
+                extras["temp_c"] = np.where((celsius < AIR_RANGE_C[0]) | (celsius > AIR_RANGE_C[1]), np.nan, celsius)
+                self.decisions.add("own weather", repr(header.text), "a temperature column")
+            elif not np.isnan(values).all():
+                extras[VARIABLE + header.text] = values
+                self.decisions.add("variable", repr(header.text), "kept for projects that name it")
+        return extras
+
+    def channels(self, meter_id: str) -> Iterator[tuple[int, Series]]:
+        """The meter's series with their direction: 1 for import or net, -1 for export."""
+        for rows, column in self.meters[meter_id]:
+            header = self.layout.headers[column]
+            alone = len(self.meters[meter_id]) == 1 and (self.rule.value_columns or self.layout.wide)
+            signs = np.full(len(rows), 1 if alone else header.sign or 1, dtype=np.int8)
+            if "channel" in self.layout.labels:
+                channel = self.columns.text[self.layout.labels["channel"]]
+                signs = np.array([direction(text) or 1 for text in channel.texts])[channel.codes[rows]]
+            for sign in np.unique(signs):
+                yield int(sign), self._series(meter_id, rows[signs == sign], column)
+
+    def _series(self, meter_id: str, rows: IntArray, column: int) -> Series:
+        factor, power = self._unit(self.layout.headers[column], rows)
+        if (other := np.isnan(factor)).any():
+            self.ledger.reject(self.columns.rows[rows[other]], "the unit is not one of active energy", meter_id)
+            rows, factor, power = rows[~other], factor[~other], power[~other]
+        zone, codes, lengths = self.zone_of(meter_id), self.times.texts.codes[rows], self._lengths(rows)
+        if slots := self.layout.slots:
+            grid = np.column_stack([self.columns.numbers[c][rows] for c in slots.columns])
+            time_s, values = self._slot_instants(codes, grid, slots, zone).ravel(), grid.ravel()
+            rows, factor, power = (np.repeat(array, grid.shape[1]) for array in (rows, factor, power))
+            lengths = np.full(len(rows), float(slots.interval_min))
+            empty = np.isnan(grid).all(axis=1)
+            self.ledger.reject(self.columns.rows[rows[:: grid.shape[1]][empty]], "no value", meter_id)
+        else:
+            values = self.columns.numbers[column][rows]
+            time_s = self.clock.resolve(codes, values, zone, self.ends)
+        extras = {name: extra[rows] for name, extra in self.extras.items()}
+        series = Series(meter_id, self.columns.rows[rows], time_s, values * factor, power, lengths, extras)
+        series = self._without_missing(series, slots.columns if slots else (column,))
+        return series.without(np.isnan(series.time_s), SKIPPED_HOUR, self.ledger)
+
+    def _without_missing(self, series: Series, columns: tuple[int, ...]) -> Series:
+        missing = np.isnan(series.value)
+        if not missing.any():
+            return series
+        blank = series.row[missing]
+        texts = [cell for column in columns for cell in self.columns.not_numbers[column].items()]
+        own = set(blank.tolist()) if texts else set()
+        unreadable = [(row, text) for row, text in texts if row in own]
+        for row, text in unreadable:
+            self.ledger.reject(np.array([row]), f"not a number: {text!r}", series.meter_id)
+        if len(self.values) == 1 or ("meter" in self.layout.labels and columns[0] == self.values[0] and len(columns) == 1):
+            self.ledger.reject(np.setdiff1d(blank, [row for row, _ in unreadable]), "no value", series.meter_id)
+        else:
+            self.ledger.blanks += len(blank) - len(unreadable)
+        return series.take(~missing)
+
+    def _slot_instants(self, codes: IntArray, grid: FloatArray, slots: Slots, zone: str) -> FloatArray:
+        n_slots = grid.shape[1]
+        cells = codes[:, None].astype(np.int64) * n_slots + np.arange(n_slots)
+        time_s = self.clock.resolve(cells.ravel(), grid.ravel(), zone).reshape(grid.shape)
+        if slots.numbered:
+            # A row with 46 or 50 half-hours on a clock-change day counts elapsed time, not clock time.
+            midnight, hours = elapsed_on_change_days(self.times.stamps.wall_s[codes], self.clock.zone(zone))
+            given_h = (n_slots - np.argmax(~np.isnan(grid[:, ::-1]), axis=1)) * slots.interval_min / 60
+            elapsed = (given_h == hours) & (hours != 24)
+            time_s[elapsed] = midnight[elapsed, None] + 60 * np.array(slots.start_min)
+        return time_s
+
+    def _lengths(self, rows: IntArray) -> FloatArray:
+        """Minutes, where a duration or a second time states them."""
+        layout = self.layout
+        if "duration" in layout.labels:
+            column = self.columns.text[layout.labels["duration"]]
+            numbers = np.array([_minutes(text) for text in column.texts])
+            in_seconds = {"s", "seconds"} & set(tokens(layout.headers[layout.labels["duration"]].text))
+            if in_seconds or self.step_min * 60 in numbers:
+                return numbers[column.codes[rows]] / 60
+            if len(numbers) <= 12:
+                return numbers[column.codes[rows]]
+        if layout.time.end is not None and self.step_min == 0:
+            ends = self.columns.text[layout.time.end]
+            end_s = np.array([clock_seconds(text) for text in ends.texts], dtype=float)[ends.codes[rows]]
+            minutes = (end_s - self.times.stamps.wall_s[self.times.texts.codes[rows]]) % DAY_S // 60
+            return np.where(minutes == 0, 1440, minutes + (minutes % 5 == 4))
+        return np.full(len(rows), np.nan)
+
+    def _unit(self, header: Header, rows: IntArray) -> tuple[FloatArray, BoolArray]:
+        """For each row, the factor to kWh or kW (NaN for other quantities) and whether it is a power."""
+        for role in ("unit", "channel") if not self.rule.unit else ():
+            if role not in self.layout.labels:
+                continue
+            column = self.columns.text[self.layout.labels[role]]
+            names = [unit_in(text, bare=True) for text in column.texts]
+            if role == "unit" and not any(names):
+                raise InputError(f"its unit {max(column.texts)!r} is not one of energy. {remedy('unit')}")
+            if any(names):
+                units = [UNITS[name] if name else None for name in names]
+                self.decisions.add("unit", ", ".join(sorted({u.label for u in units if u})), "a column states it")
+                factors = np.array([scale(unit, self.rule) if unit else np.nan for unit in units])
+                self.factor = float(np.nanmax(factors))
+                return factors[column.codes[rows]], np.array([bool(u and u.power) for u in units])[column.codes[rows]]
+        name, evidence = self._stated_unit(header)
+        self.decisions.add("unit", UNITS[name].label, evidence)
+        self.factor = scale(UNITS[name], self.rule)
+        return np.full(len(rows), self.factor), np.full(len(rows), UNITS[name].power)
+
+    def _stated_unit(self, header: Header) -> tuple[str, str]:
+        facts = preamble_facts(self.table)
+        fact = next((facts[key] for key in _UNIT_FACTS if key in facts), "")
+        in_titles = {unit_in(cell) for row in self.table.preamble for cell in row} - {None}
+        for name, evidence in (
+            (self.rule.unit and unit_in(self.rule.unit, bare=True), BY_RULE),
+            (header.unit, "the column's name"),
+            (unit_in(fact, bare=True), "the unit above the header"),
+            (in_titles.pop() if len(in_titles) == 1 else None, "the lines above the header"),
+            (unit_in(stem(self.name)), "the file's name"),
+        ):
+            if name:
+                return name, evidence
+        if self.rule.unit:
+            raise InputError(f"the unit {self.rule.unit!r} is not known. {remedy('unit')}")
+        if header.power and 0 < self.step_min < MAX_INTERVAL_MIN and not self.rule.cumulative:
+            raise InputError(
+                f"the column {header.text!r} has no unit, and at {self.step_min}-minute intervals kW and kWh "
+                "differ. " + remedy('unit = "kW" or "kWh"')
+            )
+        return "kwh", "assumed: the file states none; if it is another, set unit in a rule"
+
+
+def _minutes(text: str) -> float:
+    if (seconds := clock_seconds(text)) is not None:
+        return seconds / 60
+    match = re.fullmatch(r"(?i)(?:PT)?(\d+)(?:\.0*)?\s*(m|min|mins|minutes?|h|hours?)?", text)
+    return int(match[1]) * (60 if (match[2] or "").lower().startswith("h") else 1) if match else np.nan
+
+
+def _slot_stamps(days: Stamps, slots: Slots) -> Stamps:
+    wall = (days.wall_s[:, None] + 60 * np.array(slots.start_min)).ravel()
+    return Stamps(wall, np.repeat(days.offset_s, len(slots.columns)), np.zeros(len(wall), dtype=bool))

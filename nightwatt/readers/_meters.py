@@ -1,0 +1,147 @@
+"""The pipeline for meter files: decode, find the table, find the layout, parse times, convert units."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from nightwatt._errors import InputError
+from nightwatt._timeline import utc_times
+from nightwatt.readers._decode import Payload, stem, unpack
+from nightwatt.readers._greenbutton import green_button_table
+from nightwatt.readers._layout import header_locator
+from nightwatt.readers._meter_table import MeterTable
+from nightwatt.readers._rules import BY_RULE, Decisions, FileRule, remedy
+from nightwatt.readers._series import NO_INTERVAL, TOO_COARSE, Ledger, Series, netted, to_readings
+from nightwatt.readers._table import NoTableError, find_tables
+
+
+@dataclass(frozen=True)
+class MeterFile:
+    """What a meter file holds.
+
+    ``readings`` has ``meter_id, timestamp, interval_min, kwh``, with each interval's start in UTC.
+    ``quarantine`` has ``row, reason, meter_id``. ``decisions`` lists (topic, choice, evidence).
+    """
+
+    readings: pd.DataFrame
+    quarantine: pd.DataFrame
+    decisions: list[tuple[str, str, str]]
+    repeats: int
+
+
+def read_meter_file(path: str | Path, timezone: str, rule: FileRule | None = None) -> MeterFile:
+    """Reads a meter file whose site is in ``timezone``. Raises ``InputError`` rather than guess."""
+    return MeterScan(Path(path), rule or FileRule(), lambda _: timezone).read()
+
+
+class MeterScan:
+    """Reads a file a meter at a time, so that a large one is never held twice."""
+
+    def __init__(self, path: Path, rule: FileRule, zone_of: Callable[[str], str], folder: str | None = None):
+        self.path, self.rule, self.zone_of, self.folder = path, rule, zone_of, folder
+        self.decisions, self.ledger = Decisions(), Ledger()
+
+    def read(self) -> MeterFile:
+        frames = pd.concat([as_frame(series) for series in self.series()], ignore_index=True)
+        readings = frames[["meter_id", "timestamp", "interval_min", "kwh"]]
+        return MeterFile(readings, self.ledger.quarantine(), self.decisions.made, self.ledger.repeats)
+
+    def series(self) -> Iterator[Series]:
+        """Each meter's readings, in order of id. The ledger is complete once they are exhausted."""
+        with tempfile.TemporaryDirectory(prefix="nightwatt-") as scratch:
+            payloads = unpack(self.path, Path(scratch), self.rule, self.decisions)
+            tables = [table for payload in payloads for table in self._tables(payload)]
+        intervals: set[int] = set()
+        for meter_id in sorted({meter_id for table in tables for meter_id in table.meters}):
+            series = self._meter(meter_id, [table for table in tables if meter_id in table.meters])
+            if len(series.row):
+                intervals.update(np.unique(series.interval_min).astype(int).tolist())
+                yield series
+        if not intervals:
+            raise self._nothing_read()
+        evidence = BY_RULE if self.rule.interval_min else "the lengths that the file states, or its steps"
+        self.decisions.add("interval", ", ".join(map(str, sorted(intervals))) + " minutes", evidence)
+
+    def _tables(self, payload: Payload) -> list[MeterTable]:
+        name = payload.member or self.path.name
+        try:
+            if payload.kind == "xml":
+                found = [green_button_table(payload.path, self.decisions)]
+            else:
+                found = find_tables(payload, header_locator(self.rule), self.rule, self.decisions)
+            tables = [MeterTable(table, name, self.rule, self.zone_of, self.decisions, self.ledger) for table in found]
+        except NoTableError:
+            raise InputError(
+                f"{payload.member and payload.member + ': '}no table of times and readings was found. Give "
+                f"the file a header such as timestamp,kwh, or move it out of the inbox. {remedy('time_column')}"
+            ) from None
+        except InputError as error:
+            raise InputError(f"{payload.member and payload.member + ': '}{error}") from None
+        # Sheets that cover the same times are several meters; sheets that follow each other are one.
+        times = np.concatenate([np.unique(table.clock.stamps.wall_s) for table in tables])
+        by_sheet = len(tables) > 1 and len(np.unique(times)) < 0.75 * len(times)
+        for table, source in zip(tables, found, strict=True):
+            table.name_meters(source.sheet if by_sheet else self.rule.meter_id or self.folder or stem(name))
+        return tables
+
+    def _meter(self, meter_id: str, tables: list[MeterTable]) -> Series:
+        channels: dict[int, list[Series]] = {}
+        for table in tables:
+            for sign, series in table.channels(meter_id):
+                channels.setdefault(sign, []).append(series)
+        if len({table.ends for table in tables}) > 1:
+            raise InputError(f"its parts differ in whether times mark starts or ends. {remedy('interval_end')}")
+        rule = replace(self.rule, rollover=self.rule.rollover and self.rule.rollover * tables[0].factor)
+        done = {
+            sign: to_readings(_joined(parts), rule, tables[0].ends, tables[0].step_min, self.ledger)
+            for sign, parts in channels.items()
+        }
+        if len(done) == 2:
+            self.decisions.add("channels", "import less export", "the file has both")
+            return netted(done[1], done[-1], self.ledger)
+        if -1 in done:
+            raise InputError(
+                f"it holds only the export of meter {meter_id!r}, which would replace the import. Put both in "
+                "one file. To keep the export as a meter of its own, " + remedy("value_columns").replace("Set", "set")
+            )
+        return done[1]
+
+    def _nothing_read(self) -> InputError:
+        reasons = self.ledger.quarantine()["reason"]
+        if (reasons == TOO_COARSE).any():
+            return InputError(
+                f"it holds daily, monthly or other coarse readings, not interval data: {TOO_COARSE}. "
+                "Export hourly or finer data."
+            )
+        if (reasons == NO_INTERVAL).any():
+            return InputError(f"{NO_INTERVAL}. {remedy('interval_min')}")
+        cause = f" (most often: {reasons.mode()[0]})" if len(reasons) else ""
+        return InputError(f"no row holds a usable reading{cause}. Check the export, or remove the file.")
+
+
+def as_frame(series: Series) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "meter_id": series.meter_id,
+            "timestamp": utc_times(series.time_s.astype(np.int64)),
+            "interval_min": series.interval_min.astype(np.int16),
+            "kwh": series.value,
+            "row": series.row,
+            **series.extras,
+        }
+    )
+
+
+def _joined(parts: list[Series]) -> Series:
+    if len(parts) == 1:
+        return parts[0]
+    names = sorted({name for part in parts for name in part.extras})
+    return Series(
+        parts[0].meter_id,
+        *(np.concatenate([getattr(p, field) for p in parts]) for field in ("row", "time_s", "value", "power", "interval_min")),
+        {n: np.concatenate([p.extras.get(n, np.full(len(p.row), np.nan)) for p in parts]) for n in names},
+    )

@@ -1,0 +1,159 @@
+"""One series of one file, from instants and raw values to readings, with every other row accounted for."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from nightwatt._arrays import BoolArray, FloatArray, IntArray
+from nightwatt._errors import InputError
+from nightwatt.readers._intervals import infer_intervals, usual_step
+from nightwatt.readers._registers import differences, looks_cumulative
+from nightwatt.readers._rules import MAX_INTERVAL_MIN, FileRule, remedy
+
+TOO_COARSE = f"readings are more than {MAX_INTERVAL_MIN} minutes apart"
+NO_INTERVAL = "one reading does not show its interval"
+
+
+@dataclass
+class Ledger:
+    """The rows of a file that did not become readings."""
+
+    repeats: int = 0
+    blanks: int = 0
+    """Empty cells of a table with several values a row."""
+    _rejected: dict[tuple[str, str], list[IntArray]] = field(default_factory=lambda: defaultdict(list))
+
+    def reject(self, rows: IntArray, reason: str, meter_id: str = "") -> None:
+        if len(rows):
+            self._rejected[reason, meter_id].append(np.asarray(rows, dtype=np.int64))
+
+    def quarantine(self) -> pd.DataFrame:
+        rows = [np.concatenate(parts) for parts in self._rejected.values()]
+        group = np.repeat(np.arange(len(rows)), [len(part) for part in rows])
+        frame = pd.DataFrame(
+            {
+                "row": np.concatenate([*rows, np.empty(0, np.int64)]),
+                "reason": pd.array([reason for reason, _ in self._rejected], dtype="str")[group],
+                "meter_id": pd.array([meter for _, meter in self._rejected], dtype="str")[group],
+            }
+        )
+        return frame.sort_values(["row", "meter_id"], ignore_index=True)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Parallel arrays, one entry a row. ``value`` is in kWh, or in kW where ``power`` holds."""
+
+    meter_id: str
+    row: IntArray
+    time_s: FloatArray
+    value: FloatArray
+    power: BoolArray
+    interval_min: FloatArray
+    """NaN where the file does not state it."""
+    extras: dict[str, FloatArray]
+
+    def take(self, index: BoolArray | IntArray) -> "Series":
+        return Series(
+            self.meter_id,
+            self.row[index],
+            self.time_s[index],
+            self.value[index],
+            self.power[index],
+            self.interval_min[index],
+            {name: values[index] for name, values in self.extras.items()},
+        )
+
+    def without(self, bad: BoolArray, reason: str, ledger: Ledger) -> "Series":
+        if not bad.any():
+            return self
+        ledger.reject(self.row[bad], reason, self.meter_id)
+        return self.take(~bad)
+
+
+def distinct(series: Series, ledger: Ledger) -> Series:
+    """In time order, without exact repeats, and without the instants that have two different values."""
+    if (np.diff(series.time_s) > 0).all():
+        return series
+    series = series.take(np.argsort(series.time_s, kind="stable"))
+    group = np.cumsum(np.diff(series.time_s, prepend=np.nan) != 0)
+    differs = (np.diff(group) == 0) & (np.diff(series.value) != 0)
+    series = series.without(np.isin(group, group[1:][differs]), "two different values for one time", ledger)
+    first = np.diff(series.time_s, prepend=np.nan) != 0
+    ledger.repeats += int((~first).sum())
+    return series.take(first)
+
+
+def to_readings(series: Series, rule: FileRule, ends: bool, file_step: int, ledger: Ledger) -> Series:
+    """Readings in kWh, each with its start and length. ``file_step`` is the file's usual minutes a row."""
+    series = distinct(series, ledger)
+    if len(series.row) == 0:
+        return series
+    if rule.cumulative:
+        return _from_register(series, rule, ledger)
+    if rule.cumulative is None and looks_cumulative(series.value):
+        raise InputError(
+            f"the values of meter {series.meter_id!r} only rise ({series.value[0]:g} to {series.value[-1]:g}), "
+            "like a cumulative register. " + remedy("cumulative = true (or false, if they are not one)")
+        )
+    lengths = np.full(len(series.row), rule.interval_min, float) if rule.interval_min else series.interval_min
+    if np.isnan(lengths).any():
+        inferred = _inferred(series, ends, file_step)
+        lengths = np.where(np.isnan(lengths), inferred, lengths)
+    series = replace(series, interval_min=lengths, time_s=series.time_s - ends * 60 * lengths)
+    series = series.without(np.isnan(lengths), NO_INTERVAL, ledger)
+    series = series.without(series.interval_min > MAX_INTERVAL_MIN, TOO_COARSE, ledger)
+    series = series.without(series.interval_min < 1, "the time is off the meter's regular intervals", ledger)
+    series = series.take(np.argsort(series.time_s, kind="stable"))
+    covered_to = np.maximum.accumulate(series.time_s + 60 * series.interval_min)
+    overlaps = series.time_s[1:] < covered_to[:-1]
+    if overlaps.any():
+        both = np.append(overlaps, False) | np.append(False, overlaps)
+        series = series.without(both, "the interval overlaps another", ledger)
+    return replace(series, value=np.where(series.power, series.value * series.interval_min / 60, series.value))
+
+
+def _inferred(series: Series, ends: bool, file_step: int) -> FloatArray:
+    # Times that mark ends are starts when the series is read backwards.
+    way = -1 if ends else 1
+    minutes = (way * series.time_s[::way] // 60).astype(np.int64)
+    step = usual_step(minutes)
+    if len(minutes) < 3 and 0 < file_step <= MAX_INTERVAL_MIN:
+        step = min(step or file_step, file_step)
+    if step == 0 or step > MAX_INTERVAL_MIN:
+        return np.full(len(minutes), step or file_step or np.nan, dtype=float)
+    energy = None if series.power.any() else series.value[::way]
+    return infer_intervals(minutes, energy, step)[::way].astype(float)
+
+
+def _from_register(series: Series, rule: FileRule, ledger: Ledger) -> Series:
+    """Each row closes the interval that the row before it opened. The dials stay, to join files up."""
+    if len(series.row) == 1:
+        return series.without(np.array([True]), "one dial reading gives no interval", ledger)
+    used = differences(series.value, rule.rollover)
+    opening = series.take(np.arange(len(used)))
+    series = replace(
+        series.take(np.arange(len(used)) + 1),
+        time_s=opening.time_s,
+        value=used,
+        interval_min=np.diff(series.time_s) / 60,
+        extras=opening.extras | {"dial_start": series.value[:-1], "dial_end": series.value[1:]},
+    )
+    series = series.without(series.interval_min > MAX_INTERVAL_MIN, TOO_COARSE, ledger)
+    return series.without(np.isnan(series.value), "the register jumps: an exchange, reset or misread", ledger)
+
+
+def netted(imported: Series, exported: Series, ledger: Ledger) -> Series:
+    """Import less export. Utilities leave the export empty, or out, when there is none."""
+    place = np.searchsorted(imported.time_s, exported.time_s).clip(max=max(len(imported.row) - 1, 0))
+    matched = np.zeros(len(place), dtype=bool)
+    if len(imported.row):
+        matched = imported.time_s[place] == exported.time_s
+        matched &= imported.interval_min[place] == exported.interval_min
+    ledger.reject(exported.row[~matched], "an export with no import for the same interval", exported.meter_id)
+    net = imported.value.copy()
+    net[place[matched]] -= np.abs(exported.value[matched])
+    extras = {name: values for name, values in imported.extras.items() if not name.startswith("dial_")}
+    return replace(imported, value=net, extras=extras)
