@@ -43,8 +43,12 @@ def site(data: Path, name: str, first_year: int, last_year: int) -> list[Meter]:
     facts = pd.read_csv(data / "bdg2/metadata.csv", index_col="building_id")
     meters = []
     for meter_id, rows in readings.groupby("meter_id"):
-        kwh = timeline.energy(epoch_seconds(rows.timestamp), rows.interval_min.to_numpy(), rows.kwh.to_numpy())
-        meter = Meter(meter_id, timeline, kwh, temp_c, humidity, "gas" if "gas" in name else "electricity", name)
+        kwh = timeline.energy(
+            epoch_seconds(rows.timestamp), rows.interval_min.to_numpy(), rows.kwh.to_numpy()
+        )
+        meter = Meter(
+            meter_id, timeline, kwh, temp_c, humidity, "gas" if "gas" in name else "electricity", name
+        )
         if meter_id in facts.index:
             meter = replace(meter, use=facts.primaryspaceusage[meter_id], floor_area_m2=facts.sqm[meter_id])
         if not np.isnan(kwh).all():

@@ -1,0 +1,18 @@
+"""Prefect tasks, one module a stage, with the store and the tracking that they share.
+
+Everything here is private to the application. Modules whose names start with an underscore hold no task and
+load without Prefect.
+"""
+
+import os
+
+# The libraries read these when they are imported, and every entry point imports this package first.
+for _name, _value in {
+    "DO_NOT_TRACK": "true",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "GX_ANALYTICS_ENABLED": "false",
+}.items():
+    os.environ.setdefault(_name, _value)

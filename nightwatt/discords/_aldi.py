@@ -32,7 +32,13 @@ def site_discords(profiles: pd.DataFrame, p_value: float = 0.01) -> pd.DataFrame
                 # SciPy warns when it falls back from the exact p-value to the asymptotic one.
                 warnings.simplefilter("ignore", RuntimeWarning)
                 ks_d[row], ks_p[row] = ks_2samp(values[row][~np.isnan(values[row])], reference)[:2]
-    columns = {"meters": meters, "ks_d": ks_d, "ks_p": ks_p, "aldi": ks_p < p_value, "aldi_plus": aldi_plus(ks_d)}
+    columns = {
+        "meters": meters,
+        "ks_d": ks_d,
+        "ks_p": ks_p,
+        "aldi": ks_p < p_value,
+        "aldi_plus": aldi_plus(ks_d),
+    }
     return pd.DataFrame(columns, index=profiles.index)
 
 

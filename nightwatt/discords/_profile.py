@@ -74,7 +74,9 @@ def _midnight_rows(series: FloatArray) -> FloatArray:
 
     profile = np.full(len(series) // _WINDOW, np.nan)
     distance = np.sqrt(_WINDOW * ((centred[:, starts] - centred[:, nearest]) ** 2).sum(axis=0))
-    profile[starts // _WINDOW] = np.where(np.isnan(norm[nearest]) | (abs(nearest - starts) <= _EXCLUSION), np.nan, distance)
+    profile[starts // _WINDOW] = np.where(
+        np.isnan(norm[nearest]) | (abs(nearest - starts) <= _EXCLUSION), np.nan, distance
+    )
     flat_starts = np.flatnonzero(flat[::_WINDOW]) * _WINDOW
     for others, value in ((shaped, np.sqrt(_WINDOW)), (flat, 0.0)):
         if len(flat_starts) and len(where := np.flatnonzero(others)):

@@ -19,17 +19,21 @@ _YEAR_S = 366 * DAY_S
 _STRAY_SHARE = 0.02
 
 
-def zone_named(name: str, site_zone: str = "UTC") -> tzinfo:
-    """A zone by its IANA name, a fixed offset such as ``+01:00``, or ``standard`` for the site's winter time."""
-    if name == "standard":
-        moments = [datetime(2020, month, 1, tzinfo=ZoneInfo(site_zone)) for month in (1, 7)]
-        return timezone(min(moment.utcoffset() or timedelta() for moment in moments))
-    if match := re.fullmatch(r"([-+])([01]\d):([0-5]\d)", name):
-        return timezone(int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3])))
+def site_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise InputError(f"{name!r} is no known time zone. Use a name such as Europe/London.") from None
+
+
+def zone_named(name: str, site: str = "UTC") -> tzinfo:
+    """A zone by its IANA name, a fixed offset such as ``+01:00``, or ``standard`` for the site's winter time."""
+    if name == "standard":
+        moments = [datetime(2020, month, 1, tzinfo=site_zone(site)) for month in (1, 7)]
+        return timezone(min(moment.utcoffset() or timedelta() for moment in moments))
+    if match := re.fullmatch(r"([-+])([01]\d):([0-5]\d)", name):
+        return timezone(int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3])))
+    return site_zone(name)
 
 
 def plausible(wall_s: FloatArray) -> BoolArray:
@@ -68,7 +72,7 @@ class Instants:
     late: FloatArray
 
 
-def instants(stamps: Stamps, zone: tzinfo, site_zone: tzinfo, *, just_before: bool = False) -> Instants:
+def instants(stamps: Stamps, zone: tzinfo, site: tzinfo, *, just_before: bool = False) -> Instants:
     """With ``just_before``, a time belongs to the clock that ran up to it, as an interval's end may."""
     wall = np.where(plausible(stamps.wall_s), stamps.wall_s, np.nan)
     early, late = (side + just_before for side in _localised(wall - just_before, zone))
@@ -76,8 +80,11 @@ def instants(stamps: Stamps, zone: tzinfo, site_zone: tzinfo, *, just_before: bo
     if stated.any():
         # Some utilities convert clock times to UTC naively, so both repeated hours carry the first's instant.
         utc = wall - stamps.offset_s
-        second = _localised(wall_clock(utc, site_zone), site_zone)[1]
-        early, late = np.where(stated, utc, early), np.where(stated, np.where(np.isin(second, utc), utc, second), late)
+        second = _localised(wall_clock(utc, site), site)[1]
+        early, late = (
+            np.where(stated, utc, early),
+            np.where(stated, np.where(np.isin(second, utc), utc, second), late),
+        )
     return Instants(early, late)
 
 

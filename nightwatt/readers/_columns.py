@@ -30,7 +30,9 @@ class Coded:
     def joined(self, other: "Coded", between: str) -> "Coded":
         codes, pairs = pd.factorize(self.codes.astype(np.int64) * len(other.texts) + other.codes)
         left, right = np.divmod(pairs, max(len(other.texts), 1))
-        texts = [f"{self.texts[a]}{between}{other.texts[b]}".strip() for a, b in zip(left, right, strict=True)]
+        texts = [
+            f"{self.texts[a]}{between}{other.texts[b]}".strip() for a, b in zip(left, right, strict=True)
+        ]
         return Coded(codes.astype(np.int32), texts)
 
 
@@ -58,7 +60,9 @@ def load_columns(
                 return
             yield pa.concat_arrays([column.cast(pa.string()) for column in texts])
 
-    decimal, evidence = (rule.decimal, BY_RULE) if rule.decimal else decimal_mark(number_cells(), table.separator)
+    decimal, evidence = (
+        (rule.decimal, BY_RULE) if rule.decimal else decimal_mark(number_cells(), table.separator)
+    )
     decisions.add("decimal mark", repr(decimal), evidence)
     row_parts = []
     for chunk in table.chunks():
@@ -113,7 +117,9 @@ def row_times(
         texts = texts.joined(columns.text[column], "-")
     if len(time.clock) == 2:
         hours, minutes = (columns.text[column] for column in time.clock)
-        texts = texts.joined(hours.joined(Coded(minutes.codes, [t.zfill(2) for t in minutes.texts]), ":"), " ")
+        texts = texts.joined(
+            hours.joined(Coded(minutes.codes, [t.zfill(2) for t in minutes.texts]), ":"), " "
+        )
     elif time.clock:
         clock = columns.text[time.clock[0]]
         periods = time.edge == "end" or "period" in tokens(table.header[time.clock[0]])
@@ -145,12 +151,21 @@ def stated_zone(table: Table, time: TimeColumns, name: str, rule: FileRule) -> t
     facts = preamble_facts(table)
     if re.fullmatch(r"-?\d{1,5}", seconds := facts.get("utcoffsetseconds", "")):
         hours, rest = divmod(abs(int(seconds)), HOUR_S)
-        return f"{'-' if int(seconds) < 0 else '+'}{hours:02d}:{rest // 60:02d}", "utc_offset_seconds above the header"
+        return (
+            f"{'-' if int(seconds) < 0 else '+'}{hours:02d}:{rest // 60:02d}",
+            "utc_offset_seconds above the header",
+        )
     zone = facts.get("timezone", "")
     if "/" in zone and " " not in zone:
         return zone, "the time zone above the header"
-    title = " ".join(cell for row in table.preamble for cell in row if {"time", "times", "timezone"} & set(tokens(cell)))
-    for text, where in ((header, "the time column's name"), (f"{zone} {title}", "the lines above the header"), (name, "the file's name")):
+    title = " ".join(
+        cell for row in table.preamble for cell in row if {"time", "times", "timezone"} & set(tokens(cell))
+    )
+    for text, where in (
+        (header, "the time column's name"),
+        (f"{zone} {title}", "the lines above the header"),
+        (name, "the file's name"),
+    ):
         if match := re.search(r"(?i)(?:utc|gmt)\s?([-+])(0?\d|1[0-4])(?::?([034][05]))?(?![\d-])", text):
             return f"{match[1]}{int(match[2]):02d}:{match[3] or '00'}", where
         words = set(tokens(text))

@@ -84,7 +84,9 @@ def parse_dates(
 
 
 def _order(
-    unsure: dict[str, dict[DateOrder, date | None]], every: dict[str, dict[DateOrder, date | None]], series: bool
+    unsure: dict[str, dict[DateOrder, date | None]],
+    every: dict[str, dict[DateOrder, date | None]],
+    series: bool,
 ) -> tuple[DateOrder, str]:
     failures = {order: [text for text, ways in unsure.items() if ways[order] is None] for order in _ORDERS}
     days = {order: {day.toordinal() for ways in every.values() if (day := ways[order])} for order in _ORDERS}
@@ -103,7 +105,9 @@ def _order(
     if not rivals:
         other: DateOrder = "mdy" if best == "dmy" else "dmy"
         return best, f"{(failures[other] or [example])[0]} fits no other order"
-    if linked[best] >= _MIN_CONSECUTIVE_DAYS - 1 and all(2 * linked[order] < linked[best] for order in rivals):
+    if linked[best] >= _MIN_CONSECUTIVE_DAYS - 1 and all(
+        2 * linked[order] < linked[best] for order in rivals
+    ):
         return best, "only this order makes the days consecutive"
     if "dmy" in fitting and all(re.search(r"\d\.\s?\d+\.\s?\d", text) for text in unsure):
         return "dmy", f"dates with dots, such as {example}, put the day first"
@@ -113,5 +117,6 @@ def _order(
     one, two = (f"{day.day} {day:%B %Y}" for order in (best, rivals[0]) if (day := unsure[example][order]))
     mend = remedy(f'date_order = "{best}" or "{rivals[0]}"')
     raise InputError(
-        f"dates such as {example} could be {one} or {two}. " + (mend if series else "Write them as YYYY-MM-DD.")
+        f"dates such as {example} could be {one} or {two}. "
+        + (mend if series else "Write them as YYYY-MM-DD.")
     )

@@ -96,14 +96,18 @@ class _Unpacker:
                 return
             data = sorted((entry for entry in entries if _is_data(entry.filename)), key=lambda e: e.filename)
             if not data:
-                raise InputError("the zip archive holds no CSV, xlsx, Parquet or XML file. Export one of those.")
+                raise InputError(
+                    "the zip archive holds no CSV, xlsx, Parquet or XML file. Export one of those."
+                )
             self.decisions.add("container", "zip", f"{len(data)} of its {len(entries)} files hold data")
             for entry in data:
                 try:
                     with archive.open(entry) as packed:
                         inner = self._copy(packed)  # type: ignore[arg-type]
                 except (RuntimeError, NotImplementedError):
-                    raise InputError("it is encrypted or packed in an unusual way. Unpack it first.") from None
+                    raise InputError(
+                        "it is encrypted or packed in an unusual way. Unpack it first."
+                    ) from None
                 yield from self.payloads(inner, entry.filename if len(data) > 1 else member, depth + 1)
 
     def _too_large(self) -> InputError:

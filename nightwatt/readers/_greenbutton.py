@@ -47,7 +47,9 @@ def _entries(path: Path) -> Iterator[_Entry]:
             entry.related.append(element.get("href", ""))
         elif tag == "IntervalReading":
             values = {_tag(child): (child.text or "").strip() for child in element.iter()}
-            entry.readings.append((values.get("start", ""), values.get("duration", ""), values.get("value", "")))
+            entry.readings.append(
+                (values.get("start", ""), values.get("duration", ""), values.get("value", ""))
+            )
             element.clear()
         elif tag in ("UsagePoint", "MeterReading", "ReadingType"):
             entry.kind, entry.fields = tag, {_tag(child): (child.text or "").strip() for child in element}
@@ -60,7 +62,9 @@ def _entries(path: Path) -> Iterator[_Entry]:
 def _owner(entries: list[_Entry], index: int, kind: str) -> _Entry | None:
     """The resource that an entry belongs to: by its links, or else the last one before it."""
     link, candidates = entries[index].own, [entry for entry in entries if entry.kind == kind]
-    linked = [c for c in candidates if any(own and f"{link}/".startswith(f"{own}/") for own in (c.own, *c.related))]
+    linked = [
+        c for c in candidates if any(own and f"{link}/".startswith(f"{own}/") for own in (c.own, *c.related))
+    ]
     earlier = [entry for entry in entries[:index] if entry.kind == kind]
     return next(iter(linked if len(linked) == 1 else earlier[::-1] + candidates), None)
 
@@ -81,7 +85,9 @@ def green_button_table(path: Path, decisions: Decisions) -> Table:
         kind = linked[0] if linked else _owner(entries, index, "ReadingType")
         if kind is None or "uom" not in kind.fields:
             raise InputError("the Green Button file states no unit (ReadingType). Download the whole feed.")
-        blocks.append((point.own.rstrip("/").rpartition("/")[2] if point else "", kind.fields, entry.readings))
+        blocks.append(
+            (point.own.rstrip("/").rpartition("/")[2] if point else "", kind.fields, entry.readings)
+        )
     if not blocks:
         raise InputError("the XML holds no Green Button interval readings. Export usage as XML or CSV.")
     decisions.add("format", "Green Button XML", "its IntervalReading elements; a row is one of those")

@@ -53,7 +53,9 @@ _NOT_LOAD = _words(
     "wind pressure precipitation irradiance dew dewpoint"
 )
 _TEMPERATURE = _words("temp temperature temperatur temperatura oat drybulb tmpf tmpc tair airtemp degc degf")
-_NOT_AIR = _words("dew dewpoint wet apparent feels soil flag min max indoor inside supply return water quality")
+_NOT_AIR = _words(
+    "dew dewpoint wet apparent feels soil flag min max indoor inside supply return water quality"
+)
 _NAMED_ROLES = {
     "meter": "meterid meter meternumber meterno metername meterref meterserial meterserialnumber mpan mpr mprn "
     "mpancore nmi prm pdl cups ean icp esiid lclid meterpoint usagepoint servicepoint servicepointid zahler "
@@ -143,7 +145,11 @@ def classify(text: str) -> Header:
         return Header(text, "load", unit_in(text, bare=True), sign=sign, power=power)
     # "Wind Tunnel" is a building, but "Cost (USD)" and "Reactive energy" are no load.
     aside = words & _NOT_LOAD and all(w in _NOT_LOAD | generic | _LOAD_FILLER or w.isdigit() for w in words)
-    if aside or words & {"kvarh", "kvar", "kvah", "kva", "flag"} or ordered[-1] in ("status", "quality", "cost"):
+    if (
+        aside
+        or words & {"kvarh", "kvar", "kvah", "kva", "flag"}
+        or ordered[-1] in ("status", "quality", "cost")
+    ):
         return Header(text, "other")
     return Header(text, "named", unit_in(text), sign=sign)
 

@@ -65,7 +65,9 @@ def _without_gaps(
             beside = beside[np.argsort(np.abs(beside - (start + end) / 2))[: int((end - start) * ratio)]]
             scaled = np.abs(energy[start:end]).mean() >= np.abs(energy[beside]).mean() * np.sqrt(ratio)
         short = end - start < _MIN_COARSE_RUN
-        lost = (short and (energy is None or not scaled)) or not scaled if finer_after else short and not scaled
+        lost = (
+            (short and (energy is None or not scaled)) or not scaled if finer_after else short and not scaled
+        )
         if not lost:
             kept.append((start, end))
     return kept

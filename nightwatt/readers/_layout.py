@@ -13,7 +13,12 @@ from nightwatt.readers._table import TOTALS, Locator, Rows, Table
 from nightwatt.readers._times import clock_seconds
 
 _NUMERIC = re.compile(r"[-+−(]?[\d.,]*\d[\d\s.,'’]*([eE][-+]?\d+)?[)-]?")
+_WEATHER_WORDS = {"wind", "dew", "dewpoint", "pressure", "precip", "precipitation", "cloud", "rain", "irad"}
 _SLOT_MINUTES = {24: 60, 25: 60, 48: 30, 50: 30, 96: 15, 100: 15, 144: 10, 288: 5}
+
+
+class WeatherOnlyError(InputError):
+    """A file that was read as meter data is a weather file."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,9 @@ def header_locator(rule: FileRule) -> Locator:
             if headers.get(i) and sum(map(bool, row)) > 1 and (current is None or row != rows[current]):
                 below[i] = 0
             elif current is not None:
-                below[current] += any(re.search(r"\d", cell) for c in headers[current] for cell in row[c : c + 1])
+                below[current] += any(
+                    re.search(r"\d", cell) for c in headers[current] for cell in row[c : c + 1]
+                )
         if below and (max(below.values()) or not any(dated)):
             return max(below, key=lambda i: below[i])
         data = [i for i, row in enumerate(rows) if dated[i] and any(map(_NUMERIC.fullmatch, row))]
@@ -122,7 +129,10 @@ def find_time(table: Table, headers: list[Header], rule: FileRule, decisions: De
     if rule.time_column or rule.date_column:
         given = [(rule.date_column, "date_column"), (rule.time_column, "time_column")]
         columns = [column_named(table, name, setting) for name, setting in given if name]
-        time, evidence = TimeColumns((columns[0],), tuple(columns[1:]), edge=headers[columns[-1]].edge), BY_RULE
+        time, evidence = (
+            TimeColumns((columns[0],), tuple(columns[1:]), edge=headers[columns[-1]].edge),
+            BY_RULE,
+        )
     else:
         time, evidence = _detect_time(table, headers), "their names and contents"
     names = " + ".join(repr(table.header[column]) for column in (*time.day, *time.clock))
@@ -141,8 +151,14 @@ def _detect_time(table: Table, headers: list[Header]) -> TimeColumns:
     dated = [c for c in dated if c in named or not set(dated) & set(named)]
     dated += [c for c in named if c not in dated and _mostly(_cells(table, c), re.compile(r"^\d{5}"))]
     dated = [c for c in dated if not _mostly(_cells(table, c), re.compile(r"^(1899|1900)-"))]
-    timed = [c for c in dated if any(clock_seconds(cell) or len(cell) > 8 and _NUMERIC.fullmatch(cell) for cell in _cells(table, c))]
-    clocks = [c for c in with_role(headers, "clock", "stamp", "period") if c not in dated and _cells(table, c)]
+    timed = [
+        c
+        for c in dated
+        if any(clock_seconds(cell) or len(cell) > 8 and _NUMERIC.fullmatch(cell) for cell in _cells(table, c))
+    ]
+    clocks = [
+        c for c in with_role(headers, "clock", "stamp", "period") if c not in dated and _cells(table, c)
+    ]
     clocks = [c for c in clocks if headers[c].edge or "total" not in tokens(headers[c].text)]
     clocks = clocks or [
         c for c in scanned if c not in dated and _mostly(_cells(table, c), re.compile(r"^\d\d?:\d\d"))
@@ -154,7 +170,9 @@ def _detect_time(table: Table, headers: list[Header]) -> TimeColumns:
         day, marking = (ranked(dated)[0],) if dated else tuple(parts), clocks or dated
         clock = tuple(ranked(clocks)[:1] + with_role(headers, "minute")[:1]) if clocks else ()  # type: ignore[assignment]
     else:
-        raise InputError(f"none of its columns ({_listed(table.header)}) holds dates. {remedy('time_column')}")
+        raise InputError(
+            f"none of its columns ({_listed(table.header)}) holds dates. {remedy('time_column')}"
+        )
     edge = headers[ranked(marking)[0]].edge if marking else None
     ends = [c for c in marking if headers[c].edge == "end" and edge != "end"]
     return TimeColumns(day, clock, ends[0] if ends else None, "start" if ends else edge)
@@ -183,7 +201,9 @@ def find_layout(table: Table, rule: FileRule, decisions: Decisions) -> Layout:
     return layout
 
 
-def _name_bare_columns(table: Table, headers: list[Header], free: list[int]) -> tuple[list[Header], dict[str, int]]:
+def _name_bare_columns(
+    table: Table, headers: list[Header], free: list[int]
+) -> tuple[list[Header], dict[str, int]]:
     numeric = [c for c in free if is_numeric(table, c) and _cells(table, c)]
     text = [c for c in free if not is_numeric(table, c)]
     if len(numeric) != 1 or len(text) > 1:
@@ -193,15 +213,21 @@ def _name_bare_columns(table: Table, headers: list[Header], free: list[int]) -> 
 
 
 def _label_columns(table: Table, headers: list[Header], time: TimeColumns, rule: FileRule) -> dict[str, int]:
-    labels = {role: c for role in ("unit", "duration") for c in with_role(headers, role)[:1] if _cells(table, c)}
+    labels = {
+        role: c for role in ("unit", "duration") for c in with_role(headers, role)[:1] if _cells(table, c)
+    }
     for column in with_role(headers, "channel"):
         if any(direction(cell) or unit_in(cell) for cell in _cells(table, column)):
             labels["channel"] = column
     if rule.meter_column:
         return labels | {"meter": column_named(table, rule.meter_column, "meter_column")}
-    ids = [c for c in with_role(headers, "meter", "building", "site") if c not in time.used and _cells(table, c)]
+    ids = [
+        c for c in with_role(headers, "meter", "building", "site") if c not in time.used and _cells(table, c)
+    ]
     # A column named "id" that never repeats numbers the rows.
-    ids = [c for c in ids if squeezed(headers[c].text) != "id" or len(set(_cells(table, c))) < len(table.sample)]
+    ids = [
+        c for c in ids if squeezed(headers[c].text) != "id" or len(set(_cells(table, c))) < len(table.sample)
+    ]
     names = [squeezed(name) for name in table.header]
     if {"buildingid", "meter"} <= set(names) and _is_fuel_code(_cells(table, names.index("meter"))):
         return labels | {"meter": names.index("buildingid"), "fuel_code": names.index("meter")}
@@ -238,13 +264,19 @@ def _slots(
     if not days:
         return None
     if len(days) > 1:
-        raise InputError("it has several sets of columns for each day. Keep one set, the energy, in the file.")
+        raise InputError(
+            "it has several sets of columns for each day. Keep one set, the energy, in the file."
+        )
     key, group = days[0]
     step, places = _SLOT_MINUTES[len(group)], list(group.values())
     first, last = (repr(table.header[column]) for column in (min(group), max(group)))
-    decisions.add("layout", f"a day a row, {step}-minute intervals", f"{len(group)} columns, {first} to {last}")
+    decisions.add(
+        "layout", f"a day a row, {step}-minute intervals", f"{len(group)} columns, {first} to {last}"
+    )
     if key.startswith("number") and max(places) <= len(places):
-        return Slots(tuple(group), tuple((place - min(places)) * step for place in places), step, numbered=True)
+        return Slots(
+            tuple(group), tuple((place - min(places)) * step for place in places), step, numbered=True
+        )
     if key.startswith("number"):
         places = [place // 100 * 60 + place % 100 for place in places]
     if places[0] == step or 1440 in places:
@@ -255,32 +287,42 @@ def _slots(
     return Slots(tuple(group), tuple(places), step, numbered=False)
 
 
-def _value_columns(table: Table, layout: Layout, numeric: list[int], rule: FileRule, decisions: Decisions) -> Layout:
+def _value_columns(
+    table: Table, layout: Layout, numeric: list[int], rule: FileRule, decisions: Decisions
+) -> Layout:
     headers = list(layout.headers)
     loads = [c for c in with_role(headers, "load") if c in numeric]
     named = [c for c in with_role(headers, "named") if c in numeric and not TOTALS.match(headers[c].text)]
     with_unit = [c for c in named if headers[c].unit]
+    if not (rule.value_columns or loads or with_unit) and _is_weather(headers, named):
+        raise WeatherOnlyError("it holds weather but no energy. Move it to inbox/weather.")
     if rule.value_columns:
         values = [column_named(table, name, "value_columns") for name in rule.value_columns]
         wide, evidence = len(values) > 1 or (values[0] in named and len(named) > 1 and not loads), BY_RULE
-    elif loads and len(with_unit) < 2 and not (len(named) > 1 and all(TOTALS.match(headers[c].text) for c in loads)):
+    elif (
+        loads
+        and len(with_unit) < 2
+        and not (len(named) > 1 and all(TOTALS.match(headers[c].text) for c in loads))
+    ):
         values, wide, evidence = _choose_loads(table, headers, loads), False, "its name"
     else:
         values = with_unit if len(with_unit) > 1 or "meter" in layout.labels and with_unit else named
         wide, evidence = "meter" not in layout.labels, "numeric columns with names of their own"
         if len(values) > 1 and not wide:
             raise _which_column(table, values)
-    if not values and with_role(headers, "temperature"):
-        raise InputError("it holds weather but no energy. Move it to inbox/weather.")
     if not values:
-        raise InputError(f"none of its columns ({_listed(table.header)}) holds energy. {remedy('value_columns')}")
+        raise InputError(
+            f"none of its columns ({_listed(table.header)}) holds energy. {remedy('value_columns')}"
+        )
     wide = wide and "meter" not in layout.labels
     if rule.export_column:
         export = column_named(table, rule.export_column, "export_column")
         headers[export] = replace(headers[export], sign=-1)
         values, wide = [c for c in values if c != export][:1] + [export], False
     own = ("temperature",) if wide else ("temperature", "humidity", "named", "other")
-    extras = [c for c in with_role(headers, *own) if c in numeric and c not in values and squeezed(headers[c].text)]
+    extras = [
+        c for c in with_role(headers, *own) if c in numeric and c not in values and squeezed(headers[c].text)
+    ]
     kind = "wide, a column a meter" if wide else "long, a row a reading"
     decisions.add("layout", kind, f"{len(values)} value column{'s' * (len(values) > 1)}")
     decisions.add("values", _listed([table.header[c] for c in values]), evidence)
@@ -288,6 +330,12 @@ def _value_columns(table: Table, layout: Layout, numeric: list[int], rule: FileR
     if unused := [name for c, name in enumerate(table.header) if c not in taken and name]:
         decisions.add("not read", _listed(unused), "they hold no further energy, time or meter id")
     return replace(layout, headers=headers, values=tuple(values), wide=wide, extras=tuple(extras))
+
+
+def _is_weather(headers: list[Header], named: list[int]) -> bool:
+    """A temperature with nothing else, or among other weather columns, whatever the rest are called."""
+    others = [h for h in headers if h.role == "humidity" or _WEATHER_WORDS & set(tokens(h.text))]
+    return bool(with_role(headers, "temperature")) and len(named) <= 2 * len(others)
 
 
 def _choose_loads(table: Table, headers: list[Header], loads: list[int]) -> list[int]:
@@ -309,4 +357,6 @@ def _choose_loads(table: Table, headers: list[Header], loads: list[int]) -> list
 
 def _which_column(table: Table, columns: list[int]) -> InputError:
     names = [table.header[c] for c in columns]
-    return InputError(f"any of {_listed(names)} could be the energy. " + remedy(f'value_columns = ["{names[0]}"]'))
+    return InputError(
+        f"any of {_listed(names)} could be the energy. " + remedy(f'value_columns = ["{names[0]}"]')
+    )

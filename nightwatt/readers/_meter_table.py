@@ -42,7 +42,9 @@ class MeterTable:
         layout = self.layout = find_layout(table, rule, decisions)
         self.values = layout.slots.columns if layout.slots else layout.values
         text = {*layout.time.used, *layout.labels.values()}
-        self.columns = load_columns(table, text, [*self.values, *layout.extras[:_MAX_EXTRAS]], rule, decisions)
+        self.columns = load_columns(
+            table, text, [*self.values, *layout.extras[:_MAX_EXTRAS]], rule, decisions
+        )
         self.times = row_times(table, self.columns, layout.time, rule, zone_of(""), decisions)
         self.usable = usable_rows(table, self.columns, self.times, ledger)
         known = self.times.stamps.wall_s - np.nan_to_num(self.times.stamps.offset_s)
@@ -73,7 +75,9 @@ class MeterTable:
             meter_id = layout.headers[column].meter_name if by_header else fallback
             self.meters.setdefault(meter_id, []).append((rows, column))
         if not by_header:
-            self.decisions.add("meter", fallback, BY_RULE if self.rule.meter_id else "the folder's or file's name")
+            self.decisions.add(
+                "meter", fallback, BY_RULE if self.rule.meter_id else "the folder's or file's name"
+            )
         if len(columns) > 1:
             empty = np.logical_and.reduce([np.isnan(self.columns.numbers[column]) for column in columns])
             bad = [row for column in columns for row in self.columns.not_numbers[column]]
@@ -139,7 +143,9 @@ class MeterTable:
             header, values = self.layout.headers[column], self.columns.numbers[column]
             if header.role == "temperature" and "temp_c" not in extras:
                 celsius = to_celsius(values, header.unit, self.rule, self.decisions)
-                extras["temp_c"] = np.where((celsius < AIR_RANGE_C[0]) | (celsius > AIR_RANGE_C[1]), np.nan, celsius)
+                extras["temp_c"] = np.where(
+                    (celsius < AIR_RANGE_C[0]) | (celsius > AIR_RANGE_C[1]), np.nan, celsius
+                )
                 self.decisions.add("own weather", repr(header.text), "a temperature column")
             elif not np.isnan(values).all():
                 extras[VARIABLE + header.text] = values
@@ -161,7 +167,9 @@ class MeterTable:
     def _series(self, meter_id: str, rows: IntArray, column: int) -> Series:
         factor, power = self._unit(self.layout.headers[column], rows)
         if (other := np.isnan(factor)).any():
-            self.ledger.reject(self.columns.rows[rows[other]], "the unit is not one of active energy", meter_id)
+            self.ledger.reject(
+                self.columns.rows[rows[other]], "the unit is not one of active energy", meter_id
+            )
             rows, factor, power = rows[~other], factor[~other], power[~other]
         zone, codes, lengths = self.zone_of(meter_id), self.times.texts.codes[rows], self._lengths(rows)
         if slots := self.layout.slots:
@@ -189,8 +197,12 @@ class MeterTable:
         unreadable = [(row, text) for row, text in texts if row in own]
         for row, text in unreadable:
             self.ledger.reject(np.array([row]), f"not a number: {text!r}", series.meter_id)
-        if len(self.values) == 1 or ("meter" in self.layout.labels and columns[0] == self.values[0] and len(columns) == 1):
-            self.ledger.reject(np.setdiff1d(blank, [row for row, _ in unreadable]), "no value", series.meter_id)
+        if len(self.values) == 1 or (
+            "meter" in self.layout.labels and columns[0] == self.values[0] and len(columns) == 1
+        ):
+            self.ledger.reject(
+                np.setdiff1d(blank, [row for row, _ in unreadable]), "no value", series.meter_id
+            )
         else:
             self.ledger.blanks += len(blank) - len(unreadable)
         return series.take(~missing)
@@ -236,10 +248,14 @@ class MeterTable:
                 raise InputError(f"its unit {max(column.texts)!r} is not one of energy. {remedy('unit')}")
             if any(names):
                 units = [UNITS[name] if name else None for name in names]
-                self.decisions.add("unit", ", ".join(sorted({u.label for u in units if u})), "a column states it")
+                self.decisions.add(
+                    "unit", ", ".join(sorted({u.label for u in units if u})), "a column states it"
+                )
                 factors = np.array([scale(unit, self.rule) if unit else np.nan for unit in units])
                 self.factor = float(np.nanmax(factors))
-                return factors[column.codes[rows]], np.array([bool(u and u.power) for u in units])[column.codes[rows]]
+                return factors[column.codes[rows]], np.array([bool(u and u.power) for u in units])[
+                    column.codes[rows]
+                ]
         name, evidence = self._stated_unit(header)
         self.decisions.add("unit", UNITS[name].label, evidence)
         self.factor = scale(UNITS[name], self.rule)

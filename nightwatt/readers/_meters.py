@@ -10,6 +10,7 @@ import pandas as pd
 
 from nightwatt._errors import InputError
 from nightwatt._timeline import utc_times
+from nightwatt.readers._clock import site_zone
 from nightwatt.readers._decode import Payload, stem, unpack
 from nightwatt.readers._greenbutton import green_button_table
 from nightwatt.readers._layout import header_locator
@@ -35,6 +36,7 @@ class MeterFile:
 
 def read_meter_file(path: str | Path, timezone: str, rule: FileRule | None = None) -> MeterFile:
     """Reads a meter file whose site is in ``timezone``. Raises ``InputError`` rather than guess."""
+    site_zone(timezone)
     return MeterScan(Path(path), rule or FileRule(), lambda _: timezone).read()
 
 
@@ -73,14 +75,17 @@ class MeterScan:
                 found = [green_button_table(payload.path, self.decisions)]
             else:
                 found = find_tables(payload, header_locator(self.rule), self.rule, self.decisions)
-            tables = [MeterTable(table, name, self.rule, self.zone_of, self.decisions, self.ledger) for table in found]
+            tables = [
+                MeterTable(table, name, self.rule, self.zone_of, self.decisions, self.ledger)
+                for table in found
+            ]
         except NoTableError:
             raise InputError(
                 f"{payload.member and payload.member + ': '}no table of times and readings was found. Give "
                 f"the file a header such as timestamp,kwh, or move it out of the inbox. {remedy('time_column')}"
             ) from None
         except InputError as error:
-            raise InputError(f"{payload.member and payload.member + ': '}{error}") from None
+            raise type(error)(f"{payload.member and payload.member + ': '}{error}") from None
         # Sheets that cover the same times are several meters; sheets that follow each other are one.
         times = np.concatenate([np.unique(table.clock.stamps.wall_s) for table in tables])
         by_sheet = len(tables) > 1 and len(np.unique(times)) < 0.75 * len(times)
@@ -94,7 +99,9 @@ class MeterScan:
             for sign, series in table.channels(meter_id):
                 channels.setdefault(sign, []).append(series)
         if len({table.ends for table in tables}) > 1:
-            raise InputError(f"its parts differ in whether times mark starts or ends. {remedy('interval_end')}")
+            raise InputError(
+                f"its parts differ in whether times mark starts or ends. {remedy('interval_end')}"
+            )
         rule = replace(self.rule, rollover=self.rule.rollover and self.rule.rollover * tables[0].factor)
         done = {
             sign: to_readings(_joined(parts), rule, tables[0].ends, tables[0].step_min, self.ledger)
@@ -106,7 +113,8 @@ class MeterScan:
         if -1 in done:
             raise InputError(
                 f"it holds only the export of meter {meter_id!r}, which would replace the import. Put both in "
-                "one file. To keep the export as a meter of its own, " + remedy("value_columns").replace("Set", "set")
+                "one file. To keep the export as a meter of its own, "
+                + remedy("value_columns").replace("Set", "set")
             )
         return done[1]
 
@@ -142,6 +150,9 @@ def _joined(parts: list[Series]) -> Series:
     names = sorted({name for part in parts for name in part.extras})
     return Series(
         parts[0].meter_id,
-        *(np.concatenate([getattr(p, field) for p in parts]) for field in ("row", "time_s", "value", "power", "interval_min")),
+        *(
+            np.concatenate([getattr(p, field) for p in parts])
+            for field in ("row", "time_s", "value", "power", "interval_min")
+        ),
         {n: np.concatenate([p.extras.get(n, np.full(len(p.row), np.nan)) for p in parts]) for n in names},
     )

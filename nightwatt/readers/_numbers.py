@@ -11,7 +11,25 @@ from nightwatt._errors import InputError
 from nightwatt.readers._rules import remedy
 
 MISSING = [
-    *("", "-", "--", "---", "–", "—", ".", "?", "*", "na", "n/a", "n.a.", "n/d", "nd", "nan", "null", "(null)"),
+    *(
+        "",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        ".",
+        "?",
+        "*",
+        "na",
+        "n/a",
+        "n.a.",
+        "n/d",
+        "nd",
+        "nan",
+        "null",
+        "(null)",
+    ),
     *("none", "nil", "missing", "no data", "nodata", "m", "#n/a", "#na", "#nv", "<na>", "\\n", "k.a."),
 ]
 _PLACEHOLDERS = (-9999.0, -99999.0, -999999.0)
@@ -70,7 +88,9 @@ def decimal_mark(columns: Iterable[pa.Array], separator: str) -> tuple[str, str]
 
 def parse_numbers(column: pa.Array, decimal: str) -> tuple[FloatArray, BoolArray]:
     """Values, NaN where there is none, and which of those cells hold something that is not a number."""
-    if pa.types.is_float32(column.type) or not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
+    if pa.types.is_float32(column.type) or not (
+        pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
+    ):
         decimal = decimal if "string" in str(column.type) else "."
         column = column.cast(pa.string()).fill_null("")
         values, bad = _from_text(column, decimal)

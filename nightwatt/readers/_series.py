@@ -112,7 +112,9 @@ def to_readings(series: Series, rule: FileRule, ends: bool, file_step: int, ledg
     if overlaps.any():
         both = np.append(overlaps, False) | np.append(False, overlaps)
         series = series.without(both, "the interval overlaps another", ledger)
-    return replace(series, value=np.where(series.power, series.value * series.interval_min / 60, series.value))
+    return replace(
+        series, value=np.where(series.power, series.value * series.interval_min / 60, series.value)
+    )
 
 
 def _inferred(series: Series, ends: bool, file_step: int) -> FloatArray:

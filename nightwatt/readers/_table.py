@@ -225,9 +225,14 @@ class _Text:
                 raise _long_line() from None
             if "Empty CSV" not in str(error) and "Could not skip" not in str(error):
                 raise InputError(f"it cannot be read as text ({error}). {remedy('encoding')}") from None
-        if any(len(text) > _rules.MAX_LINE_BYTES or text.count('"') % 2 and "\n" in text for text in ragged.values()):
+        if any(
+            len(text) > _rules.MAX_LINE_BYTES or text.count('"') % 2 and "\n" in text
+            for text in ragged.values()
+        ):
             raise _long_line()
-        rows = {n: _parse(list(io.StringIO(text)) or [""], self.separator)[0][0] for n, text in ragged.items()}
+        rows = {
+            n: _parse(list(io.StringIO(text)) or [""], self.separator)[0][0] for n, text in ragged.items()
+        }
         self.overlong.extend(number for number, row in rows.items() if any(row[self.header_width :]))
         fitting = {number: row for number, row in rows.items() if not any(row[self.header_width :])}
         if fitting:
@@ -244,7 +249,9 @@ class _Text:
         self.overlong.extend(numbers[extra].tolist())
         columns = columns[: self.header_width]
         columns += [pa.repeat("", len(numbers))] * (self.header_width - self.width)
-        return Chunk(numbers[~extra], [column.filter(~extra) for column in columns] if extra.any() else columns)
+        return Chunk(
+            numbers[~extra], [column.filter(~extra) for column in columns] if extra.any() else columns
+        )
 
 
 def _parquet(path: Path) -> Table:
@@ -275,7 +282,9 @@ def _parquet(path: Path) -> Table:
         and (not field.name.startswith("__index_level_") or pa.types.is_temporal(field.type))
     ]
     first = next(chunks(), None)
-    columns = [c[:_HEAD_ROWS].cast(pa.string()).fill_null("").to_pylist() for c in first.columns] if first else []
+    columns = (
+        [c[:_HEAD_ROWS].cast(pa.string()).fill_null("").to_pylist() for c in first.columns] if first else []
+    )
     return Table(header, [], [list(row) for row in zip(*columns, strict=True)], chunks)
 
 

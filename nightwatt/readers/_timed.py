@@ -60,7 +60,9 @@ class Clock:
         if (site_zone, just_before) not in self._known:
             zone = self.zone(site_zone)
             if (np.isnan(self.stamps.offset_s) & ~np.isnan(self.stamps.wall_s)).any():
-                self.decisions.add("time zone", f"{zone}" + ("" if self.stated else ", the site's"), self.evidence)
+                self.decisions.add(
+                    "time zone", f"{zone}" + ("" if self.stated else ", the site's"), self.evidence
+                )
             else:
                 self.decisions.add("time zone", "as each time states", "the times carry offsets")
             found = instants(self.stamps, zone, zone_named(site_zone), just_before=just_before)
@@ -76,7 +78,9 @@ class Clock:
             before = self._instants(site_zone, True)
             first_of_repeat = early[(late > early) & (before.late == before.early)[codes]]
             own = np.isnan(before.early[codes]) & ~np.isin(early, before.early[codes])
-            own |= (len(np.unique(first_of_repeat)) < len(first_of_repeat)) & ~np.isnan(early + before.early[codes])
+            own |= (len(np.unique(first_of_repeat)) < len(first_of_repeat)) & ~np.isnan(
+                early + before.early[codes]
+            )
             early, late = np.where(own, early, before.early[codes]), np.where(own, late, before.late[codes])
         resolved = resolve_repeated_hour(early, late, values)
         if (resolved > early).any():

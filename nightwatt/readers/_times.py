@@ -121,7 +121,12 @@ def _from_number(number: float, decisions: Decisions) -> tuple[float, float]:
     if 1e4 <= number < 2e5:
         decisions.add("times", "spreadsheet dates", f"numbers such as {number:g}")
         return (number - _SPREADSHEET_EPOCH_DAYS) * DAY_S, np.nan
-    for per_second, name in ((1, "seconds"), (1e3, "milliseconds"), (1e6, "microseconds"), (1e9, "nanoseconds")):
+    for per_second, name in (
+        (1, "seconds"),
+        (1e3, "milliseconds"),
+        (1e6, "microseconds"),
+        (1e9, "nanoseconds"),
+    ):
         if 1e8 <= number / per_second < 1e10:
             decisions.add("times", f"{name} since 1970, UTC", f"numbers such as {number:.0f}")
             return number / per_second, 0

@@ -66,7 +66,9 @@ class TypedList:
             if text and not readable:
                 column, row = divmod(i, len(self.rows))
                 self.fault(row, f"{columns[column]} is {text!r}, which is no date. Write it as YYYY-MM-DD.")
-            moments.append((datetime(1970, 1, 1) + timedelta(seconds=wall), stamps.offset_s[i]) if readable else None)
+            moments.append(
+                (datetime(1970, 1, 1) + timedelta(seconds=wall), stamps.offset_s[i]) if readable else None
+            )
         return [moments[i * len(self.rows) : (i + 1) * len(self.rows)] for i in range(len(columns))]
 
 
@@ -93,14 +95,18 @@ def read_list(path: Path, names: Mapping[str, str], required: Sequence[str]) -> 
             lines = payload.path.read_text("utf-8-sig", "replace").splitlines()
             single = [[line.strip().strip('"')] for line in lines]
             if (at := locate(single)) is None:
-                raise InputError(f"no row names the columns {', '.join(required)}. Add that header.") from None
+                raise InputError(
+                    f"no row names the columns {', '.join(required)}. Add that header."
+                ) from None
             table = table_of(single[at], single[at + 1 :], at + 2, [])
         if not table.sample:
             return TypedList([], table.header, [], find(table.header))
         columns = load_columns(table, range(len(table.header)), [], rule, decisions)
     for row in table.overlong:
         raise InputError(f"row {row}: it has more cells than the header. Put quotes around text with commas.")
-    cells = [[column.texts[column.codes[i]] for column in columns.text.values()] for i in range(len(columns.rows))]
+    cells = [
+        [column.texts[column.codes[i]] for column in columns.text.values()] for i in range(len(columns.rows))
+    ]
     kept = [i for i, row in enumerate(cells) if any(row)]
     rows = [int(columns.rows[i]) for i in kept]
     return TypedList(rows, table.header, [cells[i] for i in kept], find(table.header), table.separator)

@@ -57,7 +57,9 @@ def to_celsius(values: FloatArray, stated: str | None, rule: FileRule, decisions
     if unit is None:
         # Larger values are placeholders for "missing", such as 999.9, which validation takes out.
         usual = values[np.abs(values) < 350]
-        if len(usual) and (np.quantile(usual, 0.99) > _HOTTEST_HOURS_C or np.median(usual) > _HOTTEST_MEDIAN_C):
+        if len(usual) and (
+            np.quantile(usual, 0.99) > _HOTTEST_HOURS_C or np.median(usual) > _HOTTEST_MEDIAN_C
+        ):
             raise InputError(
                 f"the temperatures have no unit and reach {usual.max():g}, which looks like °F. "
                 + remedy('temperature_unit = "F"')

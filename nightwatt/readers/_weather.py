@@ -66,7 +66,12 @@ def scan_weather(path: Path, rule: FileRule, zone_of: Callable[[str], str]) -> W
 
 
 def _sites(
-    table: Table, name: str, rule: FileRule, zone_of: Callable[[str], str], decisions: Decisions, ledger: Ledger
+    table: Table,
+    name: str,
+    rule: FileRule,
+    zone_of: Callable[[str], str],
+    decisions: Decisions,
+    ledger: Ledger,
 ) -> Iterator[pd.DataFrame]:
     headers = [classify(text) for text in table.header]
     time = find_time(table, headers, rule, decisions)
@@ -79,7 +84,9 @@ def _sites(
             "If it is meter data, move it to inbox/meters."
         )
     temperature = candidates[0]
-    decisions.add("temperature", repr(table.header[temperature]), BY_RULE if rule.temperature_column else "its name")
+    decisions.add(
+        "temperature", repr(table.header[temperature]), BY_RULE if rule.temperature_column else "its name"
+    )
     humidity = [c for c in with_role(headers, "humidity") if is_numeric(table, c)][:1]
     site = [] if rule.site_id else with_role(headers, "site")[:1]
     columns = load_columns(table, {*time.used, *site}, [temperature, *humidity], rule, decisions)
@@ -92,13 +99,19 @@ def _sites(
     stated = temperature_unit(table.header[temperature])
     celsius = to_celsius(columns.numbers[temperature], stated, rule, decisions)
     moisture = columns.numbers[humidity[0]] if humidity else np.full(len(celsius), np.nan)
-    sites = columns.text[site[0]] if site else Coded(np.zeros(len(celsius), int), [rule.site_id or EVERY_SITE])
-    decisions.add("sites", ", ".join(filter(None, sites.texts[:8])) or "every site", "the site column, if any")
+    sites = (
+        columns.text[site[0]] if site else Coded(np.zeros(len(celsius), int), [rule.site_id or EVERY_SITE])
+    )
+    decisions.add(
+        "sites", ", ".join(filter(None, sites.texts[:8])) or "every site", "the site column, if any"
+    )
     for code, site_id in enumerate(sites.texts):
         rows = np.flatnonzero(usable & (sites.codes == code))
         time_s = clock.resolve(times.texts.codes[rows], celsius[rows], zone_of(site_id))
         unstated = np.full(len(rows), np.nan)
-        series = Series("", columns.rows[rows], time_s, celsius[rows], unstated > 0, unstated, {"rh": moisture[rows]})
+        series = Series(
+            "", columns.rows[rows], time_s, celsius[rows], unstated > 0, unstated, {"rh": moisture[rows]}
+        )
         series = series.without(np.isnan(series.value), "no temperature", ledger)
         series = distinct(series.without(np.isnan(series.time_s), SKIPPED_HOUR, ledger), ledger)
         yield pd.DataFrame(

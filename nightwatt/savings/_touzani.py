@@ -25,7 +25,9 @@ def cort_dissimilarity(actual_kwh: DayMatrix, baseline_kwh: DayMatrix, k: float 
     return np.asarray(2 / (1 + np.exp(k * cort)) * np.linalg.norm(actual_kwh - baseline_kwh, axis=1))
 
 
-def change_days(actual_kwh: DayMatrix, baseline_kwh: DayMatrix, algorithm: Algorithm) -> tuple[list[int], list[int]]:
+def change_days(
+    actual_kwh: DayMatrix, baseline_kwh: DayMatrix, algorithm: Algorithm
+) -> tuple[list[int], list[int]]:
     """The rows on which a lasting change starts, and the rows of short events. Days with gaps are passed over.
 
     Two change points two or three days apart are one short event, on its most outlying day.

@@ -1,0 +1,37 @@
+"""Make a new workspace."""
+
+import json
+from pathlib import Path
+
+from schemas.settings import SETTINGS_FILE, SettingsError, parse_settings
+
+_TEMPLATE = """\
+# Nightwatt's settings. docs/settings.md lists them all.
+timezone = {timezone}
+{holidays}
+
+# A site in another zone or country:
+# [sites.Boston]
+# timezone = "America/New_York"
+# holidays = "US-MA"
+
+# A rule for files that do not say how to read them. `nightwatt inspect FILE` shows its effect.
+# [[files]]
+# pattern = "supplier/*.csv"
+# unit = "kW"
+# date_order = "dmy"
+"""
+
+
+def init_workspace(root: Path, timezone: str, holidays: str | None) -> None:
+    parse_settings({"timezone": timezone, "holidays": holidays}, source="init")
+    if (root / SETTINGS_FILE).exists():
+        raise SettingsError(
+            f"{root} is a workspace already. Edit its {SETTINGS_FILE}, or choose another folder."
+        )
+    for folder in ("meters", "weather"):
+        (root / "inbox" / folder).mkdir(parents=True, exist_ok=True)
+    region = f"holidays = {json.dumps(holidays)}" if holidays else '# holidays = "GB-ENG"'
+    (root / SETTINGS_FILE).write_text(
+        _TEMPLATE.format(timezone=json.dumps(timezone), holidays=region), "utf-8"
+    )

@@ -1,0 +1,1 @@
+"""Forecast the load of many meters with one model."""

@@ -1,0 +1,1 @@
+"""Estimate what a retrofit saved."""

@@ -1,0 +1,185 @@
+"""The contracts of the lists that users type: meters, projects, event reviews and demand-response events."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from typing import Generic, TypeVar
+from zoneinfo import ZoneInfo
+
+from nightwatt import InputError
+from nightwatt.readers._clock import site_zone
+from nightwatt.readers._typed import TypedList, read_list
+from nightwatt.savings._reviews import Review
+
+DEFAULT_SITE = "default"
+_METER_ID = "meter buildingid building id"
+_SPAN = {"meter_id": _METER_ID, "start": "startdate starttime from", "end": "enddate endtime to"}
+_M2_PER_SQFT = 0.09290304
+_MAX_DR_HOURS = 24
+Row = TypeVar("Row")
+
+
+@dataclass(frozen=True)
+class MeterFacts:
+    meter_id: str
+    site_id: str = DEFAULT_SITE
+    fuel: str = "electricity"
+    use: str = ""
+    floor_area_m2: float = math.nan
+    timezone: str = ""
+
+
+@dataclass(frozen=True)
+class Project:
+    meter_id: str
+    start: date
+    end: date
+    variables: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class DrEvent:
+    meter_id: str
+    start: datetime
+    end: datetime
+    strategy: str = ""
+
+
+@dataclass
+class Listed(Generic[Row]):
+    """The good rows of a list, and for the others (meter id, message)."""
+
+    rows: list[Row] = field(default_factory=list)
+    problems: list[tuple[str, str]] = field(default_factory=list)
+
+
+@contextmanager
+def _named(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def _sorted_out(path: Path, typed: TypedList, build: Callable[[int], Row]) -> Listed[Row]:
+    listed: Listed[Row] = Listed()
+    seen = set()
+    for i, (row, meter_id) in enumerate(zip(typed.rows, typed.text("meter_id"), strict=True)):
+        try:
+            if row in typed.problems or not meter_id:
+                raise InputError(typed.problems.get(row, "meter_id is empty."))
+            if tuple(typed.cells[i]) not in seen:
+                listed.rows.append(build(i))
+            seen.add(tuple(typed.cells[i]))
+        except InputError as error:
+            listed.problems.append((meter_id, f"{path.name}: row {row}: {error}"))
+    return listed
+
+
+def read_meters(path: Path) -> Listed[MeterFacts]:
+    names = {
+        "meter_id": _METER_ID,
+        "site_id": "site",
+        "fuel": "",
+        "use": "primaryuse primaryspaceusage",
+        "floor_area_m2": "floorarea sqm",
+        "square_feet": "sqft",
+        "timezone": "",
+    }
+    with _named(path):
+        typed = read_list(path, names, ["meter_id"])
+        ids, sites, fuels, uses, zones = map(typed.text, ("meter_id", "site_id", "fuel", "use", "timezone"))
+        metres, feet = typed.numbers("floor_area_m2"), typed.numbers("square_feet")
+    first_row: dict[str, int] = {}
+
+    def build(i: int) -> MeterFacts:
+        if first_row.setdefault(ids[i], typed.rows[i]) != typed.rows[i]:
+            raise InputError(f"meter {ids[i]!r} is in row {first_row[ids[i]]} already. Keep one of them.")
+        if zones[i]:
+            site_zone(zones[i])
+        area = feet[i] * _M2_PER_SQFT if math.isnan(metres[i]) else metres[i]
+        fuel = (
+            "electricity" if fuels[i].lower() in ("", "elec", "electric", "electrical") else fuels[i].lower()
+        )
+        return MeterFacts(ids[i], sites[i] or DEFAULT_SITE, fuel, uses[i], area, zones[i])
+
+    return _sorted_out(path, typed, build)
+
+
+def _days(
+    start: tuple[datetime, float] | None, end: tuple[datetime, float] | None
+) -> tuple[date, date | None]:
+    if start is None:
+        raise InputError("start is empty.")
+    if end and end[0].date() < start[0].date():
+        raise InputError(f"end ({end[0].date()}) is before start ({start[0].date()}).")
+    return start[0].date(), end[0].date() if end else None
+
+
+def read_projects(path: Path) -> Listed[Project]:
+    with _named(path):
+        typed = read_list(path, _SPAN | {"variables": "variable"}, list(_SPAN))
+        starts, ends = typed.times(["start", "end"], "UTC")
+    ids, variables = typed.text("meter_id"), typed.text("variables")
+    first_row: dict[str, int] = {}
+
+    def build(i: int) -> Project:
+        start, end = _days(starts[i], ends[i])
+        if end is None:
+            raise InputError("end is empty. Give the last day of the works.")
+        if first_row.setdefault(ids[i], typed.rows[i]) != typed.rows[i]:
+            raise InputError(
+                f"meter {ids[i]!r} has a project in row {first_row[ids[i]]}; a meter can have one."
+            )
+        names = (name.strip() for name in re.split("[;,|]", variables[i]))
+        return Project(ids[i], start, end, tuple(filter(None, names)))
+
+    return _sorted_out(path, typed, build)
+
+
+def read_review_list(path: Path) -> TypedList:
+    with _named(path):
+        return read_list(path, _SPAN | {"decision": "status", "note": "notes comment"}, [*_SPAN, "decision"])
+
+
+def read_reviews(path: Path) -> Listed[tuple[str, Review]]:
+    typed = read_review_list(path)
+    with _named(path):
+        starts, ends = typed.times(["start", "end"], "UTC")
+    ids, decisions, notes = map(typed.text, ("meter_id", "decision", "note"))
+
+    def build(i: int) -> tuple[str, Review]:
+        if decisions[i].lower() not in ("confirmed", "confirm", "rejected", "reject"):
+            raise InputError(f"decision is {decisions[i]!r}; write confirmed or rejected.")
+        return ids[i], Review(
+            *_days(starts[i], ends[i]), decisions[i].lower().startswith("confirm"), notes[i]
+        )
+
+    return _sorted_out(path, typed, build)
+
+
+def read_dr_events(path: Path, zone_of: Callable[[str], str]) -> Listed[DrEvent]:
+    with _named(path):
+        typed = read_list(path, _SPAN | {"strategy": ""}, list(_SPAN))
+        starts, ends = typed.times(["start", "end"], zone_of(""))
+    ids, strategies = typed.text("meter_id"), typed.text("strategy")
+
+    def instant(given: tuple[datetime, float] | None, column: str, zone: str) -> datetime:
+        if given is None:
+            raise InputError(f"{column} is empty.")
+        wall, offset_s = given
+        if math.isnan(offset_s):
+            return wall.replace(tzinfo=ZoneInfo(zone)).astimezone(UTC)
+        return wall.replace(tzinfo=UTC) - timedelta(seconds=offset_s)
+
+    def build(i: int) -> DrEvent:
+        start, end = instant(starts[i], "start", zone_of(ids[i])), instant(ends[i], "end", zone_of(ids[i]))
+        if not timedelta() < end - start <= timedelta(hours=_MAX_DR_HOURS):
+            raise InputError(f"end must be after start, by at most {_MAX_DR_HOURS} hours.")
+        return DrEvent(ids[i], start, end, strategies[i])
+
+    return _sorted_out(path, typed, build)

@@ -1,0 +1,159 @@
+"""The contract of ``nightwatt.toml``."""
+
+import codecs
+import difflib
+import tomllib
+from dataclasses import dataclass, fields
+from datetime import date
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePosixPath
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from nightwatt import InputError, NightwattError
+from nightwatt._timeline import public_holidays
+from nightwatt.readers._clock import site_zone, zone_named
+from nightwatt.readers._headers import unit_in
+from nightwatt.readers._rules import FileRule
+
+SETTINGS_FILE = "nightwatt.toml"
+
+
+class SettingsError(NightwattError):
+    """The workspace's settings, or the way a command was called, must be mended first."""
+
+
+def _checked(check: Any) -> AfterValidator:
+    def validate(value: str) -> str:
+        try:
+            check(value)
+        except (InputError, LookupError) as error:
+            raise ValueError(str(error)) from None
+        return value
+
+    return AfterValidator(validate)
+
+
+def _known_unit(name: str) -> None:
+    if unit_in(name, bare=True) is None:
+        raise InputError(f"{name!r} is no known unit. Use Wh, kWh, MWh, W, kW, MW, therms, kBtu or m3.")
+
+
+Zone = Annotated[str, _checked(site_zone)]
+Region = Annotated[str, _checked(lambda region: public_holidays(region, 2020))]
+Cleaning = Literal["none", "2sd", "aldi", "aldi_plus", "nightwatt"]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+@dataclass(frozen=True)
+class PatternRule(FileRule):
+    __pydantic_config__ = ConfigDict(extra="forbid")
+
+    pattern: str = Field(min_length=1)
+    unit: Annotated[str, _checked(_known_unit)] | None = None
+    multiplier: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    timezone: Annotated[str, _checked(zone_named)] | None = None
+    interval_min: Annotated[int, Field(ge=1, le=60)] | None = None
+    rollover: Annotated[float, Field(gt=0)] | None = None
+    encoding: Annotated[str, _checked(codecs.lookup)] | None = None
+
+    def matches(self, name: str) -> bool:
+        """``name`` is the path from the workspace. A pattern may match all of it or any tail of it."""
+        parts = PurePosixPath(name.lower()).parts
+        tails = ("/".join(parts[start:]) for start in range(len(parts)))
+        return any(fnmatchcase(tail, self.pattern.lower()) or tail == self.pattern.lower() for tail in tails)
+
+
+class SiteSettings(_Section):
+    timezone: Zone | None = Field(None, description="The site's zone, where it is not the workspace's.")
+    holidays: Region | None = Field(None, description="The site's holiday region.")
+    closed_days: tuple[date, ...] | None = Field(None, description="The site's own days off.")
+
+
+class DiscordSettings(_Section):
+    engine: Literal["midnight", "stumpy"] = Field("midnight", description="Computes the matrix profile.")
+    p_value: float = Field(0.01, gt=0, lt=1, description="ALDI flags a day below this p-value.")
+
+
+class SavingsSettings(_Section):
+    detector: Literal["cort", "euclidean", "daily_total"] = Field("cort", description="Finds events.")
+
+
+class ForecastSettings(_Section):
+    days: int = Field(1, ge=1, le=7, description="How many days ahead to forecast.")
+    cleaning: Cleaning = Field("aldi", description="Which days are left out of training.")
+    retrain: Literal["daily", "weekly", "monthly"] = Field(
+        "weekly", description="A new model is trained every day, on Sundays, or on each month's last day."
+    )
+
+
+class Settings(_Section):
+    timezone: Zone = Field(description="The sites' time zone, such as Europe/London.")
+    holidays: Region | None = Field(None, description="A country or region, such as US or GB-ENG.")
+    closed_days: tuple[date, ...] = Field((), description="Further days that count as holidays.")
+    sites: dict[str, SiteSettings] = {}
+    files: tuple[PatternRule, ...] = ()
+    discords: DiscordSettings = DiscordSettings()
+    savings: SavingsSettings = SavingsSettings()
+    forecast: ForecastSettings = ForecastSettings()
+
+    def rule_for(self, name: str) -> FileRule:
+        """All rules that match a file, later ones overriding earlier ones."""
+        given = [
+            (f.name, getattr(rule, f.name))
+            for rule in self.files
+            if rule.matches(name)
+            for f in fields(FileRule)
+        ]
+        return FileRule(**{key: value for key, value in given if value is not None})
+
+
+def load_settings(root: Path) -> Settings:
+    path = root / SETTINGS_FILE
+    if not path.is_file():
+        raise SettingsError(
+            f"{root} is no workspace: it has no {SETTINGS_FILE}. Make one with `nightwatt init DIR --timezone "
+            "ZONE`, or name one with -w."
+        )
+    raw = path.read_bytes()
+    try:
+        text = raw.decode("utf-16" if raw.startswith(codecs.BOM_UTF16_LE) else "utf-8-sig")
+        return parse_settings(tomllib.loads(text))
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise SettingsError(f"{SETTINGS_FILE} is not valid TOML in UTF-8: {error}.") from None
+
+
+def parse_settings(values: dict[str, Any], source: str = SETTINGS_FILE) -> Settings:
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        raise SettingsError("\n".join(f"{source}: {_explained(e)}" for e in error.errors())) from None
+
+
+def _explained(error: ErrorDetails) -> str:
+    name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(
+        "."
+    )
+    if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+        schema = Settings.model_json_schema()
+        known = {key for section in (schema, *schema["$defs"].values()) for key in section["properties"]}
+        key = str(error["loc"][-1])
+        close = difflib.get_close_matches(key, known, n=1)
+        hint = (
+            " It belongs under another heading."
+            if key in known
+            else f" Did you mean {close[0]}?"
+            if close
+            else ""
+        )
+        return f"{name} is no setting.{hint}"
+    if error["type"] == "missing":
+        return f"{name} is missing."
+    if error["type"] == "value_error":
+        return f"{name}: {error['ctx']['error']}"
+    return f"{name} = {error['input']!r}: {error['msg'][0].lower()}{error['msg'][1:]}."

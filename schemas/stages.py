@@ -1,0 +1,16 @@
+"""The stages of a run, and what each needs before it."""
+
+from collections.abc import Iterable
+from typing import Literal, get_args
+
+Stage = Literal["ingest", "discords", "shapes", "savings", "forecast", "dr", "report"]
+STAGES: tuple[str, ...] = get_args(Stage)
+
+
+def with_dependencies(stages: Iterable[str] | None) -> list[str]:
+    """In running order. The report needs every stage, and the four before it need the labels."""
+    wanted = set(stages or STAGES)
+    if "report" in wanted:
+        return list(STAGES)
+    wanted |= {"ingest", "discords"} if wanted - {"ingest"} else set()
+    return [stage for stage in STAGES if stage in wanted]

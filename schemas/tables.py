@@ -1,0 +1,80 @@
+"""The Arrow schema of every stored table, the stage that writes it, and the order of its rows."""
+
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+_TYPES = {
+    "text": pa.string(),
+    "float": pa.float64(),
+    "int": pa.int64(),
+    "minutes": pa.int16(),
+    "bool": pa.bool_(),
+    "date": pa.date32(),
+    "time": pa.timestamp("ms", tz="UTC"),
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    stage: str | None
+    """None for a table that only passes between tasks."""
+    schema: pa.Schema
+    order: tuple[str, ...]
+    open_ended: bool = False
+    """Whether further columns are stored as they come."""
+
+
+def _table(stage: str | None, order: str, columns: str, *, open_ended: bool = False) -> Table:
+    """``columns`` lists ``name:type``; a name alone is a float."""
+    pairs = [column.partition(":") for column in columns.split()]
+    schema = pa.schema([(name, _TYPES[kind or "float"]) for name, _, kind in pairs])
+    return Table(stage, schema, tuple(order.split()), open_ended)
+
+
+_READING = "meter_id:text timestamp:time interval_min:minutes kwh"
+_WEATHER = "site_id:text timestamp:time temp_c humidity_pct"
+
+TABLES = {
+    "source_readings": _table(None, "", _READING, open_ended=True),
+    "source_weather": _table(None, "", _WEATHER),
+    "readings": _table("ingest", "meter_id timestamp", _READING, open_ended=True),
+    "weather": _table("ingest", "site_id timestamp", _WEATHER),
+    "superseded": _table("ingest", "meter_id timestamp", f"{_READING} file:text replaced_by:text"),
+    "quarantine": _table("ingest", "file row meter_id reason", "file:text row:int reason:text meter_id:text"),
+    "files": _table(
+        "ingest",
+        "file",
+        "file:text status:text stored:int repeats:int quarantined:int blanks:int message:text",
+    ),
+    "profiles": _table(None, "", "meter_id:text fuel:text date:date matrix_profile"),
+    "site_days": _table(
+        "discords",
+        "site_id fuel date",
+        "site_id:text date:date ks_d ks_p aldi:bool aldi_plus:bool fuel:text meters:int",
+    ),
+    "meter_days": _table(
+        "discords", "meter_id date", "meter_id:text date:date matrix_profile score label:text reason:text"
+    ),
+    "baselines": _table("savings", "meter_id", "meter_id:text model:text cvrmse nmbe r2 verdict:text"),
+    "counterfactuals": _table(
+        "savings", "meter_id timestamp", "meter_id:text timestamp:time observed_kwh baseline_kwh adjusted_kwh"
+    ),
+    "nre_events": _table(
+        "savings", "meter_id start", "meter_id:text start:date end:date kind:text impact_kwh status:text"
+    ),
+    "savings": _table(
+        "savings",
+        "meter_id",
+        "meter_id:text baseline_kwh observed_kwh raw_fraction adjusted_fraction provisional_fraction "
+        "low_fraction high_fraction interval_method:text",
+    ),
+    "training_rows": _table(None, "meter_id", "meter_id:text", open_ended=True),
+    "models": _table(None, "", "model:text"),
+    "forecasts": _table(
+        "forecast",
+        "meter_id issued timestamp",
+        "meter_id:text issued:date timestamp:time kwh low_kwh high_kwh method:text weather:text naive_kwh",
+    ),
+}
+PUBLIC_TABLES = [name for name, table in TABLES.items() if table.stage]

@@ -1,0 +1,176 @@
+"""Ingest: read and validate new inbox files, and keep the record of each."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from nightwatt import InputError
+from nightwatt.readers._meters import MeterScan, as_frame
+from nightwatt.readers._weather import scan_weather
+from tasks import _inbox
+from tasks._console import counted, some
+from tasks._store import WHOLE_PORTFOLIO, Result, Source, fingerprint
+from tasks._task import stage_task
+from tasks._validation import validate
+from tasks._workspace import Workspace
+from tasks.merge import Merged
+
+_CHUNK_ROWS = 500_000
+"""Rows validated and written at a time, which bounds the memory that a large file takes."""
+
+
+@stage_task
+def survey_inbox(workspace: Workspace) -> _inbox.Survey:
+    return _inbox.survey(workspace, workspace.store.manifest())
+
+
+@stage_task
+def read_and_validate(workspace: Workspace, sources: list[Source]) -> list[Source]:
+    """The sources with their part, or with the reason for refusing them. One that grew meanwhile is left out."""
+    read = []
+    for source in sources:
+        outcome, ids = Result(), None
+        with outcome.local_failure(source.name):
+            source = replace(source, key=_read(workspace, source))
+            ids = workspace.store.part(source.key).facts["ids"]
+        if _inbox.stamp(workspace.root / source.name) == (source.size, source.mtime_ns):
+            reading = _inbox.reading_key(workspace, source.name, ids)
+            read.append(replace(source, reading=reading, refusal="".join(outcome.failures)))
+    return read
+
+
+def _read(workspace: Workspace, source: Source) -> str:
+    name, store = source.name, workspace.store
+    path, rule, zone_of = (
+        workspace.root / name,
+        workspace.settings.rule_for(name),
+        _inbox.zone_lookup(workspace, name),
+    )
+    if _inbox.is_weather(name):
+        weather = scan_weather(path, rule, zone_of)
+        chunks, suite, id_column = iter([weather.weather]), "weather", "site_id"
+    else:
+        scan = MeterScan(path, rule, zone_of, _inbox.meter_folder(name))
+        chunks, suite, id_column = _in_chunks(map(as_frame, scan.series())), "readings", "meter_id"
+    held: dict[str, list[str]] = {}
+    rejected, spans = [], []
+    failed: Counter[str] = Counter()
+    stored = 0
+    for rows in chunks:
+        checked = validate(rows, suite)
+        failed.update(checked.failed)
+        bad = rows.loc[checked.reasons.index]
+        rejected.append(
+            pd.DataFrame({"row": bad["row"], "reason": checked.reasons, "meter_id": bad.get("meter_id", "")})
+        )
+        rows = rows.drop(index=bad.index, columns="row")
+        if len(rows):
+            ids = sorted(rows[id_column].unique())
+            key = fingerprint(name, source.content, _inbox.reading_key(workspace, name, ids), ids)
+            held[store.write(key, Result({f"source_{suite}": rows}))] = ids
+            stored += len(rows)
+            spans += [int(rows["timestamp"].min().timestamp()), int(rows["timestamp"].max().timestamp())]
+    if not held:
+        raise InputError(
+            f"every row failed validation ({pd.concat(rejected)['reason'].mode()[0]}). Check its unit."
+        )
+    if suite == "weather":
+        unread, repeats, blanks = weather.quarantine, weather.repeats, 0
+    else:
+        unread, repeats, blanks = scan.ledger.quarantine(), scan.ledger.repeats, scan.ledger.blanks
+    quarantine = pd.concat([unread, *filter(len, rejected)]).assign(file=name)
+    facts = {
+        "chunks": held,
+        "ids": [series_id for ids in held.values() for series_id in ids],
+        "span": [min(spans), max(spans)],
+        "counts": {"stored": stored, "repeats": repeats, "quarantined": len(quarantine), "blanks": blanks},
+        "validation": dict(failed),
+    }
+    key = fingerprint("source", name, source.content, _inbox.reading_key(workspace, name, None), list(held))
+    return store.write(key, Result({"quarantine": quarantine}, facts=facts))
+
+
+def _in_chunks(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    waiting: list[pd.DataFrame] = []
+    size = 0
+    for frame in frames:
+        waiting.append(frame)
+        size += len(frame)
+        if size >= _CHUNK_ROWS:
+            yield pd.concat(waiting, ignore_index=True)
+            waiting, size = [], 0
+    if waiting:
+        yield pd.concat(waiting, ignore_index=True)
+
+
+@stage_task
+def commit_ingest(
+    workspace: Workspace,
+    found: _inbox.Survey,
+    read: list[Source],
+    sources: list[Source],
+    merged: list[Merged],
+) -> Result:
+    """Makes the new readings current, and says what happened to the inbox."""
+    store, manifest = workspace.store, workspace.store.manifest()
+    manifest.sources = sources
+    for entry in merged:
+        stored = manifest.weather if entry.weather else manifest.meters
+        stored.pop(entry.series_id, None)
+        stored.update({entry.series_id: entry.series} if entry.series else {})
+    for meter_id, series in manifest.meters.items():
+        series.site_id = workspace.facts(meter_id).site_id
+    growing = sorted({*found.growing, *(s.name for s in found.to_read)} - {source.name for source in read})
+    facts = {source.key: store.part(source.key).facts for source in sources if source.key}
+    shown = _shown(sources, {key: fact["span"] for key, fact in facts.items()})
+    files = [
+        {"file": s.name, "status": _status(s, found.present), "message": s.refusal}
+        | facts.get(s.key, {}).get("counts", dict.fromkeys(("stored", "repeats", "quarantined", "blanks"), 0))
+        for s in shown
+    ]
+    outcome = Result({"files": pd.DataFrame(files)})
+    outcome.failures = [source.refusal for source in sources if source.refusal] + found.problems
+    listing = store.write(fingerprint("files", files, outcome.failures), outcome)
+    parts = {source.key: source.key for source in shown if source.key and not source.retracted}
+    manifest.stage("ingest").parts = {WHOLE_PORTFOLIO: parts | {"files": listing}}
+    store.commit(manifest)
+
+    accepted = [facts[source.key] for source in read if source.key]
+    totals = {
+        name: sum(fact["counts"][name] for fact in accepted) for name in ("stored", "repeats", "quarantined")
+    }
+    totals |= {"files_read": len(accepted), "changed": sum(entry.changed for entry in merged)}
+    validation = {source.name: facts[source.key]["validation"] for source in read if source.key}
+    outcome.facts = {"totals": totals, "validation": validation}
+    if growing:
+        outcome.notes.append(f"Still being written, so left for the next run: {some(growing)}.")
+    if not any(source.key and not _inbox.is_weather(source.name) for source in read):
+        outcome.notes.append("No new meter data has arrived since the last run.")
+    if totals["changed"]:
+        outcome.notes.append(
+            f"{counted(totals['changed'], 'reading')} changed; `nightwatt export superseded` has the old values."
+        )
+    return outcome
+
+
+def _status(source: Source, present: set[str]) -> str:
+    if source.refusal or source.retracted:
+        return "refused" if source.refusal else "retracted"
+    return "overwritten" if not source.current else "read" if source.name in present else "removed"
+
+
+def _shown(sources: list[Source], spans: dict[str, list[int]]) -> list[Source]:
+    """Without the versions that a mended file covers in full, whose quarantine would only confuse."""
+    newest = {source.name: spans[source.key] for source in sources if source.current and source.key}
+    return [
+        source
+        for source in sources
+        if source.current
+        or source.name not in newest
+        or not newest[source.name][0]
+        <= spans[source.key][0]
+        <= spans[source.key][1]
+        <= newest[source.name][1]
+    ]

@@ -1,0 +1,51 @@
+"""Make a stage's parts current in one step, and decide which day a run works on."""
+
+from collections.abc import Callable, Iterable
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from nightwatt import NotEnoughDataError
+from tasks._session import Session
+from tasks._store import Manifest
+from tasks._task import Written, stage_task
+from tasks._workspace import Workspace
+
+
+@stage_task
+def commit_stage(
+    workspace: Workspace, stage: str, as_of: date, written: list[Written], keep: Callable[[str, str], bool]
+) -> None:
+    """``keep`` says, by site and name, which of the stage's present parts stay."""
+    manifest = workspace.store.manifest()
+    entry = manifest.stage(stage)
+    parts = {
+        site: {n: key for n, key in names.items() if keep(site, n)} for site, names in entry.parts.items()
+    }
+    for result in written:
+        parts.setdefault(result.site_id, {}).update(result.keys)
+    entry.as_of, entry.parts = as_of, {site: names for site, names in parts.items() if names}
+    workspace.store.commit(manifest)
+
+
+def publish(
+    session: Session, stage: str, as_of: date, written: list[Written], keep: Callable[[str, str], bool]
+) -> None:
+    session.call(commit_stage, session.workspace, stage, as_of, written, keep)
+    for part in map(session.workspace.store.part, keys_of(written)):
+        session.summary.notes += part.notes
+        session.summary.failures += part.failures
+
+
+def keys_of(written: Iterable[Written]) -> list[str]:
+    return [key for result in written for key in result.keys.values()]
+
+
+def last_complete_day(manifest: Manifest, moment: datetime) -> date:
+    """The last day that some meter has in full, and that was over at every site at ``moment``."""
+    days = [series.last_complete_day for series in manifest.meters.values() if series.last_complete_day]
+    if not days:
+        raise NotEnoughDataError(
+            "No meter has a complete day of readings yet. Put meter files in inbox/meters."
+        )
+    zones = {series.timezone for series in manifest.meters.values()}
+    return min(max(days), *(moment.astimezone(ZoneInfo(zone)).date() - timedelta(1) for zone in zones))
