@@ -4,12 +4,13 @@ import sys
 from pathlib import Path
 
 from nightwatt import InputError
+from nightwatt._words import counted
 from nightwatt.readers._layout import WeatherOnlyError
 from nightwatt.readers._meters import MeterScan
 from nightwatt.readers._weather import scan_weather
 from schemas.settings import SETTINGS_FILE, SettingsError, load_settings, parse_settings
 from tasks import _inbox
-from tasks._console import counted, say
+from tasks._console import say
 from tasks._export import with_local_times, write_csv
 from tasks._workspace import Workspace
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tasks._console import counted
+from nightwatt._words import counted
 from tasks._export import with_local_times, write_csv
 from tasks._session import Session
 from tasks._store import Result

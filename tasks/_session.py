@@ -17,7 +17,8 @@ from prefect.utilities.callables import get_call_parameters
 from threadpoolctl import threadpool_limits
 
 from nightwatt import NightwattError
-from tasks._console import say, some
+from nightwatt._words import some
+from tasks._console import say
 from tasks._store import StoreError, fingerprint
 from tasks._summary import Summary
 from tasks._tracking import EXPERIMENT, Log, Tracker

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from nightwatt._meter import Meter
+from nightwatt._words import counted
 from nightwatt.discords import daily_matrix_profile, site_discords
 from nightwatt.discords._aldi import MIN_METERS
 from tasks._batches import Batch
-from tasks._console import counted
 from tasks._store import Result
 from tasks._task import Written, stage_task
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import pandas as pd
 
 from nightwatt import InputError
+from nightwatt._words import counted, some
 from nightwatt.readers._meters import MeterScan, as_frame
 from nightwatt.readers._weather import scan_weather
 from tasks import _inbox
-from tasks._console import counted, some
 from tasks._store import WHOLE_PORTFOLIO, Result, Source, fingerprint
 from tasks._task import stage_task
 from tasks._validation import validate

@@ -180,11 +180,22 @@ def _encoding(path: Path, head: bytes) -> tuple[str, str]:
 
 def _code_page(block: bytes) -> str:
     """Western text has lone accents among ASCII letters; other scripts have runs of high bytes."""
+    text = block.decode(errors="replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+        line = next(line for line in text.splitlines() if "\ufffd" in line)
+        raise InputError(f"it is UTF-8 but for a damaged character in {line[:60]!r}. Mend that line.")
     high = re.findall(rb"[\x80-\xff]+", block)
     if sum(map(len, high)) < 1.5 * len(high) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", block):
         return "cp1252"
+    if all(re.fullmatch(rb"[\xc0-\xff\xa8\xb9]?[\xe0-\xff\xb8]*|\xea\xc2\xf2.*", word) for word in high):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
     words = b" ".join(list(dict.fromkeys(re.findall(rb"[ A-Za-z]*[\x80-\xff][ @-~\x80-\xff]*", block)))[:200])
     best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    # Only Shift JIS can be told from a few characters, by lead bytes that the other code pages lack.
+    if best and (best.coherence > 0.2 or (best.encoding == "cp932" and re.search(rb"[\x82\x83]", words))):
+        return best.encoding
+    raise InputError(
+        f"its code page cannot be told from so little text. Save it as UTF-8. Or: {remedy('encoding')}"
+    )

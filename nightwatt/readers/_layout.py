@@ -13,6 +13,8 @@ from nightwatt.readers._table import TOTALS, Locator, Rows, Table
 from nightwatt.readers._times import clock_seconds
 
 _NUMERIC = re.compile(r"[-+−(]?[\d.,]*\d[\d\s.,'’]*([eE][-+]?\d+)?[)-]?")
+_NUMERIC_TIME = re.compile(r"\d{5}[.,]0*[1-9]|\d{9}|\d{8}[T _]\d|\d[.,]\d+[eE]\+?(09|1\d)")
+"""A spreadsheet date with a time of day, an epoch, or a compact date and time."""
 _WEATHER_WORDS = {"wind", "dew", "dewpoint", "pressure", "precip", "precipitation", "cloud", "rain", "irad"}
 _SLOT_MINUTES = {24: 60, 25: 60, 48: 30, 50: 30, 96: 15, 100: 15, 144: 10, 288: 5}
 
@@ -152,9 +154,7 @@ def _detect_time(table: Table, headers: list[Header]) -> TimeColumns:
     dated += [c for c in named if c not in dated and _mostly(_cells(table, c), re.compile(r"^\d{5}"))]
     dated = [c for c in dated if not _mostly(_cells(table, c), re.compile(r"^(1899|1900)-"))]
     timed = [
-        c
-        for c in dated
-        if any(clock_seconds(cell) or len(cell) > 8 and _NUMERIC.fullmatch(cell) for cell in _cells(table, c))
+        c for c in dated if any(clock_seconds(cell) or _NUMERIC_TIME.match(cell) for cell in _cells(table, c))
     ]
     clocks = [
         c for c in with_role(headers, "clock", "stamp", "period") if c not in dated and _cells(table, c)

@@ -105,10 +105,9 @@ class MeterTable:
 
     def _marks_ends(self) -> bool:
         stamps, edge = self.times.stamps, self.layout.time.edge
-        wall = np.where(stamps.offset_s == 0, np.nan, stamps.wall_s) if edge is None else stamps.wall_s
-        if np.isnan(wall).all():
+        wall = stamps.wall_s
+        if (stamps.offset_s[~np.isnan(wall)] == 0).all():
             # Times in UTC may cover the site's days or UTC's.
-            wall = stamps.wall_s
             local = wall_clock(np.where(np.abs(wall) < 4e9, wall, np.nan), zone_named(self.zone_of("")))
             wall = local if np.nanmax(local) % DAY_S in (0, DAY_S - self.step_min * 60) else wall
         used = wall[np.unique(self.times.texts.codes[self.usable])]

@@ -32,10 +32,10 @@ def differences(dial: FloatArray, rollover: float | None) -> FloatArray:
     high = np.quantile(rises, 0.9, method="lower") if len(rises) else np.inf
     wrapped |= (steps < 0) & bool(rollover) & (steps + top <= 3 * high)
     wrapped &= steps + top <= 10 * high
-    steps = np.where(wrapped, np.round(steps + top, 9), steps)
     # A dial that drops out for a while comes back with one large rise, which is no use either.
-    drops = np.flatnonzero(steps < 0)
-    for drop in drops:
+    for drop in np.flatnonzero(steps < 0):
         back = drop + np.flatnonzero(after[drop:] >= before[drop])[:1]
-        steps[back[steps[back] > -steps[drop] / 2]] = np.nan
+        if len(back) and steps[back[0]] > -steps[drop] / 2:
+            steps[drop : back[0] + 1], wrapped[drop] = np.nan, False
+    steps = np.where(wrapped, np.round(steps + top, 9), steps)
     return np.where((steps < 0) | (steps > _JUMP * high), np.nan, steps)

@@ -1,0 +1,103 @@
+"""Per-meter labels against planted faults, beside ALDI, ALDI++ and the two-standard-deviation rule.
+
+Thresholds were set on Cambridge 2019 alone. Days that had zeros or gaps before planting are left out of the
+scores, since they are neither planted nor sound.
+"""
+
+import time
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import average_precision_score, roc_auc_score
+from threadpoolctl import threadpool_limits
+
+from benchmarks import datasets
+from benchmarks.planting import KINDS, with_faults
+from nightwatt.discords import daily_matrix_profile, site_discords
+from nightwatt.discords._cleaning import largest_deviation
+from nightwatt.discords._labels import meter_days, site_shares, with_site_context
+
+
+def labelled(meters):
+    days = pd.concat(
+        meter_days(meter, daily_matrix_profile(meter.days)).assign(deviation=largest_deviation(meter))
+        for meter in meters
+    )
+    site = site_discords(days.pivot(index="date", columns="meter_id", values="matrix_profile"))
+    return with_site_context(days.join(site.join(site_shares(days)), on="date").reset_index(drop=True))
+
+
+def planted_scores(name, meters):
+    random = np.random.default_rng(0)
+    planted = [with_faults(meter, random) for meter in meters]
+    days = labelled([meter for meter, _ in planted]).assign(
+        truth=np.concatenate([truth for _, truth in planted])
+    )
+    days = days[
+        np.concatenate([(meter.days > 0).all(axis=1) for meter in meters]) & (days.label != "missing")
+    ]
+    methods = {
+        "Nightwatt": (days.score, days.label != "normal"),
+        "ALDI": (-days.ks_p.fillna(1), days.aldi),
+        "ALDI++": (days.ks_d.fillna(0), days.aldi_plus),
+        "2 SD": (days.deviation, days.deviation > 2),
+    }
+    for method, (score, flagged) in methods.items():
+        by_kind = [
+            roc_auc_score(days.truth[rows] != "", score[rows])
+            for rows in (days.truth.isin([k, ""]) for k in KINDS)
+        ]
+        overall = roc_auc_score(days.truth != "", score), average_precision_score(days.truth != "", score)
+        cells = [
+            f"{overall[0]:.3f}",
+            f"{overall[1]:.2f}",
+            f"{flagged.mean():.1%}",
+            *(f"{auc:.2f}" for auc in by_kind),
+        ]
+        print(f"| {name} | {method} | {' | '.join(cells)} |")
+
+
+def untouched(data):
+    meters = datasets.site(data, "cambridge", 2019, 2019)
+    start = time.process_time()
+    days = labelled(meters)
+    print(
+        f"\nCPU seconds a meter-year, site tests included: {(time.process_time() - start) / len(meters):.3f}"
+    )
+    others = days[(days.kind != "zeros") & (days.label != "missing")]
+    print(f"Cambridge electricity 2019, flagged apart from zeros: {(others.label != 'normal').mean():.1%}")
+    gas = labelled(datasets.site(data, "cambridge_gas", 2019, 2019))
+    summer = gas[gas.date.between(date(2019, 6, 1), date(2019, 8, 31))]
+    print(f"Cambridge gas, June to August, days called faulty: {(summer.label == 'fault').mean():.2%}")
+    meters = datasets.site(data, "Panther", 2016, 2016)
+    days = labelled(meters)[np.concatenate([(meter.days == 0).all(axis=1) for meter in meters])]
+    print(
+        f"Panther, days of zeros before 20 May 2016 called faulty: {(days.label[days.date < date(2016, 5, 20)] == 'fault').mean():.1%}"
+    )
+    year = [
+        m.between(date(2020, 1, 1), date(2020, 12, 31)) for m in datasets.site(data, "cambridge", 2020, 2020)
+    ]
+    days = labelled(year).query("label == 'unusual'")
+    lockdown = days[days.date.between(date(2020, 3, 16), date(2020, 3, 27))]
+    print(
+        f"Cambridge, 16 to 27 March 2020: {lockdown.meter_id.nunique()} of {len(year)} meters unusual, "
+        f"{(lockdown.scope == 'site').mean():.0%} of those days site-wide"
+    )
+
+
+def main():
+    data = datasets.parser(__doc__).parse_args().data
+    print(
+        f"| Data | Method | ROC-AUC | Average precision | Flagged | {' | '.join(KINDS)} |\n"
+        + "|---" * 15
+        + "|"
+    )
+    for name, year in (("cambridge", 2019), ("cambridge", 2018), ("Panther", 2017), ("Fox", 2016)):
+        planted_scores(f"{name} {year}", datasets.site(data, name, year, year))
+    untouched(data)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

@@ -1,0 +1,19 @@
+"""Numbers in plain sentences."""
+
+
+def amount(value: float) -> str:
+    """About three significant digits, without exponents: 0.04, 41.0, 1,230."""
+    size = abs(value)
+    return f"{value:,.{0 if size >= 100 else 1 if size >= 1 or size == 0 else 2}f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def span(hours: int) -> str:
+    return counted(hours, "hour") if hours < 72 else counted(round(hours / 24), "day")
+
+
+def some(names: list[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -1,0 +1,33 @@
+"""The cleaning methods by name: which days each keeps out of a model's training."""
+
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from nightwatt._arrays import BoolArray, FloatArray, mean, quantile
+from nightwatt._meter import Meter
+from nightwatt.discords._faults import Faults
+
+Cleaning = Literal["none", "2sd", "aldi", "aldi_plus", "nightwatt"]
+CLEANINGS: tuple[Cleaning, ...] = get_args(Cleaning)
+
+
+def largest_deviation(meter: Meter) -> FloatArray:
+    """Each day's farthest hour from the meter's mean, in standard deviations."""
+    deviation = np.abs(meter.days - mean(meter.kwh))
+    return quantile(deviation, 1) / max(float(np.sqrt(mean(deviation.ravel() ** 2))), 1e-12)
+
+
+def days_to_drop(method: Cleaning, meter: Meter, faults: Faults, site_days: pd.DataFrame) -> BoolArray:
+    """``site_days`` is that table's rows for the meter's site."""
+    if method == "nightwatt":
+        days = faults.hours.any(axis=1)
+    elif method == "2sd":
+        days = largest_deviation(meter) > 2
+    elif method == "none":
+        days = np.zeros(meter.timeline.n_days, dtype=bool)
+    else:
+        flagged = set(site_days["date"][site_days[method] & (site_days["fuel"] == meter.fuel)])
+        days = np.array([day in flagged for day in meter.timeline.dates], dtype=bool)
+    return days

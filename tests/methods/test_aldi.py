@@ -1,0 +1,38 @@
+import numpy as np
+import pandas as pd
+from scipy.stats import ks_2samp
+
+from nightwatt.discords import site_discords
+from nightwatt.discords._aldi import aldi_plus
+
+
+def profiles(meters):
+    random = np.random.default_rng(0)
+    values = random.gamma(4, 0.3, (70, meters))
+    values[17] += 2
+    values[random.random(values.shape) < 0.05] = np.nan
+    return pd.DataFrame(values, pd.date_range("2024-01-01", periods=70).date)
+
+
+def test_ks_values_equal_scipys_and_the_odd_day_is_flagged():
+    table = profiles(20)
+    found = site_discords(table)
+    for row in range(70):
+        weekday = table.iloc[row % 7 :: 7].stack().dropna()
+        expected = ks_2samp(table.iloc[row].dropna(), weekday)
+        assert (found.ks_d.iloc[row], found.ks_p.iloc[row]) == (expected.statistic, expected.pvalue)
+    assert np.flatnonzero(found.aldi).tolist() == [17]
+    assert found.aldi_plus.iloc[17]
+
+
+def test_too_few_meters_are_not_tested():
+    found = site_discords(profiles(9))
+    assert found.ks_d.isna().all()
+    assert not (found.aldi | found.aldi_plus).any()
+
+
+def test_aldi_plus_rounds_the_normal_components_up():
+    # Three components and a largest mean of 0.6 leave ceil(0.4 * 3) = 2 of them normal.
+    distances = np.repeat([0.1, 0.35, 0.6], 50) + np.tile(np.linspace(-1, 1, 50), 3) * 1e-4
+    np.testing.assert_array_equal(aldi_plus(distances), distances > 0.5)
+    assert not aldi_plus(np.full(50, 0.9)).any()
