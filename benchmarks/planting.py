@@ -35,7 +35,11 @@ def _plant(kind, kwh, day, random):
     elif kind == "copy":
         kwh[hours] = np.resize(kwh[start - 24 : start], len(hours))
     elif kind == "shape":
-        kwh[hours] = np.roll(kwh[hours], random.choice([4, 8, 12]))
+        moved = np.roll(kwh[hours], random.choice([4, 8, 12]))
+        # Shifting a flat day leaves it as it was, so that plants nothing.
+        if np.abs(moved - kwh[hours]).sum() < 0.15 * kwh[hours].sum():
+            return hours[:0]
+        kwh[hours] = moved
     else:
         factors = {"drop": [0.01, 0.1, 0.3], "spike": [2, 3, 10], "factor": [0.001, 0.1, 10, 1000]}
         kwh[hours] *= random.choice(factors.get(kind, [0.5, 0.7, 1.3, 1.5, 2]))

@@ -109,6 +109,21 @@ def _retract(args: Args) -> int:
     return DONE
 
 
+def _events(args: Args) -> int:
+    from deployments._events import Correction, add_event, decide, list_events
+    from tasks._workspace import Workspace
+
+    workspace = Workspace(_root(args))
+    if args.verb == "list":
+        list_events(workspace, args.meter)
+    elif args.verb == "add":
+        add_event(workspace, args.meter, args.day, Correction(None, args.end, args.permanent, args.note))
+    else:
+        given = Correction(args.start, args.end, args.permanent, args.note)
+        decide(workspace, args.meter, args.day, args.verb == "confirm", given)
+    return DONE
+
+
 def _parser() -> argparse.ArgumentParser:
     shared = argparse.ArgumentParser(add_help=False)
     shared.add_argument(
@@ -142,6 +157,24 @@ def _parser() -> argparse.ArgumentParser:
         "--as-of", type=_date, metavar="DATE", help="default: the last complete day with readings"
     )
     own.add_argument("--stages", **stages)  # type: ignore[arg-type]
+    verbs = command("events", _events, "review non-routine events").add_subparsers(dest="verb", required=True)
+    command("list", _events, "list events, the largest first", verbs).add_argument(
+        "meter", nargs="?", metavar="METER"
+    )
+    for verb, text in (
+        ("confirm", "confirm an event, so that the saving is adjusted for it"),
+        ("reject", "reject an event"),
+        ("add", "add and confirm an event that was not detected"),
+    ):
+        own = command(verb, _events, text, verbs)
+        own.add_argument("meter", metavar="METER")
+        own.add_argument("day", type=_date, metavar="DATE", help="the event's first day")
+        if verb != "add":
+            own.add_argument("--start", type=_date, metavar="DATE", help="corrects the first day")
+        ending = own.add_mutually_exclusive_group()
+        ending.add_argument("--end", type=_date, metavar="DATE", help="the last day")
+        ending.add_argument("--permanent", action="store_true", help="it has no last day")
+        own.add_argument("--note", metavar="TEXT", help="the reason, for the auditor")
     own = command("export", _export, "write a table as CSV, Parquet or xlsx")
     own.add_argument("table", metavar="TABLE", help="such as readings, meter_days, savings or forecasts")
     own.add_argument("--out", metavar="FILE", help="default: CSV on standard output")

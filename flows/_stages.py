@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 
-from schemas.lists import read_projects, read_reviews
 from tasks import _inbox, _logs
 from tasks._batches import Batch, by_site, plan_batches
 from tasks._session import Session
 from tasks._store import WHOLE_PORTFOLIO
 from tasks._task import Written
 from tasks._tracking import Log
-from tasks.discords import matrix_profiles, meter_labels, site_discord_days
+from tasks.discords import add_site_context, matrix_profiles, meter_labels, site_discord_days
 from tasks.forecast import issue_forecasts, sample_training_rows, train_forecast_model, training_day
 from tasks.ingest import commit_ingest, read_and_validate, survey_inbox
 from tasks.merge import merge_series, plan_merges
-from tasks.publish import publish
-from tasks.savings import estimate_project
+from tasks.publish import keys_of, publish
+from tasks.savings import estimate_project, peer_days, plan_projects, total_savings, write_workbooks
+from tasks.shapes import control_charts
 
 _FILE_TASKS = 32
 
@@ -36,6 +36,10 @@ class Scope:
         return self.sites is not None and site_id not in (*self.sites, WHOLE_PORTFOLIO)
 
 
+def _of(site_id: str, written: list[Written]) -> list[Written]:
+    return [own for own in written if own.site_id == site_id]
+
+
 def ingest(run: Session) -> Log:
     workspace = run.workspace
     found = run.call(survey_inbox, workspace)
@@ -51,26 +55,45 @@ def ingest(run: Session) -> Log:
 
 def site_discords(run: Session, batches: list[Batch]) -> tuple[list[Written], dict[str, Written]]:
     profiles = run.each(matrix_profiles, [(batch,) for batch in batches])
-    calls = [(own[0], [p for p in profiles if p.site_id == site]) for site, own in by_site(batches).items()]
+    calls = [(own[0], _of(site, profiles)) for site, own in by_site(batches).items()]
     return profiles, {written.site_id: written for written in run.each(site_discord_days, calls)}
 
 
 def discords(run: Session, scope: Scope) -> Log:
     batches = scope.batches(run)
     profiles, sites = site_discords(run, batches)
-    labels = run.each(
-        meter_labels, [(b, p, sites[p.site_id]) for b, p in zip(batches, profiles, strict=True)]
-    )
-    publish(run, "discords", scope.as_of, [*profiles, *sites.values(), *labels], scope.outside)
+    labels = run.each(meter_labels, zip(batches, profiles, strict=True))
+    calls = [(own[0], _of(site, labels), sites[site]) for site, own in by_site(batches).items()]
+    days = run.each(add_site_context, calls)
+    publish(run, "discords", scope.as_of, [*profiles, *sites.values(), *labels, *days], scope.outside)
     return _logs.discords_log(run, scope.as_of)
 
 
+def shapes(run: Session, scope: Scope) -> Log:
+    charts = run.each(control_charts, [(batch,) for batch in scope.batches(run)])
+    publish(run, "shapes", scope.as_of, charts, scope.outside)
+    return _logs.shapes_log(run, scope.as_of)
+
+
 def savings(run: Session, scope: Scope) -> Log:
-    root = run.workspace.root
-    projects, reviews = read_projects(root / "projects.csv"), read_reviews(root / "nre_reviews.csv")
-    holding = {meter.facts.meter_id: batch for batch in scope.batches(run) for meter in batch.meters}
-    calls = [(holding[p.meter_id], p, [r for m, r in reviews.rows if m == p.meter_id]) for p in projects.rows]
-    publish(run, "savings", scope.as_of, run.each(estimate_project, calls), scope.outside)
+    workspace, manifest = run.workspace, run.workspace.store.manifest()
+    plan, labels = plan_projects(workspace, scope.batches(run)), manifest.stage("discords").parts
+    peers = run.each(
+        peer_days, [(batch, sorted(labels[batch.site.site_id].values())) for batch in plan.peers]
+    )
+    calls = [
+        (batch, *rest, next(iter(_of(batch.site.site_id, peers)), None)) for batch, *rest in plan.projects
+    ]
+    projects = run.each(estimate_project, calls)
+    others = [
+        key
+        for site, own in manifest.stage("savings").parts.items()
+        if scope.outside(site)
+        for key in own.values()
+    ]
+    total = run.call(total_savings, workspace.root, keys_of(projects) + others, plan.failures, plan.notes)
+    publish(run, "savings", scope.as_of, [*peers, *projects, total], scope.outside)
+    run.call(write_workbooks, workspace.root)
     return _logs.savings_log(run)
 
 

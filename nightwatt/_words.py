@@ -1,4 +1,7 @@
-"""Numbers in plain sentences."""
+"""Numbers and names as they appear in sentences and file names."""
+
+import hashlib
+import re
 
 
 def amount(value: float) -> str:
@@ -17,3 +20,9 @@ def span(hours: int) -> str:
 
 def some(names: list[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def slug(name: str) -> str:
+    """A file name for an id, which may hold anything. The hash keeps apart ids that differ in case or signs."""
+    plain = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
+    return f"{plain or 'id'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

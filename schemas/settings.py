@@ -9,14 +9,17 @@ from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, NonNegativeFloat, ValidationError
 from pydantic_core import ErrorDetails
 
 from nightwatt import InputError, NightwattError
 from nightwatt._timeline import public_holidays
+from nightwatt.discords._cleaning import Cleaning
 from nightwatt.readers._clock import site_zone, zone_named
 from nightwatt.readers._headers import unit_in
 from nightwatt.readers._rules import FileRule
+from nightwatt.savings._baseline import Model
+from nightwatt.savings._events import Detector
 
 SETTINGS_FILE = "nightwatt.toml"
 
@@ -43,7 +46,6 @@ def _known_unit(name: str) -> None:
 
 Zone = Annotated[str, _checked(site_zone)]
 Region = Annotated[str, _checked(lambda region: public_holidays(region, 2020))]
-Cleaning = Literal["none", "2sd", "aldi", "aldi_plus", "nightwatt"]
 
 
 class _Section(BaseModel):
@@ -69,7 +71,17 @@ class PatternRule(FileRule):
         return any(fnmatchcase(tail, self.pattern.lower()) or tail == self.pattern.lower() for tail in tails)
 
 
-class SiteSettings(_Section):
+class _Valuation(_Section):
+    price_per_kwh: dict[str, NonNegativeFloat] = Field(
+        {}, description="By fuel, such as { electricity = 0.25 }."
+    )
+    co2_kg_per_kwh: dict[str, NonNegativeFloat] = Field({}, description="By fuel, such as { gas = 0.18 }.")
+    typical_weather: str | None = Field(
+        None, description="A typical year's weather file, from the workspace."
+    )
+
+
+class SiteSettings(_Valuation):
     timezone: Zone | None = Field(None, description="The site's zone, where it is not the workspace's.")
     holidays: Region | None = Field(None, description="The site's holiday region.")
     closed_days: tuple[date, ...] | None = Field(None, description="The site's own days off.")
@@ -80,25 +92,34 @@ class DiscordSettings(_Section):
     p_value: float = Field(0.01, gt=0, lt=1, description="ALDI flags a day below this p-value.")
 
 
+class ShapeSettings(_Section):
+    model: Literal["ridge", "select"] = Field("ridge", description="select runs the paper's model selection.")
+    eta: float = Field(3.0, gt=0, allow_inf_nan=False, description="Standard deviations in a control limit.")
+
+
 class SavingsSettings(_Section):
-    detector: Literal["cort", "euclidean", "daily_total"] = Field("cort", description="Finds events.")
+    model: Model = Field(
+        "blend", description="The baseline: LightGBM, TOWT, or both weighted by held-out error."
+    )
+    detector: Detector = Field("nightwatt", description="Ours, or the paper's Algorithm 1, 2 or 3.")
 
 
 class ForecastSettings(_Section):
     days: int = Field(1, ge=1, le=7, description="How many days ahead to forecast.")
-    cleaning: Cleaning = Field("aldi", description="Which days are left out of training.")
+    cleaning: Cleaning = Field("nightwatt", description="Which days are left out of training.")
     retrain: Literal["daily", "weekly", "monthly"] = Field(
         "weekly", description="A new model is trained every day, on Sundays, or on each month's last day."
     )
 
 
-class Settings(_Section):
+class Settings(_Valuation):
     timezone: Zone = Field(description="The sites' time zone, such as Europe/London.")
     holidays: Region | None = Field(None, description="A country or region, such as US or GB-ENG.")
     closed_days: tuple[date, ...] = Field((), description="Further days that count as holidays.")
     sites: dict[str, SiteSettings] = {}
     files: tuple[PatternRule, ...] = ()
     discords: DiscordSettings = DiscordSettings()
+    shapes: ShapeSettings = ShapeSettings()
     savings: SavingsSettings = SavingsSettings()
     forecast: ForecastSettings = ForecastSettings()
 

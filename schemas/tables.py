@@ -10,6 +10,7 @@ _TYPES = {
     "int": pa.int64(),
     "minutes": pa.int16(),
     "bool": pa.bool_(),
+    "bytes": pa.binary(),
     "date": pa.date32(),
     "time": pa.timestamp("ms", tz="UTC"),
 }
@@ -34,6 +35,7 @@ def _table(stage: str | None, order: str, columns: str, *, open_ended: bool = Fa
 
 _READING = "meter_id:text timestamp:time interval_min:minutes kwh"
 _WEATHER = "site_id:text timestamp:time temp_c humidity_pct"
+_METER_DAY = "meter_id:text date:date matrix_profile score label:text reason:text kind:text fault_hours:text difference_kwh"
 
 TABLES = {
     "source_readings": _table(None, "", _READING, open_ended=True),
@@ -53,22 +55,56 @@ TABLES = {
         "site_id fuel date",
         "site_id:text date:date ks_d ks_p aldi:bool aldi_plus:bool fuel:text meters:int",
     ),
-    "meter_days": _table(
-        "discords", "meter_id date", "meter_id:text date:date matrix_profile score label:text reason:text"
+    "own_days": _table(None, "", f"{_METER_DAY} fuel:text odd:bool"),
+    "meter_days": _table("discords", "meter_id date", f"{_METER_DAY} scope:text"),
+    "load_shapes": _table(
+        "shapes",
+        "meter_id date statistic",
+        "meter_id:text date:date statistic:text observed expected limit alarm:bool direction:text run_days:int "
+        "excess_kwh reason:text",
     ),
-    "baselines": _table("savings", "meter_id", "meter_id:text model:text cvrmse nmbe r2 verdict:text"),
+    "shape_models": _table(
+        "shapes",
+        "meter_id year statistic algorithm lags per_season",
+        "meter_id:text year:int statistic:text algorithm:text lags:int per_season:bool mae mape chosen:bool",
+    ),
+    "peer_days": _table(None, "meter_id date", "meter_id:text fuel:text date:date kwh temp_c"),
+    "baselines": _table(
+        "savings",
+        "meter_id",
+        "meter_id:text model:text cvrmse nmbe r2 verdict:text days:int lightgbm_weight lightgbm_cvrmse towt_cvrmse "
+        "outside_temperature_fraction",
+    ),
     "counterfactuals": _table(
-        "savings", "meter_id timestamp", "meter_id:text timestamp:time observed_kwh baseline_kwh adjusted_kwh"
+        "savings",
+        "meter_id timestamp",
+        "meter_id:text timestamp:time observed_kwh baseline_kwh adjusted_kwh event:text",
     ),
     "nre_events": _table(
-        "savings", "meter_id start", "meter_id:text start:date end:date kind:text impact_kwh status:text"
+        "savings",
+        "meter_id rank",
+        "meter_id:text start:date end:date kind:text impact_kwh status:text impact_fraction site_shift "
+        "site_moved:bool note:text rank:int",
     ),
     "savings": _table(
         "savings",
         "meter_id",
         "meter_id:text baseline_kwh observed_kwh raw_fraction adjusted_fraction provisional_fraction "
-        "low_fraction high_fraction interval_method:text",
+        "low_fraction high_fraction interval_method:text verdict:text site_id:text fuel:text start:date end:date "
+        "adjusted_kwh saving_kwh cost co2_kg normalised_kwh normalised_fraction guideline14_half_width peers:int "
+        "hours:int missing_hours:int fault_hours:int weather_hours:int variable_hours:int",
     ),
+    "monthly_savings": _table(
+        "savings",
+        "meter_id month",
+        "meter_id:text month:text baseline_kwh observed_kwh adjusted_kwh saving_kwh cumulative_kwh hours:int",
+    ),
+    "portfolio_savings": _table(
+        "savings",
+        "fuel",
+        "fuel:text projects:int baseline_kwh saving_kwh adjusted_fraction low_kwh high_kwh cost co2_kg",
+    ),
+    "workbooks": _table(None, "meter_id", "meter_id:text xlsx:bytes"),
     "training_rows": _table(None, "meter_id", "meter_id:text", open_ended=True),
     "models": _table(None, "", "model:text"),
     "forecasts": _table(

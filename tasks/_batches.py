@@ -1,7 +1,7 @@
 """Batches of meters, which tasks pass to each other, and loading their data from the store."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
@@ -75,6 +75,11 @@ class Batch:
         """The batch as it stood on an earlier day."""
         return replace(
             self, as_of=day, meters=tuple(meter for meter in self.meters if meter.first_day <= day)
+        )
+
+    def only(self, meter_ids: Container[str]) -> "Batch":
+        return replace(
+            self, meters=tuple(meter for meter in self.meters if meter.facts.meter_id in meter_ids)
         )
 
     def readings(self, stored: StoredMeter, until_s: int | None = None) -> Readings:

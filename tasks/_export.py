@@ -46,7 +46,7 @@ def write_csv(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
     for i, frame in enumerate(frames):
         frame = frame.copy()
         for name, kind in frame.dtypes.items():
-            if pd.api.types.is_bool_dtype(kind):
+            if pd.api.types.infer_dtype(frame[name]) == "boolean":
                 frame[name] = frame[name].map({True: "true", False: "false"})
             elif isinstance(kind, pd.StringDtype):
                 frame[name] = frame[name].mask(frame[name].str.startswith(_FORMULA_STARTS), "'" + frame[name])

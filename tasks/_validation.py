@@ -24,10 +24,15 @@ class Validation:
 @cache
 def _suite(name: str) -> tuple[Any, Any]:
     import great_expectations as gx
-    from great_expectations.data_context.types.base import ProgressBarsConfig
+    from great_expectations.data_context.types.base import (
+        DataContextConfig,
+        InMemoryStoreBackendDefaults,
+        ProgressBarsConfig,
+    )
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
-    context: Any = gx.get_context(mode="ephemeral")  # type: ignore[attr-defined]
+    stores = InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
+    context: Any = gx.get_context(DataContextConfig(store_backend_defaults=stores), mode="ephemeral")  # type: ignore[attr-defined]
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     stored = json.loads((resources.files("schemas") / "suites" / f"{name}.json").read_text("utf-8"))
     expectations = [ExpectationConfiguration(**entry) for entry in stored["expectations"]]
@@ -39,6 +44,8 @@ def _suite(name: str) -> tuple[Any, Any]:
 def validate(rows: pd.DataFrame, suite_name: str) -> Validation:
     with _ONE_AT_A_TIME:
         suite, definition = _suite(suite_name)
+        # Great Expectations hashes the whole frame, so it gets only the columns that it checks.
+        rows = rows[sorted({expectation.column for expectation in suite.expectations})]
         results = definition.get_batch({"dataframe": rows}).validate(suite, result_format="COMPLETE").results
     reasons: dict[int, str] = {}
     failed = {}

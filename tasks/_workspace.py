@@ -27,6 +27,9 @@ class Site:
     timezone: str
     holidays: str | None
     closed_days: tuple[date, ...]
+    price_per_kwh: dict[str, float]
+    co2_kg_per_kwh: dict[str, float]
+    typical_weather: str | None
 
     def timeline(self, first: date, last: date) -> Timeline:
         return shared_timeline(first, last, self.timezone, self.holidays, self.closed_days)
@@ -81,6 +84,9 @@ class Workspace:
             own.timezone or listed_zone,
             own.holidays or shared.holidays,
             shared.closed_days if own.closed_days is None else own.closed_days,
+            shared.price_per_kwh | own.price_per_kwh,
+            shared.co2_kg_per_kwh | own.co2_kg_per_kwh,
+            own.typical_weather or shared.typical_weather,
         )
 
     def meter_zone(self, meter_id: str) -> str:

@@ -1,24 +1,212 @@
-"""Savings: a baseline, non-routine events and the adjusted saving for each project."""
+"""Savings: a baseline, non-routine events and the adjusted saving for each project, and their total."""
 
-from nightwatt.savings._project import project_tables
+import tempfile
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from nightwatt import InputError
+from nightwatt._meter import Meter
+from nightwatt._words import slug
+from nightwatt.readers._headers import squeezed
+from nightwatt.readers._weather import scan_weather
+from nightwatt.savings._peers import MOST_PEERS, daily_use
+from nightwatt.savings._project import Savings, project_savings
 from nightwatt.savings._reviews import Review
-from schemas.lists import Project
-from tasks._batches import Batch
-from tasks._store import Result
+from nightwatt.savings._workbook import write_workbook
+from schemas.lists import Project, read_projects, read_reviews
+from tasks._batches import Batch, by_site
+from tasks._store import WHOLE_PORTFOLIO, Result, Store, atomic, fingerprint
 from tasks._task import Written, stage_task
+from tasks._workspace import Workspace
+
+WORKBOOKS = "reports/workbooks"
+
+
+@dataclass(frozen=True)
+class Plan:
+    projects: list[tuple[Batch, Project, list[Review]]]
+    """Each with a batch that holds its meter alone."""
+    peers: list[Batch]
+    """One batch for each site that has a project."""
+    failures: list[str]
+    notes: list[str]
+
+
+def plan_projects(workspace: Workspace, batches: list[Batch]) -> Plan:
+    projects, reviews = (
+        read_projects(workspace.root / "projects.csv"),
+        read_reviews(workspace.root / "nre_reviews.csv"),
+    )
+    problems = projects.problems + reviews.problems
+    failures = [message for _, message in problems]
+    holding = {meter.facts.meter_id: batch for batch in batches for meter in batch.meters}
+    named = {project.meter_id for project in projects.rows} | {meter_id for meter_id, _ in projects.problems}
+    stored = workspace.store.manifest().meters
+    planned = []
+    for project in projects.rows:
+        # A saving without one of its reviews, or with the wrong dates, would be a wrong figure.
+        if project.meter_id in dict(problems):
+            failures.append(f"Project {project.meter_id}: no saving is given until that row is mended.")
+        elif project.meter_id not in stored:
+            failures.append(
+                f"projects.csv: there are no readings of meter {project.meter_id!r}. Check its id."
+            )
+        elif project.meter_id in holding:
+            own = [review for meter_id, review in reviews.rows if meter_id == project.meter_id]
+            planned.append((holding[project.meter_id].only({project.meter_id}), project, own))
+    orphans = sorted({meter_id for meter_id, _ in reviews.rows} - named)
+    notes = [
+        f"nre_reviews.csv: meter {meter_id!r} has no project, so its rows have no effect."
+        for meter_id in orphans
+    ]
+    wanted = {(batch.site.site_id, batch.meters[0].facts.fuel) for batch, _, _ in planned}
+    peers = []
+    for site_id, own_batches in by_site(batches).items():
+        by_fuel = defaultdict(list)
+        for meter in sorted(
+            (m for b in own_batches for m in b.meters), key=lambda m: fingerprint(m.facts.meter_id)
+        ):
+            if meter.facts.meter_id not in named and (site_id, meter.facts.fuel) in wanted:
+                by_fuel[meter.facts.fuel].append(meter)
+        if chosen := [meter for meters in by_fuel.values() for meter in meters[:MOST_PEERS]]:
+            peers.append(replace(own_batches[0], name="peers", meters=tuple(chosen)))
+    return Plan(planned, peers, failures, notes)
 
 
 @stage_task
-def estimate_project(batch: Batch, project: Project, reviews: list[Review]) -> Written:
-    meter = batch.meter(next(m for m in batch.meters if m.facts.meter_id == project.meter_id))
+def peer_days(batch: Batch, label_keys: list[str]) -> Written:
+    """Daily totals of the site's meters that have no project, computed once for all of its projects."""
+    meters = list(batch.load())
 
     def compute() -> Result:
-        result = Result()
-        with result.local_failure(f"Project {project.meter_id}"):
-            result.tables = project_tables(
-                meter, project.start, project.end, reviews, batch.settings.savings.detector
+        ids = [meter.meter_id for meter in meters]
+        faults = batch.store.read(
+            "meter_days", label_keys, [("label", "==", "fault"), ("meter_id", "in", ids)]
+        )
+        faulty = faults.groupby("meter_id")["date"].agg(set)
+        frames = [
+            daily_use(meter, pd.Index(meter.timeline.dates).isin(faulty.get(meter.meter_id, set()))).assign(
+                fuel=meter.fuel
             )
+            for meter in meters
+        ]
+        return Result({"peer_days": pd.concat(frames)})
+
+    return Written(batch.site.site_id, {"peers": batch.store.cached(("peers", meters, label_keys), compute)})
+
+
+@stage_task
+def estimate_project(batch: Batch, project: Project, reviews: list[Review], peers: Written | None) -> Written:
+    (meter,), settings, site = batch.load(), batch.settings.savings, batch.site
+    typical = batch.root / site.typical_weather if site.typical_weather else None
+    rule = batch.settings.rule_for(site.typical_weather or "")
+
+    def compute() -> Result:
+        result, typical_c = Result(), None
+        if typical:
+            with result.local_failure(f"typical_weather = {site.typical_weather!r}"):
+                if not typical.is_file():
+                    raise InputError("there is no such file in the workspace.")
+                typical_c = scan_weather(typical, rule, lambda _: site.timezone).weather.set_index(
+                    "timestamp"
+                )["temp_c"]
+        with result.local_failure(f"Project {project.meter_id}"):
+            rows = batch.store.read(
+                "peer_days", peers.keys.values() if peers else [], [("fuel", "==", meter.fuel)]
+            )
+            own = _with_variables(meter, project)
+            savings = project_savings(
+                own, project.start, project.end, reviews, rows, typical_c, settings.model, settings.detector
+            )
+            result.tables = _tables(batch, own, savings)
+            if savings.summary["verdict"] != "good":
+                result.notes.append(f"Project {project.meter_id}: {savings.summary['verdict']}.")
         return result
 
-    key = batch.store.cached(("savings", meter, project, reviews, batch.settings.savings), compute)
-    return Written(batch.site.site_id, {project.meter_id: key})
+    weather = typical.read_bytes() if typical and typical.is_file() else None
+    inputs = ("savings", meter, project, reviews, peers, settings, site, weather, rule)
+    return Written(site.site_id, {f"project/{project.meter_id}": batch.store.cached(inputs, compute)})
+
+
+def _with_variables(meter: Meter, project: Project) -> Meter:
+    available = {squeezed(name): values for name, values in meter.variables.items()}
+    for name in project.variables:
+        if squeezed(name) not in available:
+            held = ", ".join(meter.variables) or "none"
+            raise InputError(f"projects.csv names the variable {name!r}, but the meter's files have: {held}.")
+    return replace(meter, variables={name: available[squeezed(name)] for name in project.variables})
+
+
+def _tables(batch: Batch, meter: Meter, savings: Savings) -> dict[str, pd.DataFrame]:
+    price, co2 = (
+        factors.get(meter.fuel, np.nan) for factors in (batch.site.price_per_kwh, batch.site.co2_kg_per_kwh)
+    )
+    saved = savings.summary["saving_kwh"]
+    summary = savings.summary | {
+        "site_id": meter.site_id,
+        "fuel": meter.fuel,
+        "cost": saved * price,
+        "co2_kg": saved * co2,
+    }
+    inputs = {
+        "meter_id": meter.meter_id,
+        "as_of": batch.as_of,
+        "timezone": batch.site.timezone,
+        "holidays": batch.site.holidays,
+    }
+    inputs |= {"variables": ", ".join(meter.variables), "price_per_kwh": price, "co2_kg_per_kwh": co2}
+    inputs |= {"typical_weather": batch.site.typical_weather} | batch.settings.savings.model_dump()
+    with tempfile.TemporaryDirectory(prefix="nightwatt-") as folder:
+        write_workbook(Path(folder, "book.xlsx"), replace(savings, summary=summary), inputs)
+        workbook = Path(folder, "book.xlsx").read_bytes()
+    tables = {
+        "savings": pd.DataFrame([summary]),
+        "baselines": pd.DataFrame([savings.fit]),
+        "nre_events": savings.events.assign(rank=range(1, len(savings.events) + 1)),
+        "counterfactuals": savings.hourly.query("left_out == ''") if len(savings.hourly) else savings.hourly,
+        "monthly_savings": savings.monthly,
+        "workbooks": pd.DataFrame({"xlsx": [workbook]}),
+    }
+    return {name: table.assign(meter_id=meter.meter_id) for name, table in tables.items()}
+
+
+@stage_task
+def total_savings(root: Path, keys: list[str], failures: list[str], notes: list[str]) -> Written:
+    """The bounds are summed, as if all projects erred the same way, because at one site they largely do."""
+    store = Store(root)
+
+    def compute() -> Result:
+        rows = store.read("savings", keys).dropna(subset="saving_kwh")
+        rows = rows.assign(
+            projects=1, **{f"{n}_kwh": rows[f"{n}_fraction"] * rows["baseline_kwh"] for n in ("low", "high")}
+        )
+        columns = ["projects", "baseline_kwh", "saving_kwh", "low_kwh", "high_kwh", "cost", "co2_kg"]
+        totals = (
+            pd.concat([rows, rows.assign(fuel="all")])
+            .groupby("fuel")[columns]
+            .sum(skipna=False)
+            .reset_index()
+        )
+        totals["adjusted_fraction"] = totals["saving_kwh"] / totals["baseline_kwh"]
+        return Result({"portfolio_savings": totals}, notes, failures)
+
+    return Written(
+        WHOLE_PORTFOLIO, {"total": store.cached(("total", sorted(keys), failures, notes), compute)}
+    )
+
+
+@stage_task
+def write_workbooks(root: Path) -> None:
+    """Puts each project's current workbook where people can open it, and takes away those of former projects."""
+    store, current = Store(root), set()
+    for key in store.manifest().stage("savings").keys():  # noqa: SIM118
+        for row in store.arrow("workbooks", key).to_pylist():
+            current.add(path := root / WORKBOOKS / f"{slug(row['meter_id'])}.xlsx")
+            with atomic(path) as temporary:
+                temporary.write_bytes(row["xlsx"])
+    for path in set((root / WORKBOOKS).glob("*-" + "[0-9a-f]" * 8 + ".xlsx")) - current:
+        path.unlink()

@@ -25,6 +25,8 @@ _HABIT_HOURS = 96
 """Longer stretches of zeros or of one value are outages, and teach nothing about habits."""
 _NEW_NORMAL_DAYS = 30
 """A changed scale that has not come back by then is taken as the meter's new one."""
+_STUCK_SURPRISE = 11
+"""Equal readings are a fault once their chance falls below e to the minus this, about 1 in 60,000."""
 _FACTOR_TOLERANCE = 1.45
 _NEAR_ZERO = 0.25
 """Of the base load."""
@@ -116,23 +118,27 @@ def _bridged(flags: BoolArray, values: FloatArray) -> BoolArray:
 
 
 def _zeros(search: _Search) -> None:
-    habits, known = search.habits, ~np.isnan(search.kwh)
-    zero = search.kwh == 0
-    stretch = _bridged(zero, search.kwh)
+    habits, kwh = search.habits, search.kwh
+    zero = kwh == 0
+    stretch = _bridged(zero, kwh)
     length = _per_run(stretch, zero)
     in_season = np.repeat(habits.in_season, 24)
-    sample = known & in_season & (length <= _HABIT_HOURS)
-    usually_on = _per_run(stretch, zero & in_season & (search.share_by_slot(zero, sample) < 0.1))
+    sample = ~np.isnan(kwh) & in_season & (length <= _HABIT_HOURS)
+    share = search.share_by_slot(zero, sample)
+    usually_on = _per_run(stretch, zero & in_season & (share < 0.1))
     days_with_zero = (zero & sample).reshape(-1, 24).any(axis=1).sum() / max(sample.sum() / 24, 1)
+    smallest = quantile(quantile(np.where(search.days > 0, search.days, np.nan), 0), 0.2)
+    # Frequent zeros are a habit if they keep to certain hours, or if the load is too small for the meter.
+    habitual = (share[sample] > 0.6).any() or (smallest <= 2 * habits.resolution_kwh and days_with_zero > 0.1)
     if habits.seasonal:
         # Heating goes off at some point in spring and stays off, even through a cold spell.
         seasonal_share = _per_run(stretch, in_season) / np.maximum(run_lengths(stretch), 1)
         wrong = in_season & (usually_on >= (3 if days_with_zero < 0.1 else 12)) & (seasonal_share > 0.6)
         wrong |= in_season & (_per_run(stretch, in_season & zero) > 24 * 45)
-    elif habits.exports or habits.base_kwh <= 2 * habits.resolution_kwh and days_with_zero > 0.1:
+    elif habits.exports or habitual:
         wrong = (usually_on >= 6) | (length > 24 * 14)
     else:
-        wrong = (usually_on >= 1) | (length > 24 * 14)
+        wrong = zero
     search.condemn("zeros", zero & wrong, lambda a, b: f"read zero for {span(b - a)}")
 
 
@@ -147,9 +153,14 @@ def _stuck(search: _Search) -> None:
     sample = np.repeat(days, 24) & ~np.isnan(kwh)
     # Each stretch is judged by the meter's other hours, or a few days of history would excuse it.
     habitual = np.quantile(length.reshape(-1, 24).max(axis=1)[days], 0.9 if days.sum() > 60 else 0.7)
+    steady = np.append(False, np.abs(np.diff(kwh)) <= 1.01 * search.habits.resolution_kwh)
     chance = search.share_by_slot(repeat, sample).clip(0.02, 1)
-    surprise = _per_run(repeat, -np.log(chance))
-    wrong = repeat & (length >= max(4, 1.5 * habitual + 1)) & (surprise > 11)
+    wrong = repeat & (length >= max(4, 1.5 * habitual + 1))
+    for start, end in zip(*runs(wrong), strict=True):
+        # Where the load barely moves on either side, equal readings are no surprise.
+        beside = np.concatenate([steady[max(start - 25, 0) : start - 1], steady[end + 1 : end + 25]])
+        likely = np.maximum(chance[start:end], min(beside.mean(), 0.95) if len(beside) else 0)
+        wrong[start:end] = -np.log(likely).sum() > _STUCK_SURPRISE
     # A meter that sits on one value through quiet seasons is coarse, not stuck.
     wrong &= (np.abs(kwh) > 3 * search.habits.resolution_kwh) | (habitual <= 3)
     wrong[:-1] |= wrong[1:]
@@ -162,7 +173,7 @@ def _stuck(search: _Search) -> None:
 
 def _copies(search: _Search) -> None:
     days, first_seen = search.days, dict[bytes, int]()
-    lively = ~np.isnan(days).any(axis=1) & ((np.diff(np.sort(days, axis=1)) > 0).sum(axis=1) >= 5)
+    lively = ~np.isnan(days).any(axis=1) & ((np.diff(np.sort(days, axis=1)) > 0).sum(axis=1) >= 7)
     original = np.arange(len(days))
     for day in np.flatnonzero(lively):
         original[day] = first_seen.setdefault(days[day].tobytes(), int(day))
@@ -198,6 +209,9 @@ def _factors(search: _Search) -> None:
         power = _power_of_ten(search, known[start:end][:168], magnitude, before)
         if power and abs(step - power) < 0.5 and end - start >= 4:
             hours = np.zeros(len(magnitude), dtype=bool)
+            if not len(back) and start < min(len(level) - start, 24 * _NEW_NORMAL_DAYS):
+                # The readings opened on the wrong scale, and this step mends it.
+                start, end, power = 0, start, -power
             hours[known[start] : known[end - 1] + 1] = True
             words = f"{10 ** abs(power):,} times {'higher' if power > 0 else 'lower'}"
             search.condemn(
@@ -232,11 +246,16 @@ def _near_zero(search: _Search) -> None:
     if habits.seasonal:
         return
     if habits.base_kwh > 4 * habits.resolution_kwh:
-        low = _bridged(kwh < _NEAR_ZERO * habits.base_kwh, kwh)
-        # Weeks at a low but living level are an empty building.
-        length = run_lengths(low)
-        wrong = low & (
-            (length <= 24 * _NEW_NORMAL_DAYS) | (_per_run(low, faint | np.isnan(kwh)) > 0.9 * length)
+        lowest = np.pad(quantile(search.days, 0), 20, constant_values=np.nan)
+        nearby_base = np.repeat(median(sliding_window_view(lowest, 41)), 24)
+        low = kwh < _NEAR_ZERO * habits.base_kwh
+        # Solar panels on the roof make the same hours low again and again.
+        rare = search.share_by_slot(low, np.repeat(habits.live, 24) & (run_lengths(low) < 12)) < 0.05
+        wrong = low & (kwh < _NEAR_ZERO * nearby_base) & (_per_run(low, rare) >= 0.5 * run_lengths(low))
+        # Weeks at a low but living level are an empty building; only a dead meter is fainter still.
+        low = _bridged(low, kwh)
+        wrong |= (
+            low & (run_lengths(low) >= 24) & (_per_run(low, faint | np.isnan(kwh)) > 0.9 * run_lengths(low))
         )
     else:
         usually_on = search.share_by_slot(faint, np.repeat(habits.live, 24)) < 0.1

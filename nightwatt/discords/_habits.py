@@ -64,7 +64,7 @@ def _season(meter: Meter, day_kwh: FloatArray, live: BoolArray, exports: bool) -
     cold, warm = np.quantile(temp_c[known], [0.15, 0.85])
     in_cold, in_warm = (np.mean(day_kwh[known & side]) for side in (temp_c <= cold, temp_c >= warm))
     # A heating meter that nobody listed as gas shows by falling to a fraction as the weather warms.
-    if not thermal and (exports or in_warm > 0.5 * in_cold or np.nanmax(temp_c) < 12):
+    if not thermal and (exports or in_warm > 0.5 * in_cold or cold > 10 or np.nanmax(temp_c) < 12):
         return False, np.ones(len(live), dtype=bool)
     if meter.fuel == "chilledwater" or in_warm > 2 * in_cold:
         return True, temp_c >= max(np.quantile(temp_c[known], 1 - _SEASON_SHARE), 20)

@@ -14,8 +14,8 @@ UNUSUAL_SCORE, FAULT_SCORE, TOP_SCORE = 50, 75, 100
 _MIN_KNOWN_HOURS = 18
 _SITE_WIDE_SHARE, _SITE_WIDE_SHARE_WITH_ALDI = 0.3, 0.15
 _MIN_SITE_METERS = 3
-ODD_SCORE = 30
-"""From here on, a day counts towards the share of a site's meters that were out of the ordinary."""
+_ODD = 0.6
+"""From this strength on, a day counts towards the share of a site's meters that were out of the ordinary."""
 
 
 def label_days(
@@ -27,7 +27,7 @@ def label_days(
     ``meter_days`` table, without the site's context.
     """
     meter = meter_from_series(kwh, temp_c, holidays=holidays, fuel=fuel)
-    return meter_days(meter, daily_matrix_profile(meter.days))
+    return meter_days(meter, daily_matrix_profile(meter.days)).drop(columns="odd")
 
 
 def meter_days(meter: Meter, profile: FloatArray, faults: Faults | None = None) -> pd.DataFrame:
@@ -68,7 +68,11 @@ def meter_days(meter: Meter, profile: FloatArray, faults: Faults | None = None) 
         kind[day], reason[day] = found[0].kind, "; ".join(list(dict.fromkeys(f.reason for f in found))[:2])
         hours[day] = _hour_ranges(faults.hours[day])
     columns = {"matrix_profile": profile, "score": score, "label": label, "reason": reason, "kind": kind}
-    columns |= {"fault_hours": hours, "difference_kwh": difference}
+    columns |= {
+        "fault_hours": hours,
+        "difference_kwh": difference,
+        "odd": unusual | (odd.against_past >= _ODD),
+    }
     return pd.DataFrame({"meter_id": meter.meter_id, "date": meter.timeline.dates} | columns)
 
 
@@ -109,7 +113,7 @@ def _unusual_reason(meter: Meter, odd: Oddness, day: int) -> tuple[str, str]:
 def site_shares(days: pd.DataFrame) -> pd.DataFrame:
     """By date, how many meters could be judged and how many of them were out of the ordinary."""
     judged = days["label"].isin(["normal", "unusual"])
-    counts = pd.DataFrame({"judged_meters": judged, "odd_meters": judged & (days["score"] >= ODD_SCORE)})
+    counts = pd.DataFrame({"judged_meters": judged, "odd_meters": judged & days["odd"]})
     return counts.groupby(days["date"]).sum()
 
 

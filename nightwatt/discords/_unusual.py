@@ -15,7 +15,7 @@ ASPECTS = ("level", "hours", "shape")
 
 _SETTLED_DAYS = 7
 """A change that has lasted this long is reported once, and is then the new normal."""
-_LEVEL_Z, _HOURS_Z, _SHAPE_Z = 4.5, 4.0, 5.0
+_LEVEL_Z, _HOURS_Z, _PATTERN_Z, _SHAPE_Z = 3.6, 5.0, 2.2, 4.0
 """Thresholds in units of the meter's own day-to-day scatter, set for about 3% of Cambridge's days."""
 _LEVEL_FLOOR, _HOUR_FLOOR = 0.025, 0.03
 """The least scatter assumed, as a share of the load, so that a very steady meter is not flagged for trifles."""
@@ -31,6 +31,8 @@ class Oddness:
     worst_hour: IntArray
     new_level: BoolArray
     """The first day of a lasting change."""
+    against_past: FloatArray
+    """As ``strength``, but against earlier days alone, so that it stays high while a change sinks in."""
 
 
 class _Judge:
@@ -50,6 +52,10 @@ class _Judge:
             self.level_scale[kind] = (
                 quantile(np.abs(mean((kwh - past.kwh) / self._size(past)))[days], 0.8) / 1.28
             )
+        self.pattern_habit = (
+            quantile(self._pattern(past)[self.sample], 0.5),
+            quantile(self._pattern(past)[self.sample], 0.9),
+        )
         self.hour_habit = max(float(quantile(quantile(self._hours(past), 1)[self.sample], 0.8)) / 2.6, 1.0)
 
     def _size(self, expected: Expectation) -> FloatArray:
@@ -63,13 +69,30 @@ class _Judge:
         # An hour that stands out from the rest of its own day counts even when the whole day is off.
         return np.asarray(np.abs(error - 0.5 * median(error)[:, None]) / np.hypot(scale, floor))
 
+    def _pattern(self, expected: Expectation) -> FloatArray:
+        """How badly the expected profile, at whatever level and size suits the day, explains its hours."""
+        both = np.where(np.isnan(self.kwh + expected.kwh), np.nan, [self.kwh, expected.kwh])
+        own, usual = both - mean(both)[..., None]
+        stretch = np.clip(mean(own * usual) / (mean(usual**2) + 1e-12), 0.6, 1.5)[:, None]
+        noise = np.sqrt(
+            0.5 * mean(self.hour_scale**2) * self._size(expected)[:, 0] ** 2 + mean(expected.spread_kwh**2)
+        )
+        floor = np.maximum(0.01 * self._size(expected)[:, 0], 0.3 * self.least)
+        return np.sqrt(mean((own - stretch * usual) ** 2)) / np.hypot(noise, floor)
+
+    def pattern(self, expected: Expectation) -> FloatArray:
+        middle, high = self.pattern_habit
+        return np.asarray(
+            np.maximum(self._pattern(expected) - middle, 0) / (high - middle + 0.2) / _PATTERN_Z
+        )
+
     def __call__(self, expected: Expectation) -> tuple[FloatArray, DayMatrix]:
         """Signed strength of the day's level, and the strength of each hour."""
         size = self._size(expected)[:, 0]
         scale = np.hypot(self.level_scale * size, np.maximum(_LEVEL_FLOOR * size, 0.15 * self.least))
         return mean(self.kwh - expected.kwh) / scale / _LEVEL_Z, self._hours(
             expected
-        ) / self.hour_habit / _HOURS_Z / 1.5
+        ) / self.hour_habit / _HOURS_Z
 
 
 def oddness(meter: Meter, faults: Faults, profile: FloatArray) -> Oddness:
@@ -79,7 +102,7 @@ def oddness(meter: Meter, faults: Faults, profile: FloatArray) -> Oddness:
     past, future = (expectation(kwh, weather, like_days(timeline, good, side)) for side in (-1, 1))
     if good.sum() < MIN_DAYS or (faults.habits.live & ~np.isnan(mean(past.kwh))).sum() < 5:
         none = np.zeros(len(kwh), dtype=int)
-        return Oddness(np.full(len(kwh), np.nan), none, past.kwh, none, none > 0)
+        return Oddness(none + np.nan, none, past.kwh, none, none > 0, none + np.nan)
     judge = _Judge(kwh, past, timeline.off_day, faults)
     views = [past, future]
     if timeline.holiday.any():
@@ -87,7 +110,9 @@ def oddness(meter: Meter, faults: Faults, profile: FloatArray) -> Oddness:
         views.append(expectation(kwh, weather, like_days(timeline, good, -1, holidays_off=False)))
     judged = [judge(view) for view in views]
     levels, hours = np.array([level for level, _ in judged]), np.array([hour for _, hour in judged])
-    by_aspect = np.stack([np.abs(levels), quantile(hours, 1)], axis=-1)
+    by_aspect = np.stack(
+        [np.abs(levels), np.maximum(quantile(hours, 1), [judge.pattern(view) for view in views])], axis=-1
+    )
     by_view = np.sqrt((by_aspect**2).max(axis=-1) + 0.25 * (by_aspect**2).min(axis=-1))
     by_view[2:, ~timeline.holiday] = np.nan
     # A few later days are too little to show that a change has lasted.
@@ -109,7 +134,12 @@ def oddness(meter: Meter, faults: Faults, profile: FloatArray) -> Oddness:
     expected = np.array([own.kwh for own in views])[view, day]
     worst_hour = np.nan_to_num(hours[view, day]).argmax(axis=1)
     return Oddness(
-        strength, np.nan_to_num(aspects * [1.3, 1, 1]).argmax(axis=1), expected, worst_hour, new_level
+        strength,
+        np.nan_to_num(aspects * [1.3, 1, 1]).argmax(axis=1),
+        expected,
+        worst_hour,
+        new_level,
+        by_view[0],
     )
 
 

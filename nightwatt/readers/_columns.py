@@ -51,6 +51,7 @@ def load_columns(
     number_parts: dict[int, list[FloatArray]] = {column: [] for column in numbers}
     code_parts: dict[int, list[IntArray]] = {column: [] for column in text}
     seen: dict[int, dict[str, int]] = {column: {} for column in code_parts}
+    as_written: dict[int, dict[str, int]] = {column: {} for column in code_parts}
     bad_cells: dict[int, dict[int, str]] = {column: {} for column in number_parts}
 
     def number_cells() -> Iterator[pa.Array]:
@@ -75,7 +76,11 @@ def load_columns(
         for column, known in seen.items():
             encoded = pc.dictionary_encode(_plain(chunk.columns[column]), null_encoding="encode")
             texts = encoded.dictionary.cast(pa.string()).fill_null("").to_pylist()
-            codes = [known.setdefault(_unquoted(text), len(known)) for text in texts]
+            code_of = as_written[column]
+            code_of.update(
+                (text, known.setdefault(_unquoted(text), len(known))) for text in texts if text not in code_of
+            )
+            codes = list(map(code_of.get, texts))
             code_parts[column].append(np.array(codes, dtype=np.int32)[encoded.indices.to_numpy()])
     if not row_parts:
         raise InputError("the file has a header but no rows. Export it again, or remove it.")
@@ -96,8 +101,9 @@ def _plain(column: pa.Array) -> pa.Array:
 
 
 def _unquoted(text: str) -> str:
-    """Without padding, or the ``="007"`` with which spreadsheets keep leading zeros."""
-    text = text.strip().strip("\x1a\ufeff")
+    """Without padding, or the ``="007"`` and ``'=`` with which spreadsheets keep text as text."""
+    text = text.replace("\xa0", " ").strip().strip("\x00\x1a\ufeff")
+    text = re.sub(r"^'(?=[=+@-])", "", text)
     return text.removeprefix("=")[1:-1] if text.endswith('"') and text.startswith(('="', '"')) else text
 
 

@@ -15,7 +15,7 @@ from nightwatt.readers._decode import Payload, stem, unpack
 from nightwatt.readers._greenbutton import green_button_table
 from nightwatt.readers._layout import header_locator
 from nightwatt.readers._meter_table import MeterTable
-from nightwatt.readers._rules import BY_RULE, Decisions, FileRule, remedy
+from nightwatt.readers._rules import BY_RULE, MAX_ID_LENGTH, Decisions, FileRule, remedy
 from nightwatt.readers._series import NO_INTERVAL, TOO_COARSE, Ledger, Series, netted, to_readings
 from nightwatt.readers._table import NoTableError, find_tables
 
@@ -59,6 +59,10 @@ class MeterScan:
             tables = [table for payload in payloads for table in self._tables(payload)]
         intervals: set[int] = set()
         for meter_id in sorted({meter_id for table in tables for meter_id in table.meters}):
+            if len(meter_id) > MAX_ID_LENGTH:
+                raise InputError(
+                    f"the meter id {meter_id[:30]!r}... has over {MAX_ID_LENGTH} characters. {remedy('meter_column')}"
+                )
             series = self._meter(meter_id, [table for table in tables if meter_id in table.meters])
             if len(series.row):
                 intervals.update(np.unique(series.interval_min).astype(int).tolist())

@@ -46,7 +46,9 @@ def _number(decimal: str) -> str:
 
 
 def _cleaned(texts: pa.Array) -> pa.Array:
-    texts = pc.replace_substring_regex(pc.replace_substring(texts, "−", "-"), '^[\\s="]+|[\\s"]+$', "")
+    texts = pc.replace_substring_regex(
+        pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), "−", "-"), '^[\\s="]+|[\\s"]+$', ""
+    )
     texts = pc.replace_substring_regex(texts, rf"(\d){_GAPS}(\d\d\d)", r"\1\2")
     texts = pc.replace_substring_regex(texts, rf"(\d){_GAPS}(\d\d\d)|^{_GAPS}+|{_GAPS}+$", r"\1\2")
     return pc.replace_substring_regex(texts, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")

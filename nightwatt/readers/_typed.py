@@ -107,6 +107,8 @@ def read_list(path: Path, names: Mapping[str, str], required: Sequence[str]) -> 
     cells = [
         [column.texts[column.codes[i]] for column in columns.text.values()] for i in range(len(columns.rows))
     ]
-    kept = [i for i, row in enumerate(cells) if any(row)]
+    kept = [
+        i for i, row in enumerate(cells) if any(row) and squeezed(row[0]) not in ("total", "totals", "sum")
+    ]
     rows = [int(columns.rows[i]) for i in kept]
     return TypedList(rows, table.header, [cells[i] for i in kept], find(table.header), table.separator)

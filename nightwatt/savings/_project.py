@@ -1,84 +1,251 @@
-"""A project's saving by the method of Touzani et al. (2019)."""
+"""One project from readings to saving: baseline, events, adjustment and interval."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nightwatt import _boosting
-from nightwatt._errors import NotEnoughDataError
-from nightwatt._meter import Meter
-from nightwatt.savings._reviews import Review
-from nightwatt.savings._touzani import Algorithm, change_days
+from nightwatt._arrays import BoolArray
+from nightwatt._errors import InputError, NotEnoughDataError
+from nightwatt._meter import Meter, meter_from_series
+from nightwatt.discords._faults import find_faults
+from nightwatt.savings import _fit_report
+from nightwatt.savings._baseline import Baseline, Model, fit_baseline
+from nightwatt.savings._events import EVENT_COLUMNS, Detector, Reporting, attempt, detect, event_table
+from nightwatt.savings._fit_report import BASELINE_DAYS, MIN_BASELINE_DAYS, Hours, usable_hours
+from nightwatt.savings._peers import DailyModel, Peers, compare_peers, daily_use
+from nightwatt.savings._reviews import Review, latest_decisions, open_candidates
+from nightwatt.savings._typical_year import normalised_saving
+from nightwatt.savings._uncertainty import guideline_14, half_width, interval, lag_one_autocorrelation
 
 
-def project_tables(
-    meter: Meter, start: date, end: date, reviews: Sequence[Review], algorithm: Algorithm
-) -> dict[str, pd.DataFrame]:
-    timeline = meter.timeline
-    slot = timeline.cell % 24
-    features = np.column_stack(
-        [slot, timeline.weekday[timeline.day], timeline.holiday[timeline.day], meter.temp_c]
+@dataclass(frozen=True)
+class Savings:
+    """``summary`` and ``fit`` hold a row of the ``savings`` and ``baselines`` tables.
+
+    Figures that cannot be given are NaN, and ``summary["verdict"]`` says why.
+    """
+
+    summary: dict[str, Any]
+    fit: dict[str, Any]
+    events: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=EVENT_COLUMNS))
+    hourly: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Every reporting hour. One that is not counted has the reason in ``left_out``."""
+    monthly: pd.DataFrame = field(default_factory=pd.DataFrame)
+    baseline_hourly: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+_SUMMARY_FIGURES = (
+    "baseline_kwh observed_kwh adjusted_kwh saving_kwh raw_fraction adjusted_fraction provisional_fraction "
+    "low_fraction high_fraction guideline14_half_width normalised_kwh normalised_fraction"
+).split()
+_FIT_FIGURES = (
+    "cvrmse nmbe r2 lightgbm_weight lightgbm_cvrmse towt_cvrmse outside_temperature_fraction".split()
+)
+_LEFT_OUT = ("missing", "fault", "weather", "variable")
+
+
+def estimate_savings(
+    kwh: pd.Series,
+    temp_c: pd.Series,
+    start: date,
+    end: date,
+    *,
+    holidays: str | None = None,
+    fuel: str = "electricity",
+    reviews: Sequence[Review] = (),
+    variables: pd.DataFrame | None = None,
+    peers: Mapping[str, pd.Series] | None = None,
+    typical_temp_c: pd.Series | None = None,
+    model: Model = "blend",
+    detector: Detector = "nightwatt",
+) -> Savings:
+    """The saving of works that ran from ``start`` to ``end``, against the 365 days before them.
+
+    Series are indexed by each interval's start, in the site's time zone. ``peers`` are the kWh of the site's
+    meters that have no project; they calibrate the interval.
+    """
+    if end < start:
+        raise InputError(f"end ({end}) is before start ({start}).")
+    meter = meter_from_series(kwh, temp_c, holidays=holidays, fuel=fuel, variables=variables)
+    others = [
+        meter_from_series(own.rename(name), temp_c, holidays=holidays, fuel=fuel)
+        for name, own in (peers or {}).items()
+    ]
+    return project_savings(meter, start, end, reviews, peer_days(others), typical_temp_c, model, detector)
+
+
+def peer_days(meters: Sequence[Meter]) -> pd.DataFrame:
+    return pd.concat(
+        [pd.DataFrame(), *(daily_use(meter, find_faults(meter).hours.any(axis=1)) for meter in meters)]
     )
-    known = ~np.isnan(meter.kwh)
-    before = known & timeline.days_between(start - timedelta(365), start - timedelta(1))[timeline.day]
-    after = known & timeline.days_between(end + timedelta(1), None)[timeline.day]
-    if before.sum() < 24 * 328 or not after.any():
-        raise NotEnoughDataError("a saving needs 328 days of readings before the works, and some after.")
-    held = before & (timeline.day // 7 % 4 == 0)
-    trial = _boosting.train(features[before & ~held], meter.kwh[before & ~held], 100)
-    error = meter.kwh[held] - _boosting.predict(trial, features[held])
-    baseline = np.where(
-        after, _boosting.predict(_boosting.train(features[before], meter.kwh[before], 100), features), np.nan
-    )
-    lasting, short = change_days(meter.days, timeline.to_days(baseline), algorithm)
-    events = [(timeline.dates[d], timeline.dates[d], "short", "candidate") for d in short]
-    events += [(timeline.dates[d], None, "permanent", "candidate") for d in lasting]  # type: ignore[misc]
-    inside = np.zeros(len(after), dtype=bool)
-    for review in reviews:
-        inside |= review.confirmed & after & timeline.days_between(review.start, review.end)[timeline.day]
-    adjusted = meter.kwh.copy()
-    model = _boosting.train(features[after & ~inside], meter.kwh[after & ~inside], 100)
-    adjusted[inside] = _boosting.predict(model, features[inside])
-    total, level = baseline[after].sum(), meter.kwh[held].mean()
-    cvrmse = np.sqrt(np.mean(error**2)) / level
-    tables = {
-        "baselines": pd.DataFrame(
-            [
-                {
-                    "model": "lightgbm",
-                    "cvrmse": cvrmse,
-                    "nmbe": error.mean() / level,
-                    "r2": 1 - np.mean(error**2) / meter.kwh[held].var(),
-                    "verdict": "good" if cvrmse < 0.25 else "poor fit: CV(RMSE) is 25% or more",
-                }
-            ]
-        ),
-        "counterfactuals": pd.DataFrame(
-            {
-                "timestamp": timeline.hours,
-                "observed_kwh": meter.kwh,
-                "baseline_kwh": baseline,
-                "adjusted_kwh": adjusted,
-            }
-        )[after],
-        "nre_events": pd.DataFrame(events, columns=["start", "end", "kind", "status"]).assign(
-            impact_kwh=np.nan
-        ),
-        "savings": pd.DataFrame(
-            [
-                {
-                    "baseline_kwh": total,
-                    "observed_kwh": meter.kwh[after].sum(),
-                    "raw_fraction": 1 - meter.kwh[after].sum() / total,
-                    "adjusted_fraction": 1 - adjusted[after].sum() / total,
-                    "provisional_fraction": np.nan,
-                    "low_fraction": np.nan,
-                    "high_fraction": np.nan,
-                    "interval_method": "none",
-                }
-            ]
-        ),
+
+
+def fit_period(meter: Meter, start: date, reviews: Sequence[Review] = ()) -> tuple[Meter, Hours]:
+    """The baseline year and its usable hours. After a permanent event, it is the days before it that are left out."""
+    before = meter.between(start - timedelta(BASELINE_DAYS), start - timedelta(1))
+    events = [review for review in reviews if review.confirmed and review.start < start]
+    events = [Review(date.min, e.start - timedelta(1)) if e.end is None else e for e in events]
+    return before, usable_hours(before, events)
+
+
+def reporting_period(meter: Meter, end: date, baseline: Baseline) -> tuple[Reporting, Hours]:
+    after = meter.between(end + timedelta(1), meter.timeline.last)
+    # Faults are sought with the months before in view, so that a young period is judged by known habits.
+    context = meter.between(max(end - timedelta(90), meter.timeline.first), meter.timeline.last)
+    found, recent = usable_hours(context), slice(len(context.kwh) - len(after.kwh), None)
+    left_out = {name: hours[recent] for name, hours in found.left_out.items()}
+    hours = Hours(found.usable[recent], left_out, found.faulty_days[-after.timeline.n_days :])
+    parts = baseline.predict_parts(after)
+    return Reporting(after, baseline.blend(parts), parts, hours.usable), hours
+
+
+def project_savings(
+    meter: Meter,
+    start: date,
+    end: date,
+    reviews: Sequence[Review] = (),
+    peer_rows: pd.DataFrame | None = None,
+    typical_temp_c: pd.Series | None = None,
+    model: Model = "blend",
+    detector: Detector = "nightwatt",
+) -> Savings:
+    """``meter`` ends on the as-of day, and ``peer_rows`` come from ``peer_days``."""
+    reviews = [review for review in latest_decisions(reviews) if review.start <= meter.timeline.last]
+    summary: dict[str, Any] = {"start": start, "end": end} | dict.fromkeys(_SUMMARY_FIGURES, np.nan)
+    summary |= {"interval_method": "", "peers": 0, "hours": 0} | {f"{name}_hours": 0 for name in _LEFT_OUT}
+    before, baseline_hours = fit_period(meter, start, reviews)
+    days = baseline_hours.days(before)
+    fit: dict[str, Any] = {"model": model, "days": days} | dict.fromkeys(_FIT_FIGURES, np.nan)
+    if days < MIN_BASELINE_DAYS:
+        verdict = _fit_report.shortfall(baseline_hours, days)
+        return Savings(summary | {"verdict": verdict}, fit | {"verdict": verdict})
+
+    usable = baseline_hours.usable
+    baseline = fit_baseline(before, usable, model)
+    fit |= _fit_report.fit_statistics(before.kwh[usable], baseline.held_out_kwh[usable])
+    fit |= {f"{name}_cvrmse": float(value) for name, value in baseline.cvrmse_by_model.items()}
+    fit["lightgbm_weight"] = baseline.weights.get("lightgbm", 0.0)
+    fit["verdict"] = _fit_report.verdict(baseline_hours, days, fit, 0)
+    if meter.timeline.last <= end or meter.timeline.first > end:
+        return Savings(summary | {"verdict": f"no reporting day yet: the works end on {end}"}, fit)
+    period, hours = reporting_period(meter, end, baseline)
+    summary |= {"hours": int(hours.usable.sum())} | {
+        f"{n}_hours": int(hours.left_out[n].sum()) for n in _LEFT_OUT
     }
-    return {name: table.assign(meter_id=meter.meter_id) for name, table in tables.items()}
+    if not hours.usable.any():
+        return Savings(
+            summary | {"verdict": f"insufficient data: no usable reporting hour ({hours.lacks()})"}, fit
+        )
+    temp_c, seen_c = period.meter.temp_c[period.counted], before.temp_c[usable]
+    fit["outside_temperature_fraction"] = float(((temp_c < seen_c.min()) | (temp_c > seen_c.max())).mean())
+    fit["verdict"] = _fit_report.verdict(baseline_hours, days, fit, fit["outside_temperature_fraction"])
+
+    drift, peers = _calibration(
+        before, baseline_hours, period, pd.DataFrame() if peer_rows is None else peer_rows
+    )
+    residuals = before.kwh - baseline.held_out_kwh
+    summary["guideline14_half_width"] = guideline_14(
+        fit["cvrmse"], int(usable.sum()), summary["hours"], lag_one_autocorrelation(residuals)
+    )
+    result = _reported(Savings(summary, fit), period, hours, reviews, detector, drift, peers)
+    if typical_temp_c is not None and not np.isnan(summary["adjusted_kwh"]):
+        try:
+            normalised = normalised_saving(
+                baseline, period, result.hourly["adjusted_kwh"].to_numpy(), typical_temp_c, model
+            )
+            summary["normalised_kwh"], summary["normalised_fraction"] = normalised
+        except NotEnoughDataError as error:
+            summary["verdict"] += f"; not normalised: {error}"
+    return replace(
+        result, baseline_hourly=_hourly(before, baseline_hours, held_out_kwh=baseline.held_out_kwh)
+    )
+
+
+def _calibration(
+    before: Meter, hours: Hours, period: Reporting, peer_rows: pd.DataFrame
+) -> tuple[float, Peers]:
+    whole = before.timeline.between(before.timeline.first, period.meter.timeline.last)
+    in_baseline: BoolArray = whole.days_between(before.timeline.first, before.timeline.last)
+    reported = np.zeros(whole.n_days, dtype=bool)
+    reported[whole.index_of(period.meter.timeline.first) + period.meter.timeline.day[period.counted]] = True
+    own = replace(before, kwh=np.where(hours.usable, before.kwh, np.nan))
+    rows = daily_use(own, np.zeros(before.timeline.n_days, dtype=bool), min_hours=12)
+    drift = DailyModel(rows, before.timeline).drift(np.ones(before.timeline.n_days, dtype=bool))
+    return drift, compare_peers(peer_rows, whole, in_baseline, reported)
+
+
+def _reported(
+    result: Savings,
+    period: Reporting,
+    hours: Hours,
+    reviews: Sequence[Review],
+    detector: Detector,
+    drift: float,
+    peers: Peers,
+) -> Savings:
+    """Fills in the figures that depend on events. A permanent event from before the works is in the baseline."""
+    summary, counted, meter = result.summary, period.counted, period.meter
+    in_period = [review for review in reviews if review.end or review.start >= summary["start"]]
+    confirmed = [(review.start, review.end) for review in in_period if review.confirmed]
+    candidates = open_candidates(detect(period, detector), in_period, meter.timeline)
+    adjusted = attempt(period, confirmed)
+    provisional = attempt(period, confirmed + candidates) if candidates else adjusted
+    baseline_kwh = float(period.baseline_kwh[counted].sum())
+    # A solar site's net load can sum to nearly nothing, and a share of that means nothing.
+    divisor = baseline_kwh if baseline_kwh > 0.2 * np.abs(period.baseline_kwh[counted]).sum() else np.nan
+    unknown = np.full(len(counted), np.nan)
+    adjusted_kwh, provisional_kwh = (own.kwh if own else unknown for own in (adjusted, provisional))
+    summary |= {"baseline_kwh": baseline_kwh, "observed_kwh": float(meter.kwh[counted].sum())}
+    summary |= {"adjusted_kwh": float(adjusted_kwh[counted].sum()), "peers": len(peers.errors)}
+    summary["saving_kwh"] = baseline_kwh - summary["adjusted_kwh"]
+    for name, kwh in (("raw", meter.kwh), ("adjusted", adjusted_kwh), ("provisional", provisional_kwh)):
+        summary[f"{name}_fraction"] = 1 - float(kwh[counted].sum()) / divisor
+    width, summary["interval_method"] = half_width(drift, peers)
+    if adjusted and (inside := period.inside(confirmed)).any():
+        extrapolated = abs(float((period.baseline_kwh - adjusted_kwh)[inside].sum()) / divisor)
+        width = math.hypot(width, adjusted.doubt * extrapolated)
+    summary["low_fraction"], summary["high_fraction"] = interval(summary["adjusted_fraction"], width)
+
+    cautions = [result.fit["verdict"]] * (not result.fit["verdict"].startswith("good"))
+    cautions += ["no adjusted saving: confirmed events leave under a week of the reporting period"] * (
+        not adjusted
+    )
+    cautions += [f"weak adjustment: {adjusted.weakness}"] if adjusted and adjusted.weakness else []
+    cautions += ["no fractions: the baseline's net load is near or below zero"] * bool(np.isnan(divisor))
+    cautions += [f"{1 - counted.mean():.0%} of reporting hours are left out ({hours.lacks()})"] * bool(
+        counted.mean() < 0.9
+    )
+    summary["verdict"] = "; ".join(cautions) or "good"
+    events = event_table(period, in_period, candidates, peers, adjusted, provisional)
+    event = np.full(len(counted), "", dtype=object)
+    for start, end in confirmed[::-1]:
+        event[period.inside([(start, end)])] = start.isoformat()
+    figures = {"baseline_kwh": period.baseline_kwh, "adjusted_kwh": adjusted_kwh}
+    hourly = _hourly(
+        meter, hours, **{name: np.where(counted, kwh, np.nan) for name, kwh in figures.items()}, event=event
+    )
+    return replace(result, events=events, hourly=hourly, monthly=_monthly(hourly))
+
+
+def _hourly(meter: Meter, hours: Hours, **columns: Any) -> pd.DataFrame:
+    reason = np.select(list(hours.left_out.values()), list(hours.left_out), "")
+    inputs = {"timestamp": meter.timeline.hours, "temp_c": meter.temp_c, "observed_kwh": meter.kwh}
+    variables = {f"variable: {name}": values for name, values in meter.variables.items()}
+    return pd.DataFrame(inputs | columns | {"left_out": reason} | variables)
+
+
+def _monthly(hourly: pd.DataFrame) -> pd.DataFrame:
+    rows = hourly[hourly["left_out"] == ""]
+    by_month = rows.groupby(
+        rows["timestamp"].dt.tz_localize(None).dt.to_period("M").astype(str).rename("month")
+    )
+    months = by_month[["baseline_kwh", "observed_kwh", "adjusted_kwh"]].sum(min_count=1)
+    saving = months["baseline_kwh"] - months["adjusted_kwh"]
+    return months.assign(
+        saving_kwh=saving, cumulative_kwh=saving.cumsum(), hours=by_month.size()
+    ).reset_index()

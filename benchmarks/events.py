@@ -1,0 +1,95 @@
+"""Event detection and adjusted savings on the LBNL buildings, beside Tables 2 and 3 of Touzani et al. (2019)."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import datasets, lbnl
+from nightwatt.savings import Review
+from nightwatt.savings._baseline import fit_baseline
+from nightwatt.savings._events import paper_change_days
+from nightwatt.savings._project import fit_period, project_savings, reporting_period
+
+ALGORITHMS = ("cort", "euclidean", "daily_total")
+PAPER_TABLE_2 = {
+    "PS_1": [(3, 8, 5), (2, 7, 5), (4, 32, 28)],
+    "PS_2": [(4, 7, 3), (4, 5, 1), (0, 1, 1)],
+    "PS_3": [(4, 6, 2), (3, 8, 5), (2, 31, 29)],
+    "PS_4": [(4, 5, 1), (3, 7, 4), (0, 9, 9)],
+    "LO_1": [(4, 6, 2), (3, 8, 5), (0, 2, 2)],
+    "LO_2": [(3, 5, 2), (1, 2, 1), (0, 5, 5)],
+    "LO_3": [(3, 5, 2), (2, 6, 4), (1, 1, 0)],
+    "LO_4": [(3, 9, 6), (3, 9, 6), (1, 7, 6)],
+}
+PAPER_TABLE_3 = [
+    (1.0, 0.1),
+    (3.7, 0.6),
+    (2.7, 0.5),
+    (2.9, 0.6),
+    (1.3, 0.5),
+    (1.4, 0.1),
+    (11.9, 0.6),
+    (8.9, 0.7),
+]
+
+
+def detections(meter):
+    """The dates that the paper's three algorithms give on its LightGBM baseline, then those of the default."""
+    before, hours = fit_period(meter, lbnl.WORKS[0])
+    period, _ = reporting_period(meter, lbnl.WORKS[1], fit_baseline(before, hours.usable, "lightgbm"))
+    days = [sum(paper_change_days(period, algorithm), []) for algorithm in ALGORITHMS]
+    result = project_savings(meter, *lbnl.WORKS)
+    ours = lbnl.dates_of(list(zip(result.events.start, result.events.end, strict=True)))
+    return [*([period.meter.timeline.dates[day] for day in own] for own in days), ours], result
+
+
+def triple(counts):
+    return "/".join(map(str, counts))
+
+
+def main():
+    data = datasets.parser(__doc__).parse_args().data
+    scores, event_free, on_holidays, errors = [], [], [], []
+    print("Found/detected/false dates, the paper's in brackets\n")
+    print("| Building | True | Algorithm 1 | Algorithm 2 | Algorithm 3 | Default |\n" + "|---" * 6 + "|")
+    for scenario in lbnl.SCENARIOS:
+        meter, true = datasets.lbnl(data, scenario), lbnl.true_events(data, scenario)
+        found, unreviewed = detections(meter)
+        scores.append([lbnl.score(dates, lbnl.dates_of(true), scenario) for dates in found])
+        free, _ = detections(datasets.lbnl(data, scenario, "post_no_nre"))
+        event_free.append([lbnl.score(dates, lbnl.HOLIDAYS, scenario)[2] for dates in free])
+        # One event-free file keeps the federal holidays that its twin cuts out, and they are real closures.
+        cut = {
+            day for day, kwh in zip(meter.timeline.dates, meter.days, strict=True) if np.isnan(kwh).sum() > 12
+        }
+        on_holidays.append([len(cut & set(dates)) for dates in free])
+        reviewed = project_savings(meter, *lbnl.WORKS, [Review(*event) for event in true]).summary
+        estimates = (
+            reviewed["raw_fraction"],
+            reviewed["adjusted_fraction"],
+            unreviewed.summary["provisional_fraction"],
+        )
+        errors.append(100 * np.abs(np.array(estimates) - lbnl.true_saving(data, scenario)))
+        cells = [
+            f"{triple(a)} ({triple(b)})" for a, b in zip(scores[-1], PAPER_TABLE_2[scenario], strict=False)
+        ]
+        print(f"| {scenario} | {len(lbnl.dates_of(true))} | {' | '.join(cells)} | {triple(scores[-1][3])} |")
+    totals, paper = np.sum(scores, axis=0), np.sum(list(PAPER_TABLE_2.values()), axis=0)
+    cells = [f"{triple(a)} ({triple(b)})" for a, b in zip(totals, paper, strict=False)]
+    print(f"| All | 31 | {' | '.join(cells)} | {triple(totals[3])} |")
+    print(f"| False in event-free years | | {' | '.join(map(str, np.sum(event_free, axis=0)))} |")
+    print(f"| Of those, on holidays left in | | {' | '.join(map(str, np.sum(on_holidays, axis=0)))} |")
+    print("\nError of the saving in points, the paper's in brackets\n")
+    print("| Building | Unadjusted | True events confirmed | Provisional, no review |\n" + "|---" * 4 + "|")
+    rows = [
+        *zip(lbnl.SCENARIOS, errors, PAPER_TABLE_3, strict=True),
+        ("Mean", np.mean(errors, 0), np.mean(PAPER_TABLE_3, 0)),
+    ]
+    for name, ours, theirs in rows:
+        print(
+            f"| {name} | {ours[0]:.2f} ({theirs[0]:.2f}) | {ours[1]:.2f} ({theirs[1]:.2f}) | {ours[2]:.2f} |"
+        )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

@@ -1,0 +1,74 @@
+"""Control charts on real meters: planted five-night rises caught, alarms on untouched days, and errors.
+
+Limits were set on Cambridge 2019 alone.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks import datasets
+from nightwatt.shapes._charts import load_shapes
+from nightwatt.shapes._statistics import STATISTICS, day_statistics
+
+
+def charted(meter):
+    return load_shapes(meter, pd.DataFrame(day_statistics(meter.days), columns=STATISTICS))[0]
+
+
+def caught(meter, random):
+    """Raises the load from 22:00 to 06:00 by 30% for five nights, every two months."""
+    kwh, starts = (
+        meter.days.ravel().copy(),
+        np.arange(40, meter.timeline.n_days - 40, 60) + random.integers(30),
+    )
+    starts = [start for start in starts if (meter.days[start - 1 : start + 5] > 0).all()]
+    for start in starts:
+        for night in range(5):
+            kwh[24 * (start + night) - 2 : 24 * (start + night) + 6] *= 1.3
+    rows = charted(replace(meter, kwh=meter.timeline.to_hours(kwh))).query(
+        "statistic == 'near_base_load' and direction == 'up'"
+    )
+    alarms = {meter.timeline.index_of(day) for day in rows.date}
+    return [bool(alarms & {start, start + 1, start + 2}) for start in starts]
+
+
+def against_persistence(rows):
+    observed = rows.set_index(pd.DatetimeIndex(rows.date)).observed
+    naive = (observed - observed.shift(1, "D")).reindex(observed.index).abs().to_numpy()
+    ours = (rows.observed - rows.expected).abs().to_numpy()
+    both = ~np.isnan(naive + ours)
+    return ours[both].sum() / naive[both].sum() if naive[both].sum() else np.nan
+
+
+def report(name, meters):
+    start = time.process_time()
+    rows = pd.concat(map(charted, meters)).dropna(subset="limit")
+    seconds = (time.process_time() - start) / len(meters)
+    random = np.random.default_rng(0)
+    hits = [hit for meter in meters for hit in caught(meter, random)]
+    alarms = rows.groupby("statistic").alarm.mean()
+    ratios = rows.groupby(["statistic", "meter_id"]).apply(against_persistence).groupby("statistic").median()
+    print(
+        f"| {name} | {np.mean(hits):.0%} of {len(hits)} | {', '.join(f'{alarms[s]:.1%}' for s in STATISTICS)} | "
+        f"{ratios['mean_load']:.2f} | {ratios['near_base_load']:.2f} | {seconds:.3f} |"
+    )
+
+
+def main():
+    data = datasets.parser(__doc__).parse_args().data
+    print(
+        "| Data | Rises caught | Days in alarm, by statistic | Mean load | Base load | CPU s a meter-year |\n"
+        + "|---" * 6
+        + "|"
+    )
+    for name, year in (("cambridge", 2019), ("cambridge", 2018), ("Panther", 2017), ("Fox", 2016)):
+        report(f"{name} {year}", datasets.site(data, name, year, year))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

@@ -1,0 +1,100 @@
+"""The site's meters that have no project: how wrong a baseline is where there is nothing to find."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from nightwatt._arrays import BoolArray, FloatArray, mean
+from nightwatt._meter import Meter
+from nightwatt._timeline import Timeline
+
+MOST_PEERS = 80
+"""Enough to place a 90% point; it bounds the cost of every project."""
+_MIN_BASELINE_DAYS = 270
+_MIN_REPORTED_SHARE = 0.7
+_BLOCKS = 6
+
+
+def daily_use(meter: Meter, faulty_days: BoolArray, min_hours: int = 22) -> pd.DataFrame:
+    """Mean kWh an hour on the days that are sound and nearly complete. This is all that a peer is needed for."""
+    sound = ~faulty_days & ((~np.isnan(meter.days)).sum(axis=1) >= min_hours) & ~np.isnan(meter.day_temp_c)
+    columns = {
+        "meter_id": meter.meter_id,
+        "date": meter.timeline.dates,
+        "kwh": mean(meter.days),
+        "temp_c": meter.day_temp_c,
+    }
+    return pd.DataFrame(columns)[sound]
+
+
+class DailyModel:
+    """Day type and degree days: a fit costs microseconds, and its totals are close to the hourly model's."""
+
+    def __init__(self, rows: pd.DataFrame, timeline: Timeline) -> None:
+        rows = rows.set_index("date").reindex(timeline.dates)
+        self.kwh, temp_c = rows["kwh"].to_numpy(float), rows["temp_c"].to_numpy(float)
+        degrees = np.maximum(np.column_stack([12 - temp_c, temp_c - 15]), 0) / 10
+        year_end = (timeline.day_of_year > 357) | (timeline.day_of_year < 2)
+        self.terms = np.column_stack(
+            [np.ones(len(rows)), timeline.off_day, year_end, degrees, degrees * timeline.off_day[:, None]]
+        )
+        self.known = ~np.isnan(self.kwh)
+
+    def predict(self, fitted_on: BoolArray) -> FloatArray:
+        terms, kwh = self.terms[fitted_on & self.known], self.kwh[fitted_on & self.known]
+        return np.asarray(
+            self.terms @ np.linalg.solve(terms.T @ terms + 0.05 * np.eye(terms.shape[1]), terms.T @ kwh)
+        )
+
+    def log_error(self, predicted: FloatArray, days: BoolArray) -> float:
+        actual, expected = self.kwh[days & self.known].sum(), predicted[days & self.known].sum()
+        return float(np.log(actual / expected)) if actual > 0 and expected > 0 else np.nan
+
+    def drift(self, baseline: BoolArray) -> float:
+        """The typical error on two months of the baseline, by a model that has not seen them."""
+        days, errors = np.flatnonzero(baseline & self.known), []
+        for block in np.array_split(days, _BLOCKS):
+            held = np.isin(np.arange(len(baseline)), block)
+            predicted = self.predict(baseline & ~held)
+            errors.append((self.kwh - predicted)[held].mean())
+        return float(np.sqrt(np.mean(np.square(errors))) / max(abs(self.kwh[days].mean()), 1e-12))
+
+
+@dataclass(frozen=True)
+class Peers:
+    errors: FloatArray
+    """Each peer's log ratio of actual to predicted use over the project's reporting days."""
+    drifts: FloatArray
+    daily_ratio: pd.Series
+    """By date, the peers' median log ratio."""
+
+
+def compare_peers(rows: pd.DataFrame, timeline: Timeline, baseline: BoolArray, reported: BoolArray) -> Peers:
+    """``rows`` come from ``daily_use``. The masks mark the project's baseline and reporting days."""
+    errors, drifts, ratios = [], [], {}
+    for meter_id, own in rows.groupby("meter_id") if len(rows) else ():
+        model = DailyModel(own, timeline)
+        if (model.known & baseline).sum() < _MIN_BASELINE_DAYS or (
+            model.known & reported
+        ).sum() < _MIN_REPORTED_SHARE * reported.sum():
+            continue
+        predicted = model.predict(baseline)
+        if not np.isnan(error := model.log_error(predicted, reported)):
+            errors.append(error)
+            drifts.append(model.drift(baseline))
+            ratios[meter_id] = np.log(
+                np.where((model.kwh > 0) & (predicted > 0), model.kwh, np.nan) / np.maximum(predicted, 1e-12)
+            )
+    return Peers(
+        np.array(errors), np.array(drifts), pd.DataFrame(ratios, timeline.dates).median(axis=1).astype(float)
+    )
+
+
+def site_shift(peers: Peers, days: Iterable[date], others: Iterable[date]) -> float:
+    """How much more the peers used on ``days`` than on ``others``, as a fraction; NaN with under three peers."""
+    if len(peers.errors) < 3:
+        return np.nan
+    return float(np.expm1(peers.daily_ratio.reindex(days).mean() - peers.daily_ratio.reindex(others).mean()))

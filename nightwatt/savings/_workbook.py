@@ -1,0 +1,60 @@
+"""A project's xlsx: inputs, fit, events and every hour, with formulas that let an auditor redo the sums."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nightwatt._sheets import iso_times, new_workbook, write_sheet
+from nightwatt.savings._project import Savings
+
+
+def _pairs(values: Mapping[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame({"item": list(values), "value": pd.Series(list(values.values()), dtype=object)})
+
+
+def write_workbook(path: Path, savings: Savings, inputs: Mapping[str, Any]) -> None:
+    with new_workbook(path) as book:
+        write_sheet(book, "Summary", _pairs(savings.summary))
+        write_sheet(book, "Inputs", _pairs(inputs))
+        write_sheet(book, "Fit", _pairs(savings.fit))
+        write_sheet(book, "Events", savings.events)
+        write_sheet(book, "Monthly", savings.monthly)
+        for name, hours in (("Hourly", savings.hourly), ("Baseline", savings.baseline_hourly)):
+            if len(hours):
+                write_sheet(
+                    book, name, hours.assign(timestamp=iso_times(pd.DatetimeIndex(hours["timestamp"])))
+                )
+        if pd.notna(savings.summary["adjusted_fraction"]):
+            _write_checks(book, savings)
+
+
+def _write_checks(book: Any, savings: Savings) -> None:
+    from xlsxwriter.utility import xl_col_to_name
+
+    def column(name: str) -> str:
+        letter = xl_col_to_name(savings.hourly.columns.get_loc(name))
+        return f"Hourly!${letter}$2:${letter}${len(savings.hourly) + 1}"
+
+    summary = savings.summary
+    checks = [
+        (name, f"=SUMPRODUCT(--(LEN({column('left_out')})=0),{column(name)})", summary[name])
+        for name in ("baseline_kwh", "observed_kwh", "adjusted_kwh")
+    ]
+    checks += [("raw_fraction", "=1-B3/B2", summary["raw_fraction"])]
+    checks += [("adjusted_fraction", "=1-B4/B2", summary["adjusted_fraction"])]
+    for start, impact in (
+        savings.events.query("status == 'confirmed'").groupby("start")["impact_kwh"].sum().items()
+    ):
+        sums = (
+            f'SUMPRODUCT(--({column("event")}="{start}"),{column(n)})'
+            for n in ("observed_kwh", "adjusted_kwh")
+        )
+        checks.append((f"impact_kwh of the event of {start}", "=" + "-".join(sums), impact))
+    names, _, values = zip(*checks, strict=True)
+    sheet = write_sheet(
+        book, "Checks", pd.DataFrame({"item": names, "from the hours": values, "as reported": values})
+    )
+    for row, (_, formula, value) in enumerate(checks, 1):
+        sheet.write_formula(row, 1, formula, None, value)

@@ -1,0 +1,75 @@
+"""The model selection of Zhu et al. (2019): seven algorithms, lag sets and seasons, against persistence."""
+
+import warnings
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nightwatt._arrays import FloatArray, filled_forward, mean, shifted
+from nightwatt.shapes._predictors import MIN_DAYS, Days
+
+_LAG_SETS = (1, 3, 7)
+_FOLDS = 3
+_SEASON_LIMITS_C = (10, 18)
+
+
+def _algorithms() -> dict[str, Any]:
+    from sklearn.ensemble import RandomForestRegressor
+    from sklearn.linear_model import Lasso, LinearRegression
+    from sklearn.neighbors import KNeighborsRegressor
+    from sklearn.neural_network import MLPRegressor
+    from sklearn.svm import SVR
+    from sklearn.tree import DecisionTreeRegressor
+
+    return {
+        "linear": LinearRegression(),
+        "lasso": Lasso(0.02),
+        "svm": SVR(),
+        "tree": DecisionTreeRegressor(min_samples_leaf=8, random_state=0),
+        "neural_net": MLPRegressor(
+            hidden_layer_sizes=(8,), alpha=2, solver="lbfgs", max_iter=40, random_state=0
+        ),
+        "knn": KNeighborsRegressor(),
+        "random_forest": RandomForestRegressor(20, min_samples_leaf=3, random_state=0),
+    }
+
+
+def select_model(values: FloatArray, days: Days) -> tuple[FloatArray, pd.DataFrame]:
+    """The best candidate's predictions, and every candidate's error. Whole weeks are held out in turn."""
+    lags = np.column_stack([shifted(filled_forward(values), lag) for lag in range(1, max(_LAG_SETS) + 1)])
+    rows = ~np.isnan(values) & ~np.isnan(lags).any(axis=1)
+    if rows.sum() < 2 * MIN_DAYS:
+        return np.full(len(values), np.nan), pd.DataFrame()
+    centre, spread = values[rows].mean(), max(values[rows].std(), 1e-12)
+    weather = (days.weather - days.weather.mean(axis=0)) / np.maximum(days.weather.std(axis=0), 1e-12)
+    context = np.column_stack([weather, days.off, days.holiday, days.weekday == 0, days.weekday == 5])
+    season = np.digitize(np.nan_to_num(days.temp_c), _SEASON_LIMITS_C)
+    candidates = {("persistence", 1, False): lags[:, 0]}
+    for (name, model), n_lags, seasonal in product(_algorithms().items(), _LAG_SETS, (False, True)):
+        features = np.column_stack([(lags[:, :n_lags] - centre) / spread, context])
+        held_out = _held_out(model, features, (values - centre) / spread, rows, season * seasonal)
+        candidates[name, n_lags, seasonal] = centre + spread * held_out
+    table = pd.DataFrame(list(candidates), columns=["algorithm", "lags", "per_season"])
+    errors = np.abs(np.array(list(candidates.values())) - values)[:, rows]
+    table["mae"], table["mape"] = (
+        mean(errors),
+        mean(errors / np.where(values == 0, np.nan, np.abs(values))[rows]),
+    )
+    table["chosen"] = table.index == table["mae"].idxmin()
+    return list(candidates.values())[table["mae"].idxmin()], table
+
+
+def _held_out(model: Any, features: FloatArray, target: FloatArray, rows: Any, group: Any) -> FloatArray:
+    fold = np.arange(len(target)) // 7 % _FOLDS
+    predicted = np.full(len(target), np.nan)
+    for held, own in product(range(_FOLDS), np.unique(group)):
+        train = rows & (fold != held)
+        # A season with too few days borrows the others.
+        train &= (group == own) | ((train & (group == own)).sum() < MIN_DAYS)
+        if (test := (fold == held) & (group == own) & ~np.isnan(features).any(axis=1)).any():
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module="sklearn")
+                predicted[test] = model.fit(features[train], target[train]).predict(features[test])
+    return predicted

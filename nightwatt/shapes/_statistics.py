@@ -1,0 +1,56 @@
+"""The six daily load statistics of Zhu et al. (2019), at the meter's own interval."""
+
+import numpy as np
+import pandas as pd
+
+from nightwatt._arrays import FloatArray, IntArray, mean, quantile
+from nightwatt._timeline import HOUR_S, Timeline
+
+STATISTICS = ("near_base_load", "near_peak_load", "rise_time", "high_load_duration", "fall_time", "mean_load")
+DURATIONS = ("rise_time", "high_load_duration", "fall_time")
+"""In hours. The others are in kW."""
+
+_MIN_COVERAGE = 0.95
+
+
+def day_statistics(kw: FloatArray) -> FloatArray:
+    """A row of ``STATISTICS`` for each row of ``kw``, whose columns are a day's equal intervals.
+
+    High load starts halfway between base and peak, and "at base" includes ties: the paper's own threshold
+    lies below the base in many buildings.
+    """
+    slots = kw.shape[1]
+    slot = np.arange(slots)
+    base, peak = quantile(kw, 0.025), quantile(kw, 0.95)
+    high, at_base = kw > ((base + peak) / 2)[:, None], kw <= base[:, None]
+    first_base = np.where(at_base, slot, slots).min(axis=1, keepdims=True)
+    risen = np.where(high & (slot > first_base), slot, slots).min(axis=1, keepdims=True)
+    left_base = np.where(at_base & (slot < risen), slot, -1).max(axis=1)
+    rise = np.where(risen[:, 0] < slots, risen[:, 0] - left_base, 0)
+    last_high = np.where(high, slot, -1).max(axis=1, keepdims=True)
+    back_at_base = np.where(at_base & (slot > last_high), slot, slots - 1).min(axis=1)
+    fall = np.where(high.any(axis=1), back_at_base - last_high[:, 0], 0)
+    hours = 24 / slots
+    statistics = np.column_stack([base, peak, rise * hours, high.sum(axis=1) * hours, fall * hours, mean(kw)])
+    statistics[(~np.isnan(kw)).mean(axis=1) < _MIN_COVERAGE] = np.nan
+    return statistics
+
+
+def daily_statistics(
+    timeline: Timeline, start_s: IntArray, interval_min: IntArray, kwh: FloatArray
+) -> pd.DataFrame:
+    """By local day. A day that no one interval covers, such as the day of a change, is taken by the hour."""
+    statistics = day_statistics(timeline.to_days(timeline.energy(start_s, interval_min, kwh)))
+    hour, into = np.divmod(start_s - timeline.seconds[0], HOUR_S)
+    inside = (hour >= 0) & (hour < len(timeline.seconds))
+    for minutes in np.unique(interval_min[inside]).tolist():
+        if minutes == 60 or 60 % minutes:
+            continue
+        own, per_hour = inside & (interval_min == minutes), 60 // minutes
+        cell = timeline.cell[hour[own]] * per_hour + into[own] // (60 * minutes)
+        size = timeline.n_days * 24 * per_hour
+        count = np.bincount(cell, minlength=size)
+        kw = np.bincount(cell, kwh[own] * per_hour, size) / np.where(count, count, np.nan)
+        finer = day_statistics(kw.reshape(timeline.n_days, -1))
+        statistics = np.where(np.isnan(finer), statistics, finer)
+    return pd.DataFrame(statistics, timeline.dates, list(STATISTICS))
