@@ -11,7 +11,7 @@ from nightwatt._arrays import BoolArray
 from nightwatt._sheets import iso_times
 from nightwatt._simulation import simulate_load, simulate_weather
 from nightwatt._timeline import Timeline
-from schemas.settings import SettingsError
+from schemas.settings import SETTINGS_FILE, SettingsError
 from tasks._console import say
 
 _FIRST, _LAST = date(2023, 10, 16), date(2025, 10, 15)
@@ -130,6 +130,10 @@ def write_demo(root: Path) -> None:
     say(f"Simulating 30 meters over two years in {root} ...")
     portfolio = _Portfolio()
     init_workspace(root, _ZONE, _REGION)
+    with (root / SETTINGS_FILE).open("a", encoding="utf-8") as settings:
+        settings.write(
+            "\n[price_per_kwh]\nelectricity = 0.24\ngas = 0.06\n\n[co2_kg_per_kwh]\nelectricity = 0.2\ngas = 0.18\n"
+        )
     _plant_faults(portfolio)
     _plant_projects(portfolio, root)
     _plant_demand_response(portfolio, root)

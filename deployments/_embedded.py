@@ -1,5 +1,6 @@
 """Run a flow from the command line, on a private Prefect server unless another one is at hand."""
 
+import json
 import logging
 import os
 import socket
@@ -10,6 +11,8 @@ from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock, Timeout
 
 from deployments._child import Child, child
 from tasks._console import say
@@ -29,6 +32,9 @@ def prefect_environment(root: Path) -> dict[str, str]:
         f"{recorder}_READ_BATCH_SIZE": "100",
         f"{recorder}_FLUSH_INTERVAL": "1",
         "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+        "no_proxy": ",".join(
+            filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), LOOPBACK])
+        ),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED": "false",
     }
@@ -56,12 +62,12 @@ def run_flow(root: Path, name: str, **parameters: Any) -> Summary:
         # Taken before the server starts, because two servers must not set up one database.
         stack.enter_context(writer_lock(root))
         server = None
+        _join_running_services(root)
         if not os.environ.get("PREFECT_API_URL"):
             say("Starting Prefect and MLflow in the workspace ...")
             port = free_port()
             server = stack.enter_context(prefect_server(root, port, {"PREFECT__SERVER_EPHEMERAL": "1"}))
             os.environ.update(prefect_environment(root), PREFECT_API_URL=f"http://{LOOPBACK}:{port}/api")
-            os.environ["no_proxy"] = ",".join(filter(None, [os.environ.get("no_proxy"), LOOPBACK]))
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         _log_to_file(root)
         flow: Callable[..., Summary] = getattr(import_module(f"flows.{name}"), name)
@@ -74,6 +80,25 @@ def run_flow(root: Path, name: str, **parameters: Any) -> Summary:
             return summary
         finally:
             _flush_records(summary if server else None)
+
+
+def services_file(root: Path) -> Path:
+    """Holds the environment for runs while ``nightwatt up`` is up."""
+    return root / STATE_FOLDER / "up.json"
+
+
+def running_services(root: Path) -> dict[str, str]:
+    """Empty unless ``nightwatt up`` holds its lock: a file that a killed one left behind means nothing."""
+    try:
+        with FileLock(root / STATE_FOLDER / "up.lock", timeout=0):
+            return {}
+    except Timeout:
+        return dict(json.loads(services_file(root).read_text())) if services_file(root).exists() else {}
+
+
+def _join_running_services(root: Path) -> None:
+    if not os.environ.get("PREFECT_API_URL"):
+        os.environ.update(running_services(root))
 
 
 def _log_to_file(root: Path) -> None:

@@ -8,13 +8,15 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 from datetime import date
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from nightwatt import InputError, NightwattError
+from nightwatt._methods import CLEANINGS
 from schemas.stages import STAGES
-from tasks._console import say
+from tasks._console import printable, say
 
 DONE, FAILED, WRONG_USAGE, PARTLY_DONE = 0, 1, 2, 3
 Args = argparse.Namespace
@@ -31,14 +33,32 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
-def _stages(text: str) -> list[str]:
-    if unknown := [name for name in _names(text) if name not in STAGES]:
-        raise argparse.ArgumentTypeError(f"{unknown[0]!r} is no stage; choose from {', '.join(STAGES)}")
+def _choices(choices: Sequence[str], text: str) -> list[str]:
+    if unknown := [name for name in _names(text) if name not in choices]:
+        raise argparse.ArgumentTypeError(f"{unknown[0]!r} is not one of {', '.join(choices)}")
     return _names(text)
 
 
 def _root(args: Args) -> Path:
     return Path(getattr(args, "workspace", ".")).expanduser().resolve()
+
+
+def _grid(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.partition("=")
+    try:
+        return name, [float(value) for value in values.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no grid; write it like num_leaves=31,127") from None
+
+
+def _print_table(table: Any) -> None:
+    """Aligned for a person, and CSV for a pipe."""
+    from tasks._export import write_csv
+
+    if sys.stdout.isatty():
+        print("\n" + printable(table.to_string(index=False, na_rep="")))
+    else:
+        write_csv([table], sys.stdout)
 
 
 def _flow(root: Path, name: str, **parameters: Any) -> int:
@@ -47,6 +67,8 @@ def _flow(root: Path, name: str, **parameters: Any) -> int:
 
     Workspace(root).check()
     summary = run_flow(root, name, **parameters)
+    if summary.table is not None:
+        _print_table(summary.table)
     say("\n" + summary.text())
     return PARTLY_DONE if summary.failures else DONE
 
@@ -82,6 +104,30 @@ def _inspect(args: Args) -> int:
 
 def _run(args: Args) -> int:
     return _flow(_root(args), "nightly", as_of=args.as_of, stages=args.stages)
+
+
+def _backfill(args: Args) -> int:
+    return _flow(
+        _root(args), "backfill", start=args.start, end=args.end, sites=args.sites, stages=args.stages
+    )
+
+
+def _compare(args: Args) -> int:
+    labels = args.labels and str(Path(args.labels).resolve())
+    grid = dict(args.grid or ())
+    return _flow(_root(args), "compare", split=args.split, cleanings=args.cleanings, grid=grid, labels=labels)
+
+
+def _demand_response(args: Args) -> int:
+    return _flow(_root(args), "demand_response", day=args.day)
+
+
+def _up(args: Args) -> int:
+    from deployments._up import up
+    from tasks._workspace import Workspace
+
+    up(Workspace(_root(args)), args.prefect_port, args.mlflow_port)
+    return DONE
 
 
 def _export(args: Args) -> int:
@@ -142,7 +188,11 @@ def _parser() -> argparse.ArgumentParser:
         own.set_defaults(action=action)
         return own
 
-    stages = {"type": _stages, "metavar": "A,B", "help": f"of {', '.join(STAGES)}; what they need runs too"}
+    stages = {
+        "type": partial(_choices, STAGES),
+        "metavar": "A,B",
+        "help": f"of {', '.join(STAGES)}; what they need runs too",
+    }
     own = command("demo", _demo, "simulate a portfolio and run everything on it")
     own.add_argument("dir", nargs="?", metavar="DIR", help="default: nightwatt-demo")
     own = command("init", _init, "make a workspace")
@@ -157,6 +207,29 @@ def _parser() -> argparse.ArgumentParser:
         "--as-of", type=_date, metavar="DATE", help="default: the last complete day with readings"
     )
     own.add_argument("--stages", **stages)  # type: ignore[arg-type]
+    own = command("backfill", _backfill, "redo past nights with the data as it is now")
+    own.add_argument("--start", type=_date, required=True, metavar="DATE")
+    own.add_argument("--end", type=_date, required=True, metavar="DATE")
+    own.add_argument("--sites", type=_names, metavar="A,B", help="default: all")
+    own.add_argument("--stages", **stages)  # type: ignore[arg-type]
+    own = command("compare", _compare, "compare cleaning methods and model settings in MLflow")
+    own.add_argument("--split", type=_date, metavar="DATE", help="the first day of the test period")
+    own.add_argument(
+        "--cleanings", type=partial(_choices, CLEANINGS), metavar="A,B", help=f"of {', '.join(CLEANINGS)}"
+    )
+    own.add_argument(
+        "--grid", type=_grid, action="append", metavar="NAME=A,B", help="such as num_leaves=31,127"
+    )
+    own.add_argument(
+        "--labels", metavar="FILE", help="your own bad days; default: labels.csv, if there is one"
+    )
+    own = command("demand-response", _demand_response, "predict a coming event, and rank meters by reduction")
+    own.add_argument(
+        "--day", type=_date, metavar="DATE", help="default: today, or the next day with an event"
+    )
+    own = command("up", _up, "start the Prefect and MLflow UIs and the nightly schedule")
+    own.add_argument("--prefect-port", type=int, default=4200, metavar="PORT", help="default: 4200")
+    own.add_argument("--mlflow-port", type=int, default=5000, metavar="PORT", help="default: 5000")
     verbs = command("events", _events, "review non-routine events").add_subparsers(dest="verb", required=True)
     command("list", _events, "list events, the largest first", verbs).add_argument(
         "meter", nargs="?", metavar="METER"

@@ -2,28 +2,28 @@
 
 from datetime import date
 
-from prefect import flow
 from prefect.runtime import flow_run
 
-from flows import _stages
+from flows._declare import nightwatt_flow
+from flows._stages import Scope, run_ingest, run_stages
 from schemas.stages import Stage, with_dependencies
+from tasks._calendar import nightly_days
 from tasks._session import open_session
 from tasks._summary import Summary
-from tasks.publish import last_complete_day
 
 
-@flow(name="nightly", persist_result=False)
+@nightwatt_flow
 def nightly(workspace: str, as_of: date | None = None, stages: list[Stage] | None = None) -> Summary:
-    """Reads new meter files and brings every result up to date."""
+    """Reads new meter files and brings every result up to date.
+
+    Args:
+        workspace: The folder that holds nightwatt.toml.
+        as_of: The day to work on; no later reading is used. Leave it empty for the last complete day.
+        stages: Run only these stages and what they depend on. Leave it empty for all.
+    """
     wanted = with_dependencies(stages)
-    with open_session(workspace, "nightly", {}) as run:
-        run.stage("ingest", "Reading the inbox", lambda: _stages.ingest(run), vital=True)
+    with open_session(workspace, "nightly", {"stages": ",".join(wanted)}) as run:
+        run_ingest(run)
         if wanted != ["ingest"]:
-            day = run.summary.as_of = as_of or last_complete_day(
-                run.workspace.store.manifest(), flow_run.scheduled_start_time
-            )
-            scope = _stages.Scope(day, [day])
-            run.stage("discords", "Labelling days", lambda: _stages.discords(run, scope))
-            run.stage("savings", "Estimating savings", lambda: _stages.savings(run, scope))
-            run.stage("forecast", "Forecasting", lambda: _stages.forecast(run, scope))
+            run_stages(run, Scope(*nightly_days(run, as_of, flow_run.scheduled_start_time)), wanted)
     return run.summary

@@ -12,13 +12,14 @@ if TYPE_CHECKING:
 _REPEATABLE = {"seed": 0, "deterministic": True, "force_col_wise": True, "verbosity": -1, "num_threads": 1}
 
 
-def train(
-    features: FloatArray, target: FloatArray, rounds: int, weight: FloatArray | None = None, **params: Any
-) -> "Booster":
+def train(features: FloatArray, target: FloatArray, rounds: int, **params: Any) -> "Booster":
     import lightgbm
 
     params = _REPEATABLE | params
-    return lightgbm.train(params, lightgbm.Dataset(features, target, weight=weight, params=params), rounds)
+    categories = params.pop("categorical_column", "auto")
+    return lightgbm.train(
+        params, lightgbm.Dataset(features, target, categorical_feature=categories, params=params), rounds
+    )
 
 
 def predict(booster: "Booster", features: FloatArray, threads: int = 1) -> FloatArray:

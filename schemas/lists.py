@@ -1,4 +1,4 @@
-"""The contracts of the lists that users type: meters, projects, event reviews and demand-response events."""
+"""The contracts of the lists that users type: meters, projects, reviews, demand-response events and labels."""
 
 import math
 import re
@@ -20,6 +20,8 @@ _METER_ID = "meter buildingid building id"
 _SPAN = {"meter_id": _METER_ID, "start": "startdate starttime from", "end": "enddate endtime to"}
 _M2_PER_SQFT = 0.09290304
 _MAX_DR_HOURS = 24
+_BAD_LABELS = ("", "1", "true", "yes", "bad", "fault", "unusual", "anomaly", "discord")
+_GOOD_LABELS = ("0", "false", "no", "good", "normal")
 Row = TypeVar("Row")
 
 
@@ -47,6 +49,14 @@ class DrEvent:
     start: datetime
     end: datetime
     strategy: str = ""
+
+
+@dataclass(frozen=True)
+class UserLabel:
+    meter_id: str
+    start: date
+    end: date
+    bad: bool
 
 
 @dataclass
@@ -181,5 +191,21 @@ def read_dr_events(path: Path, zone_of: Callable[[str], str]) -> Listed[DrEvent]
         if not timedelta() < end - start <= timedelta(hours=_MAX_DR_HOURS):
             raise InputError(f"end must be after start, by at most {_MAX_DR_HOURS} hours.")
         return DrEvent(ids[i], start, end, strategies[i])
+
+    return _sorted_out(path, typed, build)
+
+
+def read_labels(path: Path) -> Listed[UserLabel]:
+    names = _SPAN | {"start": "date day timestamp startdate", "label": "anomaly bad discord isdiscord"}
+    with _named(path):
+        typed = read_list(path, names, ["meter_id", "start"])
+        starts, ends = typed.times(["start", "end"], "UTC")
+    ids, labels = typed.text("meter_id"), [text.lower().removesuffix(".0") for text in typed.text("label")]
+
+    def build(i: int) -> UserLabel:
+        if labels[i] not in (*_BAD_LABELS, *_GOOD_LABELS):
+            raise InputError(f"label is {labels[i]!r}; write 1 for a bad day or 0 for a good one.")
+        start, end = _days(starts[i], ends[i])
+        return UserLabel(ids[i], start, end or start, labels[i] in _BAD_LABELS)
 
     return _sorted_out(path, typed, build)

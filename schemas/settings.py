@@ -4,7 +4,7 @@ import codecs
 import difflib
 import tomllib
 from dataclasses import dataclass, fields
-from datetime import date
+from datetime import date, datetime
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any, Literal
@@ -13,8 +13,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, NonNegativeFl
 from pydantic_core import ErrorDetails
 
 from nightwatt import InputError, NightwattError
+from nightwatt._methods import Cleaning
 from nightwatt._timeline import public_holidays
-from nightwatt.discords._cleaning import Cleaning
 from nightwatt.readers._clock import site_zone, zone_named
 from nightwatt.readers._headers import unit_in
 from nightwatt.readers._rules import FileRule
@@ -42,6 +42,17 @@ def _checked(check: Any) -> AfterValidator:
 def _known_unit(name: str) -> None:
     if unit_in(name, bare=True) is None:
         raise InputError(f"{name!r} is no known unit. Use Wh, kWh, MWh, W, kW, MW, therms, kBtu or m3.")
+
+
+def _valid_cron(text: str) -> None:
+    from cronsim import CronSim, CronSimError
+
+    try:
+        CronSim(text, datetime(2020, 1, 1))
+    except CronSimError as error:
+        raise InputError(
+            f'{text!r} is no cron expression ({error}). "0 3 * * *" is every night at three.'
+        ) from None
 
 
 Zone = Annotated[str, _checked(site_zone)]
@@ -104,12 +115,62 @@ class SavingsSettings(_Section):
     detector: Detector = Field("nightwatt", description="Ours, or the paper's Algorithm 1, 2 or 3.")
 
 
+class LightGbmSettings(_Section):
+    rounds: int | None = Field(None, ge=1, le=10_000, description="Boosting rounds.")
+    learning_rate: float | None = Field(None, gt=0, le=1, description="As in LightGBM.")
+    num_leaves: int | None = Field(None, ge=2, le=4096, description="As in LightGBM.")
+    min_data_in_leaf: int | None = Field(None, ge=1, description="As in LightGBM.")
+    feature_fraction: float | None = Field(None, gt=0, le=1, description="As in LightGBM.")
+
+    def given(self) -> dict[str, float]:
+        return self.model_dump(exclude_none=True)
+
+
 class ForecastSettings(_Section):
+    lightgbm: LightGbmSettings = LightGbmSettings()
     days: int = Field(1, ge=1, le=7, description="How many days ahead to forecast.")
     cleaning: Cleaning = Field("nightwatt", description="Which days are left out of training.")
     retrain: Literal["daily", "weekly", "monthly"] = Field(
         "weekly", description="A new model is trained every day, on Sundays, or on each month's last day."
     )
+
+
+class DemandResponseSettings(_Section):
+    like_days: int = Field(10, ge=1, le=30, description="The baseline draws on this many ordinary like days.")
+    highest: int = Field(10, ge=1, description="Of those, it averages this many with the highest use.")
+    adjustment_hours: int = Field(
+        3, ge=0, le=12, description="Hours of the same day that scale the baseline."
+    )
+    adjustment_cap: float = Field(0.2, ge=0, le=1, description="The most that they may scale it by.")
+
+
+class ScheduleSettings(_Section):
+    cron: Annotated[str, _checked(_valid_cron)] = Field(
+        "0 3 * * *", description="When the nightly flow starts."
+    )
+    timezone: Zone | None = Field(None, description="The cron's zone, where it is not the workspace's.")
+    catch_up_nights: int = Field(
+        14, ge=0, description="The most missed nights whose forecasts a run makes up."
+    )
+
+
+class NotifySettings(_Section):
+    urls: tuple[str, ...] = Field((), description="Apprise URLs; $NAME stands for an environment variable.")
+    block: str | None = Field(None, description="A Prefect notification block, as TYPE/NAME.")
+
+
+class ComputeSettings(_Section):
+    dask: str | None = Field(
+        None, pattern=r"^(local|\w+://.+)$", description="local, or a scheduler's address."
+    )
+    workers: int | None = Field(
+        None, ge=1, description="Tasks at a time on this machine; by default its cores."
+    )
+
+
+class MlflowSettings(_Section):
+    experiment: str = Field("nightwatt", pattern=r"^\w[\w -]*$", description="Also starts the model's name.")
+    keep_artifacts: int = Field(30, ge=1, description="Older runs than these lose their tables and charts.")
 
 
 class Settings(_Valuation):
@@ -122,6 +183,11 @@ class Settings(_Valuation):
     shapes: ShapeSettings = ShapeSettings()
     savings: SavingsSettings = SavingsSettings()
     forecast: ForecastSettings = ForecastSettings()
+    demand_response: DemandResponseSettings = DemandResponseSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+    notify: NotifySettings = NotifySettings()
+    compute: ComputeSettings = ComputeSettings()
+    mlflow: MlflowSettings = MlflowSettings()
 
     def rule_for(self, name: str) -> FileRule:
         """All rules that match a file, later ones overriding earlier ones."""

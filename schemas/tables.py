@@ -11,6 +11,7 @@ _TYPES = {
     "minutes": pa.int16(),
     "bool": pa.bool_(),
     "bytes": pa.binary(),
+    "floats": pa.list_(pa.float64()),
     "date": pa.date32(),
     "time": pa.timestamp("ms", tz="UTC"),
 }
@@ -35,7 +36,10 @@ def _table(stage: str | None, order: str, columns: str, *, open_ended: bool = Fa
 
 _READING = "meter_id:text timestamp:time interval_min:minutes kwh"
 _WEATHER = "site_id:text timestamp:time temp_c humidity_pct"
-_METER_DAY = "meter_id:text date:date matrix_profile score label:text reason:text kind:text fault_hours:text difference_kwh"
+_METER_DAY = (
+    "meter_id:text date:date matrix_profile score label:text reason:text kind:text fault_hours:text "
+    "kwh difference_kwh"
+)
 
 TABLES = {
     "source_readings": _table(None, "", _READING, open_ended=True),
@@ -112,5 +116,39 @@ TABLES = {
         "meter_id issued timestamp",
         "meter_id:text issued:date timestamp:time kwh low_kwh high_kwh method:text weather:text naive_kwh",
     ),
+    "forecast_scores": _table(
+        "forecast",
+        "meter_id issued date",
+        "meter_id:text issued:date date:date observed_kwh rmse_kwh naive_rmse_kwh coverage",
+    ),
+    "study_days": _table(None, "meter_id", "meter_id:text", open_ended=True),
+    "study_hours": _table(None, "meter_id", "meter_id:text", open_ended=True),
+    "dr_windows": _table(
+        None,
+        "meter_id start_s",
+        "meter_id:text start_s:int end_s:int strategy:text first_s:int step_min:int since_midnight_min:int "
+        "weekday:int before_kw:floats during_kw:floats before_temp_c:floats usual_before_kw:floats "
+        "usual_during_kw:floats baseline_kw:floats",
+    ),
+    "dr_predictions": _table(
+        "dr",
+        "meter_id event_start model timestamp",
+        "meter_id:text event_start:time timestamp:time model:text predicted_kwh baseline_kwh observed_kwh",
+    ),
+    "dr_reductions": _table(
+        "dr",
+        "event_start meter_id",
+        "meter_id:text event_start:time event_end:time strategy:text baseline_kwh predicted_kwh observed_kwh "
+        "expected_kwh delivered_kwh",
+    ),
+    "dr_portfolio": _table(
+        "dr", "date", "date:date meters:int measured_meters:int baseline_kwh expected_kwh delivered_kwh"
+    ),
+    "findings": _table(
+        "report",
+        "rank",
+        "rank:int meter_id:text kind:text since:date date:date reason:text size_kwh state:text",
+    ),
+    "site_profiles": _table(None, "", "fuel:text date:date meters:int total:floats"),
 }
 PUBLIC_TABLES = [name for name, table in TABLES.items() if table.stage]

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from nightwatt._arrays import FloatArray, IntArray
 from nightwatt._meter import Meter
-from nightwatt._timeline import Timeline
+from nightwatt._timeline import HOUR_S, Timeline
 from nightwatt.readers._meter_table import VARIABLE
 from nightwatt.readers._weather import EVERY_SITE
 from schemas.lists import MeterFacts
@@ -82,12 +82,11 @@ class Batch:
             self, meters=tuple(meter for meter in self.meters if meter.facts.meter_id in meter_ids)
         )
 
-    def readings(self, stored: StoredMeter, until_s: int | None = None) -> Readings:
-        """Those that start by the end of the as-of day, or before ``until_s``."""
+    def readings(self, stored: StoredMeter) -> Readings:
+        """Those that start by the end of the as-of day."""
         table = self.store.arrow("readings", stored.key)
         start_s = _seconds(table)
-        if until_s is None:
-            until_s = int(self.site.timeline(self.as_of, self.as_of).seconds[-1]) + 3600
+        until_s = int(self.site.timeline(self.as_of, self.as_of).seconds[-1]) + HOUR_S
         known = slice(int(np.searchsorted(start_s, until_s)))
         names = [name for name in table.column_names if name == "temp_c" or name.startswith(VARIABLE)]
         extras = {name: table[name].to_numpy()[known] for name in names}
@@ -98,9 +97,9 @@ class Batch:
             {name: values for name, values in extras.items() if not np.isnan(values).all()},
         )
 
-    def meter(self, stored: StoredMeter, readings: Readings | None = None, last: date | None = None) -> Meter:
+    def meter(self, stored: StoredMeter, last: date | None = None) -> Meter:
         """From the meter's first day to the as-of day, or on to ``last`` with weather alone."""
-        readings = readings or self.readings(stored)
+        readings = self.readings(stored)
         timeline = self.site.timeline(stored.first_day, last or self.as_of)
         temp_c, humidity = _site_weather(self.root, self.weather_keys, timeline)
         extras = {name: timeline.sample(readings.start_s, values) for name, values in readings.extras.items()}

@@ -1,9 +1,11 @@
 """One flow run: its lock, its workers, its MLflow run, and the summary that it ends with."""
 
+import errno
 import logging
+import os
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -18,14 +20,18 @@ from threadpoolctl import threadpool_limits
 
 from nightwatt import NightwattError
 from nightwatt._words import some
+from schemas.settings import ComputeSettings, SettingsError
 from tasks._console import say
+from tasks._notify import notify
 from tasks._store import StoreError, fingerprint
 from tasks._summary import Summary
-from tasks._tracking import EXPERIMENT, Log, Tracker
+from tasks._tracking import Log, Tracker
 from tasks._workspace import Workspace, writer_lock
 
 P = ParamSpec("P")
 R = TypeVar("R")
+_MOST_DEFAULT_WORKERS = 4
+"""Threads share one interpreter, so more of them gain little; Dask's processes do."""
 
 
 @dataclass
@@ -69,21 +75,23 @@ class Session:
             self.summary.failures.append(f"{cause} The {name} tables are as the last run left them.")
         finally:
             self.summary.seconds[name] = log.metrics["seconds"] = time.time() - started
-            log.params |= self._identity()
+            log.params |= self.identity()
             self.tracker.log_child(name, log, started, failed)
 
-    def _identity(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, Any]:
         manifest = self.workspace.store.manifest()
         data = fingerprint(manifest.keys_of("readings"), manifest.keys_of("weather"))
         return {"data_fingerprint": data} | ({"as_of": self.summary.as_of} if self.summary.as_of else {})
 
     def finish(self, error: BaseException | None) -> None:
-        summary, tracker = self.summary, self.tracker
+        summary, tracker, settings = self.summary, self.tracker, self.workspace.settings
         if error:
-            summary.failures.append(f"The run stopped: {error or type(error).__name__}")
-        settings = self.workspace.settings
+            summary.failures.append(f"The run stopped: {str(error) or type(error).__name__}")
+        with suppress(OSError):
+            has_findings = summary.flow == "nightly" and "report" in summary.seconds and not error
+            notify(self.workspace, summary, self.workspace.store.read("findings") if has_findings else None)
         params = (
-            self.params | self._identity() | {"timezone": settings.timezone, "holidays": settings.holidays}
+            self.params | self.identity() | {"timezone": settings.timezone, "holidays": settings.holidays}
         )
         metrics = {"failures": len(summary.failures), "seconds": sum(summary.seconds.values())}
 
@@ -93,35 +101,53 @@ class Session:
         tracker.finish(Log(params, metrics, files=files), failed=error is not None)
         if tracker.not_logged:
             summary.notes.append(f"Not logged to MLflow: {some(tracker.not_logged, 9)} ({tracker.error}).")
-        summary.mlflow_url = tracker.url
+        summary.mlflow_url = tracker.url(tracker.run_id)
+        summary.report_url = tracker.url(tracker.children.get("report", ""), "/artifacts/report/index.html")
         create_markdown_artifact(
             summary.markdown(), key=f"nightwatt-{summary.flow}", description="Run summary"
         )
 
 
+def _task_runner(settings: ComputeSettings) -> TaskRunner[Any]:
+    workers = settings.workers or min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS)
+    if not settings.dask:
+        return ThreadPoolTaskRunner(max_workers=workers)
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise SettingsError("compute.dask needs the dask extra: install nightwatt[dask].") from None
+    if settings.dask != "local":
+        return DaskTaskRunner(address=settings.dask)
+    cluster = {"n_workers": workers, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
+    return DaskTaskRunner(
+        cluster_kwargs=cluster | {"dashboard_address": None, "silence_logs": logging.CRITICAL}
+    )
+
+
 @contextmanager
-def open_session(
-    root: str | Path, flow: str, params: dict[str, Any], experiment: str = EXPERIMENT
-) -> Iterator[Session]:
-    workspace = Workspace(root)
-    with ExitStack() as stack:
-        stack.enter_context(writer_lock(workspace.root))
-        # Sweeping here, not at the end, leaves readers of the previous tables time to finish.
-        workspace.store.sweep()
-        stack.enter_context(threadpool_limits(1))
+def open_session(root: str | Path, flow: str, params: dict[str, Any]) -> Iterator[Session]:
+    with writer_lock(Workspace(root).root), threadpool_limits(1):
+        # Read again, since the settings may have changed during a wait for the lock.
+        workspace = Workspace(root)
+        previous = workspace.store.live_keys()
         tags = {"prefect.flow_run_id": str(flow_run.id), "prefect.flow_run_name": str(flow_run.name)}
         tags |= {"nightwatt.version": version("nightwatt"), "nightwatt.flow": flow}
-        tracker = Tracker(workspace.root, f"{flow} {flow_run.name}", tags, experiment)
+        tracker = Tracker(workspace.root, f"{flow} {flow_run.name}", tags, workspace.settings.mlflow)
         tracker.start()
         if tracker.run_id:
             with get_client(sync_client=True) as client:
                 client.update_flow_run_labels(flow_run.id, {"mlflow_run_id": tracker.run_id})  # type: ignore[arg-type]
         summary = Summary(flow, str(flow_run.id), str(flow_run.name), tracker.run_id)
-        runner = stack.enter_context(ThreadPoolTaskRunner(max_workers=2))
-        session = Session(workspace, tracker, runner, summary, params)
+        session = Session(workspace, tracker, _task_runner(workspace.settings.compute), summary, params)
         try:
-            yield session
+            with session.runner:
+                yield session
         except BaseException as error:
+            # Finished parts stay for the next run to pick up, unless it is room that is lacking.
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                workspace.store.sweep(set())
             session.finish(error)
             raise
+        # The previous tables outlive this run, for whoever is still reading them.
+        workspace.store.sweep(previous)
         session.finish(None)

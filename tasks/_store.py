@@ -154,7 +154,7 @@ class Stage:
     parts: dict[str, dict[str, str]] = field(default_factory=dict)
     """Part keys by site and then by a name within the site."""
 
-    def keys(self) -> list[str]:
+    def all_keys(self) -> list[str]:
         return [key for _, names in sorted(self.parts.items()) for _, key in sorted(names.items())]
 
 
@@ -172,7 +172,7 @@ class Manifest:
         series = {"readings": self.meters, "superseded": self.meters, "weather": self.weather}.get(table)
         if series is not None:
             return [entry.key for _, entry in sorted(series.items())]
-        return self.stages.get(TABLES[table].stage or "", Stage()).keys()
+        return self.stages.get(TABLES[table].stage or "", Stage()).all_keys()
 
 
 _MANIFEST = TypeAdapter(Manifest)
@@ -268,14 +268,18 @@ class Store:
             rows = rows.sort_by([(column, "ascending") for column in TABLES[table].order])
         return rows.to_pandas(use_threads=False)
 
-    def sweep(self) -> None:
-        """Deletes what the manifest no longer names. Only the holder of the workspace's lock may call it."""
+    def live_keys(self) -> set[str]:
         manifest = self.manifest()
         live = {entry.key for entry in (*manifest.meters.values(), *manifest.weather.values())}
-        live.update(key for stage in manifest.stages.values() for key in stage.keys())  # noqa: SIM118
+        live.update(key for stage in manifest.stages.values() for key in stage.all_keys())
         for source in manifest.sources:
             if source.key:
                 live.update([source.key, *self.part(source.key).facts["chunks"]])
+        return live
+
+    def sweep(self, spare: set[str]) -> None:
+        """Deletes what the manifest no longer names. Only the holder of the workspace's lock may call it."""
+        live = self.live_keys() | spare
         for path in [*self.root.glob(".*.tmp"), *self.root.glob("parts/*"), *self.root.glob("tables/*/*")]:
             if path.name.partition(".")[0] not in live:
                 path.unlink()

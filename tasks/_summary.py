@@ -3,6 +3,9 @@
 import re
 from dataclasses import dataclass, field
 from datetime import date
+from pathlib import Path
+
+import pandas as pd
 
 _MOST_LINES = 12
 
@@ -15,12 +18,15 @@ class Summary:
     mlflow_run_id: str = ""
     mlflow_url: str = ""
     report: str = ""
+    report_url: str = ""
     as_of: date | None = None
     found: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     task_runs: int = 0
+    table: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    """A ranking, which the command line prints as its data."""
 
     @property
     def title(self) -> str:
@@ -50,12 +56,21 @@ class Summary:
         lines = [f"# {self.title}"]
         for heading, items in self._sections(500):
             lines += [f"\n## {heading}\n", *(f"- {_escaped(item)}" for item in items)]
+        if self.table is not None:
+            rows = [
+                list(self.table),
+                ["---"] * self.table.shape[1],
+                *self.table.head(100).fillna("").to_numpy(),
+            ]
+            lines += ["", *("| " + " | ".join(_escaped(str(cell)) for cell in row) + " |" for row in rows)]
         lines.append("\n## Where to look\n")
         if self.mlflow_run_id:
             run = f"MLflow run {self.mlflow_run_id}"
             lines.append(f"- [{run}]({self.mlflow_url})" if self.mlflow_url else f"- {run}")
         if self.report:
-            lines.append(f"- Report: {_escaped(self.report)}")
+            # Browsers do not follow a link from a served page to a file, so MLflow's copy is linked too.
+            copy = f" ([front page in MLflow]({self.report_url}))" if self.report_url else ""
+            lines.append(f"- Report: [{_escaped(self.report)}]({Path(self.report).as_uri()}){copy}")
         return "\n".join(lines) + "\n"
 
 

@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from schemas.settings import MlflowSettings
+from tasks._retention import follow_move, prune_artifacts
 from tasks._workspace import STATE_FOLDER
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-EXPERIMENT = "nightwatt"
 
 for _name, _value in {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
@@ -63,10 +64,11 @@ class Log:
 
 
 class Tracker:
-    def __init__(self, root: Path, name: str, tags: Mapping[str, str], experiment: str = EXPERIMENT) -> None:
-        self.root, self.name, self.tags, self.experiment = root, name, dict(tags), experiment
+    def __init__(self, root: Path, name: str, tags: Mapping[str, str], settings: MlflowSettings) -> None:
+        self.root, self.name, self.tags, self.settings = root, name, dict(tags), settings
         self.run_id = self.experiment_id = self.error = ""
         self.not_logged: list[str] = []
+        self.children: dict[str, str] = {}
 
     @contextmanager
     def _guarded(self, what: str) -> Iterator[None]:
@@ -82,16 +84,22 @@ class Tracker:
     def start(self) -> None:
         with self._guarded("the run"):
             self.client = connect(self.root)
-            if found := self.client.get_experiment_by_name(self.experiment):
+            if found := self.client.get_experiment_by_name(self.settings.experiment):
                 self.experiment_id = found.experiment_id
+                location = own_artifacts(self.root).as_uri()
+                if (
+                    self.client.tracking_uri == own_tracking_uri(self.root)
+                    and found.artifact_location != location
+                ):
+                    follow_move(self.root / STATE_FOLDER / "mlflow.db", found.artifact_location, location)
                 if found.lifecycle_stage == "deleted":
                     self.client.restore_experiment(self.experiment_id)
             else:
                 served = self.client.tracking_uri.startswith(("http", "databricks"))
-                location = None if served else own_artifacts(self.root).as_uri()
-                self.experiment_id = self.client.create_experiment(self.experiment, location)
+                own = None if served else own_artifacts(self.root).as_uri()
+                self.experiment_id = self.client.create_experiment(self.settings.experiment, own)
             self.run_id = self.client.create_run(
-                self.experiment_id, tags=self.tags, run_name=self.name
+                self.experiment_id, tags=self.tags | {"nightwatt.artifacts": "kept"}, run_name=self.name
             ).info.run_id
 
     def log_child(self, name: str, log: Log, started_s: float, failed: bool = False) -> None:
@@ -101,6 +109,7 @@ class Tracker:
         with self._guarded(name):
             tags = self.tags | {"mlflow.parentRunId": self.run_id, "nightwatt.stage": name}
             run_id = self.client.create_run(self.experiment_id, int(started_s * 1000), tags, name).info.run_id
+            self.children[name] = run_id
             try:
                 self._write(run_id, log)
             except Exception:
@@ -114,6 +123,7 @@ class Tracker:
             with self._guarded("the summary"):
                 self._write(self.run_id, log)
                 self.client.set_terminated(self.run_id, "FAILED" if failed else "FINISHED")
+                prune_artifacts(self.client, self.experiment_id, self.settings.keep_artifacts)
 
     def _write(self, run_id: str, log: Log) -> None:
         from mlflow.entities import Metric, Param, RunTag
@@ -135,10 +145,9 @@ class Tracker:
         if log.then:
             log.then(self.client, run_id)
 
-    @property
-    def url(self) -> str:
-        """The run's page, where a server is known."""
+    def url(self, run_id: str, tab: str = "") -> str:
+        """A run's page, where a server is known."""
         base = os.environ.get("NIGHTWATT_MLFLOW_UI_URL") or os.environ.get("MLFLOW_TRACKING_URI", "")
-        if not (self.run_id and base.startswith("http")):
+        if not (run_id and base.startswith("http")):
             return ""
-        return f"{re.sub(r'//[^/]*@', '//', base).rstrip('/')}/#/experiments/{self.experiment_id}/runs/{self.run_id}"
+        return f"{re.sub(r'//[^/]*@', '//', base).rstrip('/')}/#/experiments/{self.experiment_id}/runs/{run_id}{tab}"

@@ -55,3 +55,11 @@ def keys_by_year(written: Iterable[Written]) -> dict[int, list[str]]:
 
 def in_year(rows: pd.DataFrame, year: int) -> pd.DataFrame:
     return rows[rows["date"] >= date(year, 1, 1)]
+
+
+def faulty_days(batch: Batch, label_keys: list[str]) -> dict[str, set[date]]:
+    """For each meter of the batch, the days that its labels call a fault."""
+    ids = [meter.facts.meter_id for meter in batch.meters]
+    rows = batch.store.read("meter_days", label_keys, [("label", "==", "fault"), ("meter_id", "in", ids)])
+    found = {meter_id: set(days) for meter_id, days in rows.groupby("meter_id")["date"]}
+    return {meter_id: found.get(meter_id, set()) for meter_id in ids}

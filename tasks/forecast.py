@@ -1,22 +1,27 @@
-"""Forecasts: sample training rows by batch, train one model, and issue each night's forecast."""
+"""Forecasts: sample training rows by batch, train one model, issue each night's forecast, and score it later."""
 
 import calendar
+from collections import defaultdict
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from nightwatt import NotEnoughDataError
 from nightwatt._meter import Meter
-from nightwatt.forecast._next_days import issue_forecast
+from nightwatt.discords._cleaning import days_to_drop
+from nightwatt.discords._faults import find_faults
+from nightwatt.forecast._next_days import HISTORY_DAYS, issue_forecast
+from nightwatt.forecast._scores import score_forecasts
 from nightwatt.forecast._training import TRAINING_DAYS, ForecastModel, train_model, training_rows
 from schemas.settings import ForecastSettings
 from tasks._batches import Batch
-from tasks._store import WHOLE_PORTFOLIO, Result, Store
+from tasks._store import WHOLE_PORTFOLIO, Result, Stage, Store
 from tasks._task import Written, stage_task
+from tasks._years import Tables, faulty_days, for_each_meter
 
-_HISTORY_DAYS = 365
+_SCORED_NIGHTS = 56
 
 
 def training_day(night: date, rule: str) -> date:
@@ -24,6 +29,17 @@ def training_day(night: date, rule: str) -> date:
     if rule == "weekly":
         return night - timedelta((night.weekday() - calendar.SUNDAY) % 7)
     return (night + timedelta(1)).replace(day=1) - timedelta(1) if rule == "monthly" else night
+
+
+def issued_keys(stage: Stage, site_id: str | None = None) -> dict[date, dict[str, str]]:
+    """The keys of the issued forecasts, by night and then by site and batch."""
+    nights: dict[date, dict[str, str]] = defaultdict(dict)
+    for site, parts in stage.parts.items():
+        for name, key in parts.items() if site_id in (None, site) else ():
+            kind, night, batch = (*name.split("/"), "", "")[:3]
+            if kind == "issued":
+                nights[date.fromisoformat(night)][f"{site}/{batch}"] = key
+    return dict(sorted(nights.items()))
 
 
 def _recent(meter: Meter, days: int, as_of: date) -> Meter:
@@ -37,15 +53,14 @@ def sample_training_rows(batch: Batch, n_meters: int, site: Written | None) -> W
     meters = [_recent(meter, TRAINING_DAYS, batch.as_of) for meter in batch.load()]
 
     def compute() -> Result:
-        result, frames = Result(), []
         site_days = batch.store.read("site_days", site.keys.values() if site else [])
-        for meter in meters:
-            with result.local_failure(f"Meter {meter.meter_id}"):
-                flagged = site_days["date"][site_days["aldi"] & (site_days["fuel"] == meter.fuel)]
-                drop = np.isin(meter.timeline.dates, flagged)
-                frames.append(training_rows(meter, meter.days, drop, settings.days, n_meters))
-        result.tables = {"training_rows": pd.concat(filter(len, frames))} if any(map(len, frames)) else {}
-        return result
+
+        def sample(meter: Meter) -> Tables:
+            faults = find_faults(meter)
+            drop = days_to_drop(settings.cleaning, meter, faults, site_days)
+            return {"training_rows": training_rows(meter, faults.trusted_kwh, drop, settings.days, n_meters)}
+
+        return for_each_meter(meters, sample)
 
     key = batch.store.cached(
         ("training_rows", meters, settings.days, settings.cleaning, n_meters, site), compute
@@ -59,7 +74,7 @@ def train_forecast_model(root: Path, settings: ForecastSettings, day: date, rows
 
     def compute() -> Result:
         try:
-            model = train_model(store.read("training_rows", keys), settings.days)
+            model = train_model(store.read("training_rows", keys), settings.days, settings.lightgbm.given())
         except NotEnoughDataError as error:
             return Result(notes=[f"Forecasts use the fallback: {error}"])
         result = Result({"models": pd.DataFrame({"model": [model.to_json()]})})
@@ -87,24 +102,47 @@ def stored_model(store: Store, key: str) -> ForecastModel | None:
 def issue_forecasts(batch: Batch, nights: list[date], model_key: str) -> Written:
     days, model = batch.settings.forecast.days, stored_model(batch.store, model_key)
 
-    def compute(night: date, meters: list[Meter]) -> Result:
-        result, frames = Result(), []
-        for meter in meters:
-            with result.local_failure(f"Meter {meter.meter_id}"):
-                past = meter.between(meter.timeline.first, night)
-                try:
-                    frames.append(issue_forecast(meter, past.days, night, days, model))
-                except NotEnoughDataError:
-                    result.facts.setdefault("silent", []).append(meter.meter_id)
-        result.tables = {"forecasts": pd.concat(frames)} if frames else {}
-        return result
+    def issue(night: date, meter: Meter) -> Tables:
+        try:
+            return {"forecasts": issue_forecast(meter, night, days, model)}
+        except NotEnoughDataError:
+            # The meter has been silent for weeks, which the findings report.
+            return {}
 
     keys = {}
     for night in nights:
         then = batch.on(night)
-        meters = [
-            _recent(then.meter(m, last=night + timedelta(days)), _HISTORY_DAYS, night) for m in then.meters
-        ]
-        inputs = ("forecasts", meters, night, days, model_key)
-        keys[f"issued/{night}/{batch.name}"] = batch.store.cached(inputs, lambda: compute(night, meters))  # noqa: B023
+        meters = [_recent(then.meter(m, night + timedelta(days)), HISTORY_DAYS, night) for m in then.meters]
+        compute = partial(for_each_meter, meters, partial(issue, night))
+        keys[f"issued/{night}/{batch.name}"] = batch.store.cached(
+            ("forecasts", meters, night, days, model_key), compute
+        )
     return Written(batch.site.site_id, keys)
+
+
+def keys_to_score(stage: Stage, batch: Batch) -> list[str]:
+    """The batch's own parts of recent nights, or all of the site's where batches were cut differently."""
+    own, keys = f"{batch.site.site_id}/{batch.name}", []
+    for night, parts in issued_keys(stage, batch.site.site_id).items():
+        if 0 < (batch.as_of - night).days <= _SCORED_NIGHTS:
+            keys += [parts[own]] if own in parts else sorted(parts.values())
+    return keys
+
+
+@stage_task
+def score_earlier_forecasts(batch: Batch, issued: list[str], label_keys: list[str]) -> Written:
+    meters = [_recent(meter, _SCORED_NIGHTS, batch.as_of) for meter in batch.load()] if issued else []
+
+    def compute() -> Result:
+        forecasts = dict(list(batch.store.read("forecasts", issued).groupby("meter_id")))
+        faulty = faulty_days(batch, label_keys)
+
+        def score(meter: Meter) -> Tables:
+            return {
+                "forecast_scores": score_forecasts(meter, forecasts[meter.meter_id], faulty[meter.meter_id])
+            }
+
+        return for_each_meter([meter for meter in meters if meter.meter_id in forecasts], score)
+
+    key = batch.store.cached(("scores", meters, issued, label_keys), compute)
+    return Written(batch.site.site_id, {f"scores/{batch.name}": key})

@@ -1,12 +1,9 @@
-"""Make a stage's parts current in one step, and decide which day a run works on."""
+"""Make a stage's parts current in one step."""
 
 from collections.abc import Callable, Iterable
-from datetime import date, datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import date
 
-from nightwatt import NotEnoughDataError
 from tasks._session import Session
-from tasks._store import Manifest
 from tasks._task import Written, stage_task
 from tasks._workspace import Workspace
 
@@ -38,14 +35,3 @@ def publish(
 
 def keys_of(written: Iterable[Written]) -> list[str]:
     return [key for result in written for key in result.keys.values()]
-
-
-def last_complete_day(manifest: Manifest, moment: datetime) -> date:
-    """The last day that some meter has in full, and that was over at every site at ``moment``."""
-    days = [series.last_complete_day for series in manifest.meters.values() if series.last_complete_day]
-    if not days:
-        raise NotEnoughDataError(
-            "No meter has a complete day of readings yet. Put meter files in inbox/meters."
-        )
-    zones = {series.timezone for series in manifest.meters.values()}
-    return min(max(days), *(moment.astimezone(ZoneInfo(zone)).date() - timedelta(1) for zone in zones))

@@ -22,6 +22,7 @@ from tasks._batches import Batch, by_site
 from tasks._store import WHOLE_PORTFOLIO, Result, Store, atomic, fingerprint
 from tasks._task import Written, stage_task
 from tasks._workspace import Workspace
+from tasks._years import faulty_days
 
 WORKBOOKS = "reports/workbooks"
 
@@ -83,13 +84,9 @@ def peer_days(batch: Batch, label_keys: list[str]) -> Written:
     meters = list(batch.load())
 
     def compute() -> Result:
-        ids = [meter.meter_id for meter in meters]
-        faults = batch.store.read(
-            "meter_days", label_keys, [("label", "==", "fault"), ("meter_id", "in", ids)]
-        )
-        faulty = faults.groupby("meter_id")["date"].agg(set)
+        faulty = faulty_days(batch, label_keys)
         frames = [
-            daily_use(meter, pd.Index(meter.timeline.dates).isin(faulty.get(meter.meter_id, set()))).assign(
+            daily_use(meter, pd.Index(meter.timeline.dates).isin(faulty[meter.meter_id])).assign(
                 fuel=meter.fuel
             )
             for meter in meters
@@ -203,7 +200,7 @@ def total_savings(root: Path, keys: list[str], failures: list[str], notes: list[
 def write_workbooks(root: Path) -> None:
     """Puts each project's current workbook where people can open it, and takes away those of former projects."""
     store, current = Store(root), set()
-    for key in store.manifest().stage("savings").keys():  # noqa: SIM118
+    for key in store.manifest().stage("savings").all_keys():
         for row in store.arrow("workbooks", key).to_pylist():
             current.add(path := root / WORKBOOKS / f"{slug(row['meter_id'])}.xlsx")
             with atomic(path) as temporary:

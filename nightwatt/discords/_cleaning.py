@@ -1,16 +1,14 @@
 """The cleaning methods by name: which days each keeps out of a model's training."""
 
-from typing import Literal, get_args
-
 import numpy as np
 import pandas as pd
 
 from nightwatt._arrays import BoolArray, FloatArray, mean, quantile
 from nightwatt._meter import Meter
+from nightwatt._methods import Cleaning
 from nightwatt.discords._faults import Faults
 
-Cleaning = Literal["none", "2sd", "aldi", "aldi_plus", "nightwatt"]
-CLEANINGS: tuple[Cleaning, ...] = get_args(Cleaning)
+DEVIATIONS = 2
 
 
 def largest_deviation(meter: Meter) -> FloatArray:
@@ -24,7 +22,7 @@ def days_to_drop(method: Cleaning, meter: Meter, faults: Faults, site_days: pd.D
     if method == "nightwatt":
         days = faults.hours.any(axis=1)
     elif method == "2sd":
-        days = largest_deviation(meter) > 2
+        days = largest_deviation(meter) > DEVIATIONS
     elif method == "none":
         days = np.zeros(meter.timeline.n_days, dtype=bool)
     else:

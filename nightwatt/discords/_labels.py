@@ -39,6 +39,10 @@ def meter_days(meter: Meter, profile: FloatArray, faults: Faults | None = None) 
     difference = np.nansum((kwh - odd.expected_kwh) * meter.timeline.real_hours, axis=1)
     difference[np.isnan(mean(kwh - odd.expected_kwh))] = np.nan
 
+    total = np.bincount(meter.timeline.day, np.nan_to_num(meter.kwh), len(kwh)) + np.where(
+        known >= _MIN_KNOWN_HOURS, 0, np.nan
+    )
+
     strength = np.nan_to_num(odd.strength)
     score = np.where(
         unusual,
@@ -70,6 +74,7 @@ def meter_days(meter: Meter, profile: FloatArray, faults: Faults | None = None) 
     columns = {"matrix_profile": profile, "score": score, "label": label, "reason": reason, "kind": kind}
     columns |= {
         "fault_hours": hours,
+        "kwh": total,
         "difference_kwh": difference,
         "odd": unusual | (odd.against_past >= _ODD),
     }

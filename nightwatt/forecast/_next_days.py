@@ -9,9 +9,11 @@ from nightwatt import _boosting
 from nightwatt._arrays import DayMatrix, mean
 from nightwatt._errors import NotEnoughDataError
 from nightwatt._meter import Meter
+from nightwatt.discords._faults import find_faults
 from nightwatt.forecast._features import WINDOW_DAYS, build_features
 from nightwatt.forecast._training import ForecastModel, band_unit
 
+HISTORY_DAYS = 365
 _RECENT_WEATHER_DAYS = 3
 _UNCALIBRATED_BAND = [-1.6, 1.6]
 """The 10% and 90% points of a Laplace distribution, in mean absolute deviations."""
@@ -19,18 +21,18 @@ _NEW_METER_SPREAD = 0.15
 """Of the meter's size: a few days say little about how much it varies."""
 
 
-def issue_forecast(
-    meter: Meter, trusted_kwh: DayMatrix, as_of: date, days: int, model: ForecastModel | None
-) -> pd.DataFrame:
-    """One row for each real hour. ``trusted_kwh`` runs from the meter's first day to ``as_of``.
+def issue_forecast(meter: Meter, as_of: date, days: int, model: ForecastModel | None) -> pd.DataFrame:
+    """One row for each real hour. No reading after ``as_of`` is used, and no faulty one.
 
     ``meter`` may run on with the weather forecast. Without a model that beat the naive forecast, or with too
     few good days of late, ``method`` is ``fallback``: a weighted mean of recent like days.
     """
-    meter = meter.between(meter.timeline.first, as_of + timedelta(days + 1))
+    first = max(meter.timeline.first, as_of - timedelta(HISTORY_DAYS - 1))
+    meter = meter.between(first, as_of + timedelta(days + 1))
     timeline, today = meter.timeline, meter.timeline.index_of(as_of)
     if np.isnan(meter.days[max(today + 1 - WINDOW_DAYS, 0) : today + 1]).all():
         raise NotEnoughDataError(f"no reading in the last {WINDOW_DAYS} days")
+    trusted_kwh = find_faults(meter.between(first, as_of)).trusted_kwh
     good = np.flatnonzero((~np.isnan(trusted_kwh)).sum(axis=1) >= 12)
     kwh = trusted_kwh if len(good) else meter.days[: today + 1]
     # A meter that has been broken for weeks is forecast from its last good ones.
@@ -43,8 +45,8 @@ def issue_forecast(
         np.isnan(found.reference_kwh), mean(found.reference_kwh)[:, None], found.reference_kwh
     )
     ready = bool(found.ready.all()) and issue == today
-    if used := model is not None and model.beats_naive and ready:
-        assert model is not None
+    used = model is not None and model.beats_naive and ready
+    if model and used:
         correction = _boosting.predict(model.booster, found.values.reshape(24 * days, -1))
         forecast = forecast + scale * correction.reshape(days, 24)
     points = np.array(

@@ -4,6 +4,7 @@ import json
 import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from datetime import timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -25,18 +26,18 @@ BAND = (0.1, 0.9)
 THREADS = 2
 """Fixed, because LightGBM repeats its results only for one number of threads."""
 
-_SAMPLED_METER_DAYS = 16_000
+_SAMPLED_METER_DAYS = 7_000
 """Over the whole portfolio. The cost of training does not grow beyond this."""
 _MIN_ROWS = 24 * 21
 _TARGET_LIMIT = 3.0
 _PARAMS = {
     "objective": "huber",
     "alpha": 0.3,
-    "learning_rate": 0.08,
-    "num_leaves": 63,
+    "learning_rate": 0.13,
+    "num_leaves": 48,
     "min_data_in_leaf": 200,
 }
-_PARAMS |= {"feature_fraction": 0.6, "max_bin": 127, "rounds": 250}
+_PARAMS |= {"feature_fraction": 0.6, "max_bin": 63, "rounds": 100}
 _BOOKKEEPING = ["meter_id", "age", "horizon", "target", "last_week", "spread", "level", "dropped"]
 
 
@@ -86,13 +87,13 @@ def training_rows(
     quota = _SAMPLED_METER_DAYS / n_meters
     held = last - targets < HELD_OUT_DAYS
     # Held-out days are sampled densely, since the band and the verdict rest on them.
-    chance = np.where(held, quota / 4 / HELD_OUT_DAYS, quota / max((~held).sum(), 1))
+    chance = np.where(held, quota / 8 / HELD_OUT_DAYS, quota / max((~held).sum(), 1))
     targets = targets[random.random(len(targets)) < chance]
     if len(targets) == 0:
         return pd.DataFrame()
     horizon = np.where(random.random(len(targets)) < 0.25, 1, random.integers(1, days + 1, len(targets)))
     # One more day tells the last target whether a holiday follows it.
-    padded = timeline.between(timeline.first, timeline.last + pd.Timedelta(days=1))
+    padded = timeline.between(timeline.first, timeline.last + timedelta(1))
     found = build_features(trusted_kwh, timeline.to_days(meter.temp_c), padded, targets - horizon, horizon)
     scale = found.scale_kwh[:, None]
     held = (last - targets < HELD_OUT_DAYS)[:, None]
@@ -127,16 +128,19 @@ def train_model(rows: pd.DataFrame, days: int, settings: Mapping[str, float] | N
         clipped = np.clip(target[chosen], -_TARGET_LIMIT, _TARGET_LIMIT)
         return _boosting.train(features[chosen], clipped, rounds, **params)
 
-    test = rows.loc[held, _BOOKKEEPING]
-    test = test.assign(error=test["target"] - _boosting.predict(fit(~held), features[held], THREADS))
-    compared = test[test["last_week"].notna()]
+    # The band is calibrated on every sixth week as well, or one calm or stormy month would set it for all.
+    clean = ~rows["dropped"].to_numpy(bool)
+    aside = held | (clean & (rows["age"] // 7 % 6 == 3).to_numpy())
+    test = rows.loc[aside, _BOOKKEEPING]
+    test = test.assign(error=test["target"] - _boosting.predict(fit(~aside), features[aside], THREADS))
+    compared = test[test["last_week"].notna() & (test["age"] < HELD_OUT_DAYS)]
     metrics = {
         "cvrmse": _median_cvrmse(compared, compared["error"]),
         "naive_cvrmse": _median_cvrmse(compared, compared["target"] - compared["last_week"]),
-        "training_rows": float((~rows["dropped"]).sum()),
-        "held_out_rows": float(len(test)),
+        "training_rows": float(clean.sum()),
+        "held_out_rows": float(len(compared)),
     }
-    trees = fit(~rows["dropped"].to_numpy(bool)).model_to_string()
+    trees = fit(clean).model_to_string()
     return ForecastModel(trees, days, _band(test, "error", days), _band(test, "target", days), metrics)
 
 

@@ -126,9 +126,9 @@ def fit_baseline(meter: Meter, hours: BoolArray, model: Model = "blend") -> Base
         for held in (fold == number for number in range(_FOLDS)):
             held_out[name][held] = fit(inputs[~held], kwh[~held])(inputs[held])
     errors = {name: np.sqrt(np.mean((kwh - values) ** 2)) + 1e-12 for name, values in held_out.items()}
-    # By inverse variance squared, not winner takes all: weeks held out of one year flatter the more flexible model.
+    # By inverse variance, not winner takes all: weeks held out of one year flatter the more flexible model.
     weights = {
-        name: float(error**-4) / sum(float(other**-4) for other in errors.values())
+        name: float(error**-2) / sum(float(other**-2) for other in errors.values())
         for name, error in errors.items()
     }
     fitted = {name: fit(inputs, kwh) for name, fit in fitters.items()}

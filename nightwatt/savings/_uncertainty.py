@@ -14,7 +14,7 @@ MIN_PEERS = 15
 _UNFORESEEN_DRIFT = 0.06
 """Even a building that was steady through its baseline year changes."""
 _BACKTEST_FACTOR = 1.55
-"""The 90% point of error over scale on Cambridge electricity from 2018 to 2019."""
+"""A year ahead is harder than a gap in the baseline. docs/benchmarks.md has the coverage that this gives."""
 _HOURLY_K = 1.26
 
 

@@ -24,7 +24,7 @@ _LEAST_DAILY_SHARE, _LEAST_HOURS = 0.2, 2.0
 _LEAST_RUN_SHARE = 0.16
 _MOST_NIGHT_SHARE = 0.21
 """Three nights in a row this far up are an alarm on any meter, however unsteady."""
-_NAMES = dict(
+STATISTIC_NAMES = dict(
     zip(
         STATISTICS,
         ("base load", "peak load", "rise time", "high-load duration", "fall time", "mean load"),
@@ -114,13 +114,15 @@ def _chart(
     reason = np.full(len(values), "", dtype=object)
     for day in np.flatnonzero(alarm):
         if name in DURATIONS:
-            reason[day] = f"{_NAMES[name]} of {values[day]:.1f} h, against {expected[day]:.1f} h expected"
+            reason[day] = (
+                f"{STATISTIC_NAMES[name]} of {values[day]:.1f} h, against {expected[day]:.1f} h expected"
+            )
         elif lasting[day]:
             lasted = counted(run.length[day], "night" if name == "near_base_load" else "day")
-            reason[day] = f"{_NAMES[name]} {direction[day]} {abs(run.share[day]):.0%} for {lasted}"
+            reason[day] = f"{STATISTIC_NAMES[name]} {direction[day]} {abs(run.share[day]):.0%} for {lasted}"
         else:
             reason[day] = (
-                f"{_NAMES[name]} {direction[day]} to {amount(values[day])} kW, against {amount(expected[day])} kW expected"
+                f"{STATISTIC_NAMES[name]} {direction[day]} to {amount(values[day])} kW, against {amount(expected[day])} kW expected"
             )
     columns = {
         "statistic": name,

@@ -1,0 +1,31 @@
+"""Long-horizon RMSLE on fault-free test rows, for each cleaning method: one year trains and the next tests."""
+
+from datetime import date
+
+import pandas as pd
+
+from benchmarks import datasets
+from nightwatt._methods import CLEANINGS
+from nightwatt.forecast._study import study_meter, trial, with_site_tests
+
+
+def main():
+    data, scores = datasets.parser(__doc__).parse_args().data, {}
+    for name, year in (("cambridge", 2018), ("Panther", 2016), ("Fox", 2016)):
+        meters = datasets.site(data, name, year, year + 1)
+        days, hours = zip(
+            *(study_meter(m, date(year + 1, 1, 1), len(meters), {}) for m in meters), strict=True
+        )
+        days, hours = with_site_tests(pd.concat(days), 0.01, {}), pd.concat(hours, ignore_index=True)
+        scores[name] = {
+            cleaning: trial(days, hours, cleaning, {})["rmsle_fault_free"] for cleaning in CLEANINGS
+        }
+    table = pd.DataFrame(scores).assign(Mean=lambda sites: sites.mean(axis=1, skipna=False))
+    print(f"| Cleaning | {' | '.join(table)} |\n" + "|---" * 5 + "|")
+    for cleaning, row in table.iterrows():
+        print(f"| {cleaning} | {' | '.join(f'{value:.3f}' for value in row)} |")
+    print(f"\nnightwatt is {1 - table.Mean['nightwatt'] / table.Mean['none']:.1%} better than none")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,6 @@
+"""Names of methods that the command line needs before any numerical library has loaded."""
+
+from typing import Literal, get_args
+
+Cleaning = Literal["none", "2sd", "aldi", "aldi_plus", "nightwatt"]
+CLEANINGS: tuple[Cleaning, ...] = get_args(Cleaning)

@@ -1,0 +1,127 @@
+"""The study of Quintana et al. (2022): one model, one split and one set of test rows for every cleaning."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from nightwatt._errors import NotEnoughDataError
+from nightwatt._meter import Meter
+from nightwatt.discords._aldi import aldi_plus, site_discords
+from nightwatt.discords._cleaning import DEVIATIONS, largest_deviation
+from nightwatt.discords._faults import find_faults
+from nightwatt.discords._labels import meter_days
+from nightwatt.discords._profile import daily_matrix_profile
+from nightwatt.forecast._long_horizon import errors, fit_and_predict, sampled_hours
+
+_MIN_TRAINING_ROWS = 24 * 7
+USER = "user"
+"""The cleaning that follows the user's own labels."""
+
+
+@contextmanager
+def _timed(seconds: dict[str, float], *methods: str) -> Iterator[None]:
+    start = time.thread_time()
+    yield
+    for method in methods:
+        seconds[method] = seconds.get(method, 0) + time.thread_time() - start
+
+
+def _years(meter: Meter, first: date, last: date) -> Iterator[Meter]:
+    """Stretches of about a year, since the cost of a matrix profile grows with the square of its length."""
+    days = (last - first).days + 1
+    bounds = np.linspace(0, days, max(round(days / 365), 1) + 1).astype(int).tolist()
+    return (
+        meter.between(first + timedelta(a), first + timedelta(b - 1))
+        for a, b in zip(bounds, bounds[1:], strict=False)
+    )
+
+
+def study_meter(
+    meter: Meter, split: date, n_meters: int, seconds: dict[str, float]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """What each method makes of the meter's training days, and its sampled hours. Cleaning sees no test day."""
+    if meter.timeline.first >= split:
+        return pd.DataFrame(), pd.DataFrame()
+    frames = []
+    for year in _years(meter, meter.timeline.first, split - timedelta(1)):
+        with _timed(seconds, "aldi", "aldi_plus", "nightwatt"):
+            profile = daily_matrix_profile(year.days)
+        with _timed(seconds, "nightwatt"):
+            labels = meter_days(year, profile)
+        with _timed(seconds, "2sd"):
+            deviation = largest_deviation(year)
+        frames.append(labels.assign(deviation=deviation)[~np.isnan(year.days).all(axis=1)])
+    days = pd.concat(frames)[["meter_id", "date", "matrix_profile", "score", "label", "deviation"]]
+    faulty = set()
+    for year in _years(meter, split - timedelta(90), meter.timeline.last):
+        faulty |= set(np.array(year.timeline.dates)[find_faults(year).hours.any(axis=1)])
+    hours = sampled_hours(meter, split, n_meters)
+    return days.assign(site_id=meter.site_id, fuel=meter.fuel), hours.assign(
+        sound=~hours["date"].isin(faulty)
+    )
+
+
+def with_site_tests(days: pd.DataFrame, p_value: float, seconds: dict[str, float]) -> pd.DataFrame:
+    frames = []
+    for _, rows in days.groupby(["site_id", "fuel"]):
+        with _timed(seconds, "aldi", "aldi_plus"):
+            tests = site_discords(
+                rows.pivot(index="date", columns="meter_id", values="matrix_profile"), p_value
+            )
+        mixture: dict[str, float] = {}
+        with _timed(mixture, "aldi_plus"):
+            aldi_plus(tests["ks_d"].to_numpy())
+        seconds["aldi"] -= mixture["aldi_plus"]
+        frames.append(rows.join(tests, on="date"))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _verdicts(days: pd.DataFrame, cleaning: str) -> tuple[pd.Series, pd.Series]:
+    """Which days a cleaning drops, and the score behind that."""
+    if cleaning == "none":
+        return pd.Series(False, days.index), pd.Series(0, days.index)
+    if cleaning == USER:
+        return days["user"] == 1, days["user"].fillna(0)
+    return {
+        "2sd": (days["deviation"] > DEVIATIONS, days["deviation"]),
+        "aldi": (days["aldi"], -days["ks_p"].fillna(1)),
+        "aldi_plus": (days["aldi_plus"], days["ks_d"].fillna(0)),
+        "nightwatt": (days["label"] == "fault", days["score"]),
+    }[cleaning]
+
+
+def trial(
+    days: pd.DataFrame, hours: pd.DataFrame, cleaning: str, settings: Mapping[str, float]
+) -> dict[str, float]:
+    """``days`` may have a column ``user``: 1 for a bad day, 0 for a good one and NaN where the user does not say."""
+    from sklearn.metrics import roc_auc_score
+
+    drop, score = _verdicts(days, cleaning)
+    train, test = hours[~hours["test"]], hours[hours["test"]]
+    dropped = pd.MultiIndex.from_frame(train[["meter_id", "date"]]).isin(
+        pd.MultiIndex.from_frame(days.loc[drop, ["meter_id", "date"]])
+    )
+    if len(train) < _MIN_TRAINING_ROWS or test.empty:
+        raise NotEnoughDataError(
+            "The study needs at least a week of readings before the split, and some after."
+        )
+    # A cleaning may leave nothing to train on, which is a result too.
+    enough = (~dropped).sum() >= _MIN_TRAINING_ROWS
+    predicted = fit_and_predict(train[~dropped], test, settings) if enough else np.full(len(test), np.nan)
+    sound = test["sound"].to_numpy(bool)
+    metrics = errors(test, predicted) | {
+        f"{name}_fault_free": v for name, v in errors(test[sound], predicted[sound]).items()
+    }
+    metrics |= {
+        "dropped_fraction": float(drop.mean()),
+        "test_rows": len(test),
+        "test_rows_fault_free": int(sound.sum()),
+    }
+    if "user" in days and days["user"].nunique() == 2:
+        labelled = days["user"].notna()
+        metrics["roc_auc"] = float(roc_auc_score(days["user"][labelled], score[labelled].fillna(0)))
+    return metrics

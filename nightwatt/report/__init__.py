@@ -1,0 +1,1 @@
+"""The morning report: static pages that work offline. Everything here is private."""

@@ -1,0 +1,81 @@
+"""Plotly figures as plain dictionaries. Building them through Plotly's classes would take most of a report's time."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nightwatt.report._html import BLUE
+
+Trace = dict[str, Any]
+Figure = dict[str, Any]
+BLUES = [[0, "#f1f6fa"], [0.5, "#56a5d8"], [1, "#08306b"]]
+
+
+def numbers(values: Iterable[float]) -> Any:
+    """For JSON: about four digits of the typical value, and None for NaN."""
+    array = np.asarray(values, dtype=float)
+    sizes = np.abs(array[np.isfinite(array) & (array != 0)])
+    digits = int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, 6)) if len(sizes) else 0
+    return np.where(np.isfinite(array), array.round(digits).astype(object), None).tolist()  # type: ignore[call-overload]
+
+
+def texts(values: Iterable[object]) -> list[str]:
+    """Plotly reads tags in its labels, so users' text is escaped once more."""
+    return [escape(str(value), quote=False) for value in values]
+
+
+def clock(times: pd.Series | pd.DatetimeIndex, timezone: str) -> list[str]:
+    wall = pd.DatetimeIndex(times).tz_convert(timezone).tz_localize(None)
+    return list(np.datetime_as_string(wall.to_numpy(), "m").tolist())
+
+
+def line(name: str, x: list[Any], y: Iterable[float], colour: str = BLUE, **style: Any) -> Trace:
+    return {
+        "name": name,
+        "x": x,
+        "y": numbers(y),
+        "mode": "lines",
+        "line": {"color": colour, "width": 1.6} | style,
+    }
+
+
+def markers(
+    name: str, x: list[Any], y: Iterable[float], colour: str, symbol: str, notes: Iterable[object] = ()
+) -> Trace:
+    marker = {"color": colour, "symbol": symbol, "size": 8}
+    return {
+        "name": name,
+        "x": x,
+        "y": numbers(y),
+        "mode": "markers",
+        "marker": marker,
+        "hovertext": texts(notes),
+    }
+
+
+def band(name: str, x: list[Any], low: Iterable[float], high: Iterable[float]) -> list[Trace]:
+    edge = {"x": x, "mode": "lines", "line": {"width": 0}, "legendgroup": name, "connectgaps": True}
+    filled = {"name": name, "y": numbers(high), "fill": "tonexty", "fillcolor": "rgba(0,114,178,0.15)"}
+    return [edge | {"name": f"{name}, low", "y": numbers(low), "showlegend": False}, edge | filled]
+
+
+def figure(traces: list[Trace], unit: str, height: int = 280, **layout: Any) -> Figure:
+    """``charts.js`` supplies the rest of the look."""
+    axis = {"title": {"text": unit}} | layout.pop("yaxis", {})
+    return {
+        "data": [trace for trace in traces if len(trace.get("x", [0]))],
+        "layout": {"height": height, "yaxis": axis} | layout,
+    }
+
+
+def heat_map(x: list[Any], y: list[Any], z: Any, unit: str, **trace: Any) -> Trace:
+    hover = {"hovertemplate": f"%{{x}}, %{{y}}<br>%{{z}} {unit}<extra></extra>", "hoverongaps": False}
+    bar = {"title": {"text": unit}, "thickness": 10, "outlinewidth": 0}
+    return (
+        {"type": "heatmap", "x": x, "y": y, "z": numbers(z), "colorscale": BLUES, "colorbar": bar}
+        | hover
+        | trace
+    )

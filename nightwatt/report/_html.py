@@ -1,0 +1,51 @@
+"""The templates' environment. Autoescaping is always on, so users' text stays text."""
+
+import shlex
+from datetime import date
+from functools import cache
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from nightwatt._words import amount, counted, slug
+
+BLUE, ORANGE, RED, GREEN, GREY = "#0072b2", "#e69f00", "#b93d00", "#009e73", "#7b8794"
+"""From Okabe and Ito's palette for colour-blind readers, with a darker red."""
+
+
+def _or_dash(form: Any) -> Any:
+    return lambda value: "–" if pd.isna(value) else form(value)
+
+
+def day(value: date) -> str:
+    return f"{value.day} {value:%b %Y}"
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("nightwatt.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "amount": _or_dash(amount),
+        "signed": _or_dash(lambda value: ("+" if value > 0 else "") + amount(value)),
+        "percent": _or_dash(lambda value: f"{value:.1%}"),
+        "whole": _or_dash(lambda value: f"{value:,.0f}"),
+        "day": _or_dash(day),
+        "counted": counted,
+        "slug": slug,
+        "shell": shlex.quote,
+        "sentence": lambda text: text[:1].upper() + text[1:],
+    }
+    environment.tests["known"] = lambda value: not pd.isna(value)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment
+
+
+def render(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(**context)

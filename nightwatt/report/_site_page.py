@@ -1,0 +1,144 @@
+"""A site's page: its discord days, and which meters were flagged when."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nightwatt._arrays import mean, median
+from nightwatt._meter import Meter
+from nightwatt.report._figures import Figure, figure, heat_map, line, markers, texts
+from nightwatt.report._html import BLUE, GREY, ORANGE, RED, render
+
+MAPPED_DAYS = 120
+_MAPPED_METERS, _DRAWN_DISCORDS = 60, 12
+_LABELS = {"normal": "#eef3f7", "missing": "#9aa5b1", "unusual": ORANGE, "fault": "#7a1f00"}
+_WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+
+
+def relative_profiles(meters: Sequence[Meter]) -> pd.DataFrame:
+    """By fuel and date, the sum of the meters' days, each relative to its own mean, so that batches add up."""
+    sums: dict[tuple[str, date], tuple[int, Any]] = {}
+    for meter in meters:
+        if (level := float(mean(np.abs(meter.kwh)))) > 0:
+            for day in np.flatnonzero(~np.isnan(meter.days).any(axis=1)):
+                count, total = sums.get(key := (meter.fuel, meter.timeline.dates[day]), (0, 0))
+                sums[key] = count + 1, total + np.clip(meter.days[day] / level, -5, 5)
+    return pd.DataFrame(
+        [(*key, *value) for key, value in sums.items()], columns=["fuel", "date", "meters", "total"]
+    )
+
+
+def site_page(
+    site_days: pd.DataFrame, days: pd.DataFrame, profiles: pd.DataFrame, p_value: float, **context: Any
+) -> str:
+    fuels = []
+    for fuel, rows in site_days.groupby("fuel"):
+        tested = rows.dropna(subset="ks_d")
+        entry = {
+            "fuel": fuel,
+            "tested": len(tested),
+            "aldi": int(rows["aldi"].sum()),
+            "aldi_plus": int(rows["aldi_plus"].sum()),
+        }
+        if len(tested):
+            entry |= {"calendar": _calendar(tested), "by_p": _by_p_value(tested, p_value)}
+            entry["shapes"] = _shapes(tested, profiles[profiles["fuel"] == fuel])
+        fuels.append(entry)
+    flagged = (
+        days["label"]
+        .isin(["fault", "unusual"])
+        .groupby(days["meter_id"])
+        .sum()
+        .sort_values(ascending=False, kind="stable")
+    )
+    shown = flagged.index[:_MAPPED_METERS]
+    return render(
+        "site.html",
+        fuels=fuels,
+        labels=_label_map(days, shown),
+        shown=list(shown),
+        meters=len(flagged),
+        key=_LABELS,
+        **context,
+    )
+
+
+def _calendar(rows: pd.DataFrame) -> Figure:
+    rows = rows.assign(
+        week=[day - timedelta(day.weekday()) for day in rows["date"]],
+        weekday=[_WEEKDAYS[day.weekday()] for day in rows["date"]],
+    )
+    rows["note"] = [f"{r.date:%a %d %b %Y}: D {r.ks_d:.2f}, p {r.ks_p:.2g}" for r in rows.itertuples()]
+    distance, notes = (
+        rows.pivot(index="weekday", columns="week", values=v).reindex(_WEEKDAYS) for v in ("ks_d", "note")
+    )
+    traces = [
+        heat_map(
+            texts(distance.columns),
+            _WEEKDAYS,
+            distance,
+            "KS distance",
+            xgap=2,
+            ygap=2,
+            zmin=0,
+            text=notes.fillna("").to_numpy().tolist(),
+            hovertemplate="%{text}<extra></extra>",
+        )
+    ]
+    for column, name, colour, symbol in (
+        ("aldi_plus", "ALDI++", ORANGE, "circle-open"),
+        ("aldi", "ALDI", ORANGE, "x"),
+    ):
+        own = rows[rows[column]]
+        traces.append(
+            markers(name, texts(own["week"]), [], colour, symbol)
+            | {"y": list(own["weekday"]), "hoverinfo": "skip"}
+        )
+    axis = {"autorange": "reversed", "type": "category", "showgrid": False}
+    return figure(traces, "", 240, hovermode="closest", yaxis=axis, xaxis={"showgrid": False})
+
+
+def _by_p_value(rows: pd.DataFrame, p_value: float) -> Figure:
+    levels = np.logspace(-6, -1, 41)
+    curve = line(
+        "discord days", [float(f"{p:.2g}") for p in levels], [(rows["ks_p"] < p).sum() for p in levels]
+    )
+    chosen = markers("in use", [p_value], [rows["aldi"].sum()], RED, "circle")
+    return figure(
+        [curve, chosen],
+        "Days",
+        xaxis={"type": "log", "title": {"text": "p-value"}, "exponentformat": "power", "dtick": 1},
+    )
+
+
+def _shapes(rows: pd.DataFrame, profiles: pd.DataFrame) -> Figure:
+    shape = {
+        day: 100 * np.sum(list(own["total"]), axis=0) / own["meters"].sum()
+        for day, own in profiles.groupby("date")
+    }
+    rows, hours = rows[rows["date"].isin(shape)], [f"{hour:02d}:00" for hour in range(24)]
+    traces = [
+        line(f"{day:%a %d %b %Y}", hours, shape[day], ORANGE, width=1) | {"showlegend": False}
+        for day in rows[rows["aldi"]].nlargest(_DRAWN_DISCORDS, "ks_d")["date"]
+    ]
+    for name, colour, weekend in (("typical weekday", BLUE, False), ("typical weekend", GREY, True)):
+        if usual := [shape[day] for day in rows["date"][~rows["aldi"]] if (day.weekday() >= 5) == weekend]:
+            traces.append(line(name, hours, median(np.array(usual), axis=0), colour, width=3))
+    return figure(traces, "% of mean load", hovermode="closest", xaxis={"type": "category", "dtick": 6})
+
+
+def _label_map(days: pd.DataFrame, shown: pd.Index) -> Figure:
+    labels = days.pivot(index="meter_id", columns="date", values="label").reindex(shown).fillna("missing")
+    scale = [
+        [(i + edge) / len(_LABELS), colour] for i, colour in enumerate(_LABELS.values()) for edge in (0, 1)
+    ]
+    style = {"colorscale": scale, "zmin": -0.5, "zmax": len(_LABELS) - 0.5, "showscale": False, "ygap": 2}
+    hover = {"text": labels.to_numpy().tolist(), "hovertemplate": "%{y}, %{x}: %{text}<extra></extra>"}
+    trace = heat_map(
+        texts(labels.columns), texts(shown), labels.map(list(_LABELS).index), "", **style, **hover
+    )
+    axis = {"autorange": "reversed", "type": "category", "dtick": 1, "showgrid": False}
+    return figure([trace], "", 70 + 17 * len(shown), hovermode="closest", yaxis=axis)

@@ -1,0 +1,177 @@
+"""Demand response: the readings around each event, then every model's prediction."""
+
+from collections import defaultdict
+from dataclasses import asdict, dataclass, replace
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from nightwatt._meter import Meter
+from nightwatt._words import amount, counted, some
+from nightwatt.demand_response._tables import prediction_tables
+from nightwatt.demand_response._windows import BaselineRule, Load, Window, event_window
+from schemas.lists import DrEvent, read_dr_events
+from schemas.settings import SettingsError
+from tasks._batches import Batch
+from tasks._calendar import last_complete_day
+from tasks._export import with_local_times
+from tasks._session import Session
+from tasks._store import WHOLE_PORTFOLIO, Result, Store
+from tasks._task import Written, stage_task
+from tasks._workspace import Workspace
+from tasks._years import Tables, faulty_days, for_each_meter
+
+
+@dataclass(frozen=True)
+class Plan:
+    batches: list[tuple[Batch, list[DrEvent]]]
+    failures: list[str]
+
+
+def event_day(workspace: Workspace, event: DrEvent) -> date:
+    return event.start.astimezone(ZoneInfo(workspace.meter_zone(event.meter_id))).date()
+
+
+def plan_events(workspace: Workspace, batches: list[Batch]) -> Plan:
+    """The events that had begun by each batch's day."""
+    listed, stored = (
+        read_dr_events(workspace.root / "dr_events.csv", workspace.meter_zone),
+        workspace.store.manifest().meters,
+    )
+    failures = [message for _, message in listed.problems]
+    by_meter: dict[str, list[DrEvent]] = defaultdict(list)
+    for event in sorted(listed.rows, key=lambda event: event.start):
+        own = by_meter[event.meter_id]
+        if own and event.start < own[-1].end:
+            failures.append(
+                f"dr_events.csv: meter {event.meter_id!r} has overlapping events on {event_day(workspace, event)}. Keep one."
+            )
+        else:
+            own.append(event)
+    failures += [
+        f"dr_events.csv: there are no readings of meter {m!r}. Check its id."
+        for m in by_meter
+        if m not in stored
+    ]
+    planned = []
+    for batch in batches:
+        events = [
+            e
+            for m in batch.meters
+            for e in by_meter.get(m.facts.meter_id, [])
+            if event_day(workspace, e) <= batch.as_of
+        ]
+        if events:
+            planned.append((batch.only({event.meter_id for event in events}), events))
+    return Plan(planned, failures)
+
+
+@stage_task
+def event_windows(batch: Batch, events: list[DrEvent], label_keys: list[str]) -> Written:
+    rule, zone = BaselineRule(**batch.settings.demand_response.model_dump()), ZoneInfo(batch.site.timezone)
+    readings = {meter.facts.meter_id: batch.readings(meter) for meter in batch.meters}
+    meters, faulty = list(batch.load()), faulty_days(batch, label_keys)
+
+    def windows(meter: Meter) -> Tables:
+        own, rows = [event for event in events if event.meter_id == meter.meter_id], readings[meter.meter_id]
+        days = {
+            t.astimezone(zone).date()
+            for event in own
+            for t in (event.start, event.end - timedelta(seconds=1))
+        }
+        load, aside = Load(rows.start_s, rows.interval_min, rows.kwh), days | faulty[meter.meter_id]
+        found = [
+            event_window(
+                meter.meter_id, load, meter.temp_c, meter.timeline, (e.start, e.end, e.strategy), aside, rule
+            )
+            for e in own
+        ]
+        return {"dr_windows": pd.DataFrame(map(asdict, found))}
+
+    inputs = (
+        "dr_windows",
+        meters,
+        readings,
+        events,
+        rule,
+        {name: sorted(days) for name, days in faulty.items() if days},
+    )
+    result = batch.store.cached(inputs, lambda: for_each_meter(meters, windows))
+    return Written(batch.site.site_id, {f"windows/{batch.name}": result})
+
+
+def _windows(store: Store, keys: list[str]) -> list[Window]:
+    rows = store.read("dr_windows", keys).to_dict("records")
+    return [
+        Window(**{name: np.array(v, float) if name.endswith(("_kw", "_c")) else v for name, v in row.items()})
+        for row in rows
+    ]
+
+
+@stage_task
+def predict_events(root: Path, own: Written, portfolio_keys: list[str]) -> Written:
+    store, ((name, key),) = Store(root), own.keys.items()
+
+    def compute() -> Result:
+        predictions, reductions = prediction_tables(_windows(store, [key]), _windows(store, portfolio_keys))
+        return Result({"dr_predictions": predictions, "dr_reductions": reductions})
+
+    return replace(
+        own, keys={name.replace("windows", "predictions"): store.cached(("dr", key, portfolio_keys), compute)}
+    )
+
+
+@stage_task
+def total_reductions(workspace: Workspace, keys: list[str], failures: list[str]) -> Written:
+    def compute() -> Result:
+        rows = workspace.store.read("dr_reductions", keys)
+        starts = zip(rows["meter_id"], rows["event_start"], strict=True)
+        by_day = rows.groupby(
+            pd.Series([t.tz_convert(workspace.meter_zone(m)).date() for m, t in starts], name="date")
+        )
+        totals = by_day[["baseline_kwh", "expected_kwh", "delivered_kwh"]].sum(min_count=1)
+        totals = totals.assign(
+            meters=by_day["meter_id"].nunique(), measured_meters=by_day["delivered_kwh"].count()
+        )
+        return Result({"dr_portfolio": totals.reset_index()}, failures=failures)
+
+    return Written(
+        WHOLE_PORTFOLIO, {"total": workspace.store.cached(("dr_total", sorted(keys), failures), compute)}
+    )
+
+
+def coming_event_day(workspace: Workspace, day: date | None) -> tuple[date, date]:
+    """The day to rank, and the day up to which events are predicted, so that later ones are not dropped."""
+    listed, manifest = (
+        read_dr_events(workspace.root / "dr_events.csv", workspace.meter_zone),
+        workspace.store.manifest(),
+    )
+    days, last = sorted({event_day(workspace, event) for event in listed.rows}), last_complete_day(manifest)
+    today = datetime.now(ZoneInfo(workspace.settings.timezone)).date()
+    coming = (
+        [d for d in days if d == day]
+        if day
+        else [d for d in days if d >= today] or [d for d in days if d > last]
+    )
+    if not coming:
+        when = f"on {day}" if day else f"after {last}, the last complete day of readings"
+        raise SettingsError(f"dr_events.csv has no event {when}. Add a row with meter_id, start and end.")
+    return coming[0], max(coming[0], manifest.stage("discords").as_of or last)
+
+
+def rank_meters(run: Session, day: date) -> None:
+    rows = with_local_times(run.workspace.store.read("dr_reductions"), run.workspace.meter_zone)
+    rows = rows[rows["event_start"].astype(str).str.startswith(day.isoformat())]
+    run.summary.table = rows.sort_values("expected_kwh", ascending=False).round(1)
+    known = rows["expected_kwh"].dropna()
+    run.summary.found.append(
+        f"Expected reduction on {day}: {amount(known.sum())} kWh from {counted(len(known), 'meter')}."
+    )
+    if len(known) < len(rows):
+        lacking = rows["meter_id"][rows["expected_kwh"].isna()].tolist()
+        run.summary.notes.append(
+            f"No expected reduction for {some(lacking)}: it takes ordinary days and an earlier event."
+        )

@@ -1,0 +1,241 @@
+"""The report: read the tables, and write each page atomically under ``reports``."""
+
+import shutil
+from datetime import date, timedelta
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import nightwatt.report
+from nightwatt._words import counted, slug
+from nightwatt.report import _meter_page, _overview, _project_page, _site_page
+from nightwatt.report._findings import LOOKBACK_DAYS, findings
+from nightwatt.report._html import render
+from tasks._batches import Batch
+from tasks._store import WHOLE_PORTFOLIO, Result, Store, atomic, fingerprint, write_text
+from tasks._summary import Summary
+from tasks._task import Written, stage_task
+from tasks._tracking import Log
+from tasks._workspace import Workspace
+from tasks.forecast import issued_keys
+
+_CARDS, _ENDED, _LISTED = 8, 10, 500
+"""Findings shown of each state, and rows of a long list."""
+
+
+def _page(root: Path, folder: str, name: str) -> Path:
+    return root / "reports" / folder / f"{slug(name)}.html"
+
+
+def _since(as_of: date, days: int) -> list[tuple[str, str, Any]]:
+    return [("date", ">", as_of - timedelta(days)), ("date", "<=", as_of)]
+
+
+def _site_keys(store: Store, stage: str, site_id: str, prefix: str) -> list[str]:
+    parts = store.manifest().stage(stage).parts.get(site_id, {})
+    return [key for name, key in parts.items() if name.startswith(prefix)]
+
+
+@stage_task
+def collect_findings(workspace: Workspace, as_of: date) -> Written:
+    store, recent = workspace.store, _since(as_of, LOOKBACK_DAYS)
+    alarms = store.read("load_shapes", filters=[*recent, ("alarm", "==", True)])
+    table = findings(as_of, store.read("meter_days", filters=recent), alarms, store.read("nre_events"))
+    key = store.write(fingerprint("findings", table.to_csv()), Result({"findings": table}))
+    return Written(WHOLE_PORTFOLIO, {"findings": key})
+
+
+@stage_task
+def meter_pages(batch: Batch) -> Written:
+    """Also sums the batch's daily profiles for its site's page, while the readings are at hand."""
+    store, site_id, as_of = batch.store, batch.site.site_id, batch.as_of
+    own = [("meter_id", "in", [meter.facts.meter_id for meter in batch.meters])]
+    issued = issued_keys(store.manifest().stage("forecast"), site_id).get(as_of, {})
+    tables = [
+        store.read("meter_days", _site_keys(store, "discords", site_id, "days/"), own + _since(as_of, 365)),
+        store.read(
+            "load_shapes",
+            _site_keys(store, "shapes", site_id, f"shapes/{batch.name}/"),
+            _since(as_of, _meter_page.CHARTED_DAYS),
+        ),
+        store.read("forecasts", issued.values(), own),
+        store.read("forecast_scores", _site_keys(store, "forecast", site_id, f"scores/{batch.name}")),
+    ]
+    by_meter = [dict(list(table.groupby("meter_id"))) for table in tables]
+    projects = set(store.read("savings", _site_keys(store, "savings", site_id, "project/"))["meter_id"])
+    meters = [
+        meter.between(max(meter.timeline.first, as_of - timedelta(364)), as_of) for meter in batch.load()
+    ]
+    for meter in meters:
+        rows = [
+            grouped.get(meter.meter_id, table[:0]) for grouped, table in zip(by_meter, tables, strict=True)
+        ]
+        html = _meter_page.meter_page(
+            meter, *rows, root="../", as_of=as_of, has_project=meter.meter_id in projects
+        )
+        write_text(_page(batch.root, "meters", meter.meter_id), html)
+    key = store.cached(
+        ("site_profiles", meters), lambda: Result({"site_profiles": _site_page.relative_profiles(meters)})
+    )
+    return Written(site_id, {f"profiles/{batch.name}": key})
+
+
+@stage_task
+def site_page(batch: Batch, profile_keys: list[str]) -> None:
+    store, site_id, as_of = batch.store, batch.site.site_id, batch.as_of
+    html = _site_page.site_page(
+        store.read("site_days", _site_keys(store, "discords", site_id, "site/"), _since(as_of, 365)),
+        store.read(
+            "meter_days",
+            _site_keys(store, "discords", site_id, "days/"),
+            _since(as_of, _site_page.MAPPED_DAYS),
+        ),
+        store.read("site_profiles", profile_keys),
+        batch.settings.discords.p_value,
+        root="../",
+        as_of=as_of,
+        site_id=site_id,
+    )
+    write_text(_page(batch.root, "sites", site_id), html)
+
+
+@stage_task
+def project_page(workspace: Workspace, as_of: date, meter_id: str) -> None:
+    stage = workspace.store.manifest().stage("savings")
+    keys = [parts[f"project/{meter_id}"] for parts in stage.parts.values() if f"project/{meter_id}" in parts][
+        :1
+    ]
+    saving, fit, hours, events = (
+        workspace.store.read(t, keys) for t in ("savings", "baselines", "counterfactuals", "nre_events")
+    )
+    html = _project_page.project_page(
+        saving.to_dict("records")[0],
+        fit.to_dict("records")[0],
+        hours,
+        events,
+        workspace.meter_zone(meter_id),
+        root="../",
+        as_of=as_of,
+    )
+    write_text(_page(workspace.root, "projects", meter_id), html)
+
+
+@stage_task
+def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) -> tuple[Log, str]:
+    """Everything that spans the portfolio. The front page goes last, once all that it links to is there."""
+    store, folder, as_of = workspace.store, workspace.root / "reports", batches[0].as_of
+    shared = {"root": "", "as_of": as_of, "failures": list(dict.fromkeys(summary.failures))}
+    days = store.read("meter_days", filters=_since(as_of, 30))
+    labels = days[days["date"] == as_of].set_index("meter_id")["label"].to_dict()
+    flagged = days["label"].isin(["fault", "unusual"]).groupby(days["meter_id"]).sum().to_dict()
+    facts = sorted((meter.facts for batch in batches for meter in batch.meters), key=lambda own: own.meter_id)
+    meters = [
+        vars(f) | {"label": labels.get(f.meter_id, "missing"), "flagged": flagged.get(f.meter_id, 0)}
+        for f in facts
+    ]
+    sites = sorted({own.site_id for own in facts})
+    silent = [meter["meter_id"] for meter in meters if meter["label"] == "missing"]
+    _copy_assets(folder / "assets")
+    write_text(folder / "meters.html", render("meters.html", meters=meters, sites=sites, **shared))
+    write_text(
+        folder / "quality.html",
+        render(
+            "quality.html",
+            silent=silent,
+            notes=list(dict.fromkeys(summary.notes)),
+            **_quality(store),
+            **shared,
+        ),
+    )
+    predictions = store.read("dr_predictions", filters=[("model", "==", "default")])
+    tables = predictions, store.read("dr_reductions"), store.read("dr_portfolio")
+    write_text(
+        folder / "demand-response.html",
+        _overview.demand_response_page(*tables, workspace.meter_zone, **shared),
+    )
+    today = (
+        _today(workspace, batches) | shared | {"meters": len(meters), "reporting": len(meters) - len(silent)}
+    )
+    write_text(folder / "index.html", render("today.html", **today))
+    current = {
+        "meters": [own.meter_id for own in facts],
+        "sites": sites,
+        "projects": store.read("savings")["meter_id"],
+    }
+    for name, ids in current.items():
+        for stale in set((folder / name).glob("*.html")) - {_page(workspace.root, name, own) for own in ids}:
+            stale.unlink()
+
+    def files(target: Path) -> None:
+        write_text(target / "report" / "index.html", render("today.html", **today | {"root": None}))
+
+    counts = today["counts"]
+    headline = (
+        f"Findings: {counted(counts['new'], 'meter')} with a new one, {counts['continuing']} continuing."
+    )
+    return Log(metrics={f"findings_{state}": count for state, count in counts.items()}, files=files), headline
+
+
+def _today(workspace: Workspace, batches: list[Batch]) -> dict[str, Any]:
+    store, as_of = workspace.store, batches[0].as_of
+    holding = {meter.facts.meter_id: (batch, meter) for batch in batches for meter in batch.meters}
+    found = store.read("findings")
+    found = found[found["meter_id"].isin(holding)]
+    active = found[found["state"].isin(["new", "continuing"])]
+    # A meter has one card, led by its largest finding.
+    by_meter = active.iloc[(-active["size_kwh"].abs().fillna(0)).argsort(kind="stable")].groupby(
+        "meter_id", sort=False
+    )
+    cards: dict[str, list[dict[str, Any]]] = {"new": [], "continuing": []}
+    counts = {"new": 0, "continuing": 0, "open": int((found["state"] == "open").sum())}
+    for meter_id, own in by_meter:
+        state = own["state"].iloc[0]
+        counts[state] += 1
+        if counts[state] <= _CARDS:
+            batch, stored = holding[meter_id]
+            cards[state].append(_overview.finding_card(own, batch.meter(stored)))
+    candidates = found["meter_id"][found["state"] == "open"].value_counts()
+    savings = store.read("savings")
+    issued = store.read("forecasts", issued_keys(store.manifest().stage("forecast")).get(as_of, {}).values())
+    groups = {
+        meter_id: (meter.facts.fuel, batch.site.timezone) for meter_id, (batch, meter) in holding.items()
+    }
+    return {
+        "cards": cards,
+        "counts": counts,
+        "ended": found[(found["state"] == "ended") & ~found["meter_id"].isin(active["meter_id"])]
+        .drop_duplicates("meter_id")
+        .head(_ENDED)
+        .to_dict("records"),
+        "savings": savings.assign(
+            candidates=candidates.reindex(savings["meter_id"], fill_value=0).to_numpy()
+        ).to_dict("records"),
+        "total": next(iter(store.read("portfolio_savings").query("fuel == 'all'").to_dict("records")), None),
+        "forecasts": _overview.portfolio_forecasts(issued, as_of, groups),
+        "tomorrow": as_of + timedelta(1),
+        "age_days": (date.today() - as_of).days,
+    }
+
+
+def _quality(store: Store) -> dict[str, Any]:
+    files, rows = store.read("files"), store.read("quarantine")
+    causes = rows["reason"].str.replace(r": ['\"].*", "", regex=True)
+    reasons = rows.groupby(["file", causes])["row"].agg(count="size", first="min").reset_index()
+    files = pd.concat([files[files["status"] == "refused"], files[files["status"] != "refused"].iloc[::-1]])
+    return {
+        "reasons": reasons.nlargest(_LISTED, "count").to_dict("records"),
+        "files": files.head(_LISTED).to_dict("records"),
+        "n_files": len(files),
+    }
+
+
+def _copy_assets(folder: Path) -> None:
+    """Plotly's script ships inside its Python package, which need not be imported for that."""
+    plotly = find_spec("plotly")
+    assert plotly and plotly.origin
+    own = Path(nightwatt.report.__file__).with_name("assets") / "charts.js"
+    for source in (Path(plotly.origin).with_name("package_data") / "plotly.min.js", own):
+        with atomic(folder / source.name) as temporary:
+            shutil.copyfile(source, temporary)
