@@ -40,6 +40,6 @@ def compare(
         )
         days = run.call(add_site_tests, root, keys, run.workspace.settings.discords.p_value, study.labels)
         log_trials(
-            run, study, keys, [run.each(run_trial, [(root, days, keys, *trial)])[0] for trial in study.trials]
+            run, study, keys, run.each(run_trial, [(root, days, keys, *trial) for trial in study.trials])
         )
     return run.summary

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from lightgbm import Booster
 
 _REPEATABLE = {"seed": 0, "deterministic": True, "force_col_wise": True, "verbosity": -1, "num_threads": 1}
+"""One thread: tasks run side by side, and LightGBM's threads slow tenfold when they compete for a core."""
 
 
 def train(features: FloatArray, target: FloatArray, rounds: int, **params: Any) -> "Booster":
@@ -22,5 +23,5 @@ def train(features: FloatArray, target: FloatArray, rounds: int, **params: Any) 
     )
 
 
-def predict(booster: "Booster", features: FloatArray, threads: int = 1) -> FloatArray:
-    return np.asarray(booster.predict(features, num_threads=threads)) if len(features) else np.empty(0)
+def predict(booster: "Booster", features: FloatArray) -> FloatArray:
+    return np.asarray(booster.predict(features, num_threads=1)) if len(features) else np.empty(0)

@@ -14,6 +14,7 @@ from nightwatt._errors import InputError
 
 HOUR_S = 3600
 DAY_S = 86400
+_DAYS_BEFORE_MONTH = (0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334)
 MAX_WEATHER_GAP_H = 6
 """CalTRACK fills no longer gap in the temperature."""
 
@@ -86,7 +87,18 @@ class Timeline:
 
     @cached_property
     def day_of_year(self) -> IntArray:
-        return np.array([day.timetuple().tm_yday for day in self.dates], dtype=np.int64)
+        """As in a year without 29 February, so that a date has one number in every year."""
+        return np.array([_DAYS_BEFORE_MONTH[day.month - 1] + day.day for day in self.dates], dtype=np.int64)
+
+    @cached_property
+    def from_christmas(self) -> IntArray:
+        """Days since the nearest 25 December. Many buildings close around then, holiday or not."""
+        return (self.day_of_year - 359 + 182) % 365 - 182
+
+    @cached_property
+    def year_end(self) -> BoolArray:
+        """From 24 December to 1 January."""
+        return (self.from_christmas >= -1) & (self.from_christmas <= 7)
 
     @cached_property
     def holiday(self) -> BoolArray:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
-from nightwatt.report._svg import Line, line_chart
 
 from nightwatt._words import amount, counted, slug, some
 from nightwatt.forecast._scores import portfolio_errors
+from nightwatt.report._svg import Line, line_chart
 from tasks._export import with_local_times, write_csv
 from tasks._registry import register
 from tasks._session import Session
@@ -48,6 +48,11 @@ def ingest_log(session: Session, outcome: Result) -> Log:
             f"{totals['quarantined']:,} quarantined. The store holds {counted(len(manifest.meters), 'meter')}."
         )
     sites = {series.site_id for series in manifest.meters.values()}
+    for site in sorted(sites - manifest.weather.keys())[:5] if "" not in manifest.weather else ():
+        summary.notes.append(
+            f"Site {site} has no weather in inbox/weather. Unless its meter files hold a temperature, it gets no "
+            "savings, and its labels, charts and forecasts do not allow for the weather."
+        )
     if strangers := sorted(manifest.weather.keys() - sites - {""}):
         summary.notes.append(
             f"There is weather for {some(strangers)}, but meters.csv puts no meter at such a site."

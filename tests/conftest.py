@@ -1,9 +1,16 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 
 import tasks  # noqa: F401  (switches off telemetry)
+
+# Tests keep to their own servers and folders, whatever the developer's shell points at.
+for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI"):
+    os.environ.pop(name, None)
+_home = tempfile.TemporaryDirectory(prefix="nightwatt-tests-")
+os.environ["PREFECT_HOME"] = _home.name
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ from nightwatt._arrays import FloatArray, IntArray, mean
 from nightwatt.demand_response._windows import BEFORE_H, Window
 
 _HALF_LIFE_EVENTS = 6
+_MEMORY_MIN = 120
 _OWN_EVENTS, _POOLED_EVENTS = 20, 60
 _PRIOR_EVENTS = 3.0
 """The weights stay near ``_PRIOR`` until the portfolio has had many more events than this."""
@@ -38,14 +39,18 @@ def _anchored(event: Window, lead_min: int) -> _Anchored | None:
         return float(mean(event.before_at(values, lead_min + np.arange(int(60 * first), int(60 * last), 5))))
 
     anchor = hours(event.before_kw, 0, 1)
-    size = max(abs(anchor), 0.3 * float(np.nan_to_num(mean(np.abs(event.before_kw)))))
     if not abs(anchor) > 0:
         return None
     usual = hours(event.usual_before_kw, 0, 1)
-    shape = (event.usual_during_kw - usual) * (np.clip(anchor / usual, 0.5, 1.5) if usual > 0 else 1)
+    course = np.full(len(event.during_kw), anchor)
+    if not np.isnan(usual + event.usual_during_kw.sum()):
+        # The further off the event, the less today's departure from ordinary days says about it.
+        growth = np.clip(event.usual_during_kw / usual, 0.5, 2) if usual > 0 else 1
+        course = event.usual_during_kw + (anchor - usual) * growth * np.exp(-lead_min / _MEMORY_MIN)
+    size = max(float(np.abs(course).mean()), 0.3 * float(mean(np.abs(event.before_kw))))
     spans = ((0, 0.1), (1, 3), (3, 6), (8, 12))
     recent = np.nan_to_num([(hours(event.before_kw, *span) - anchor) / size for span in spans])
-    return _Anchored(event, anchor + np.nan_to_num(shape), size, recent, hours(event.before_temp_c, 0, 2))
+    return _Anchored(event, course, size, recent, hours(event.before_temp_c, 0, 2))
 
 
 def _lead_min(event: Window) -> int:

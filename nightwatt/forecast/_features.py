@@ -118,7 +118,7 @@ def build_features(
         per_day(timeline.off_day[issue]),
         per_day(timeline.holiday[after]),
         per_day(holiday[:, :7].sum(axis=1)),
-        per_day(_days_from_christmas(timeline.day_of_year[target])),
+        per_day(timeline.from_christmas[target].clip(-10, 18)),
         temp_c[target],
         per_day(mean(temp_c[target])),
         warmer,
@@ -132,11 +132,6 @@ def build_features(
     ready = (good_days >= _MIN_GOOD_DAYS) & ~np.isnan(reference).any(axis=1)
     floor = np.where((average.values < 0).any(axis=(1, 2)), -np.inf, 0.0)
     return Features(values, reference, spread, last_week, scale, floor, ready)
-
-
-def _days_from_christmas(day_of_year: IntArray) -> FloatArray:
-    """Many buildings close around the year's end, holiday or not. Other dates are not told apart."""
-    return np.clip((day_of_year - 359 + 182) % 365 - 182, -10, 18).astype(float)
 
 
 def _temperature_slope(day_kwh: FloatArray, day_temp_c: FloatArray, off: BoolArray) -> FloatArray:

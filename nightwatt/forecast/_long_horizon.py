@@ -11,14 +11,13 @@ import pandas as pd
 from nightwatt import _boosting
 from nightwatt._arrays import FloatArray, shifted
 from nightwatt._meter import Meter
-from nightwatt.forecast._training import THREADS
 
-SAMPLED_HOURS = 300_000
+SAMPLED_HOURS = 200_000
 """For training and again for testing, over the whole portfolio."""
 
 _CATEGORIES = ["meter_id", "site_id", "fuel", "use"]
 _NUMBERS = ["floor_area_m2", "hour", "weekday", "off_day", "year_end", "temp_c", "recent_temp_c"]
-_PARAMS = {"learning_rate": 0.1, "num_leaves": 127, "min_data_in_leaf": 50, "rounds": 120}
+_PARAMS = {"learning_rate": 0.1, "num_leaves": 127, "min_data_in_leaf": 50, "rounds": 100}
 
 
 def sampled_hours(meter: Meter, split: date, n_meters: int) -> pd.DataFrame:
@@ -36,7 +35,7 @@ def sampled_hours(meter: Meter, split: date, n_meters: int) -> pd.DataFrame:
             "hour": timeline.cell % 24,
             "weekday": timeline.weekday[day],
         }
-        | {"off_day": timeline.off_day[day], "year_end": ((timeline.day_of_year + 8) % 365 < 10)[day]}
+        | {"off_day": timeline.off_day[day], "year_end": timeline.year_end[day]}
         | {"temp_c": temp_c, "recent_temp_c": temp_c.ewm(halflife=36).mean(), "kwh": meter.kwh, "test": test}
     )
     known = ~np.isnan(meter.kwh)
@@ -69,12 +68,10 @@ def fit_and_predict(train: pd.DataFrame, test: pd.DataFrame, settings: Mapping[s
             [*np.where(np.array(codes) < 0, np.nan, codes), own, rows[_NUMBERS].to_numpy(float)]
         ), own
 
-    params: dict[str, Any] = (
-        _PARAMS | dict(settings) | {"num_threads": THREADS, "categorical_column": [0, 1, 2, 3]}
-    )
+    params: dict[str, Any] = _PARAMS | dict(settings) | {"categorical_column": [0, 1, 2, 3]}
     (seen, seen_level), (unseen, unseen_level) = features(train), features(test)
     booster = _boosting.train(seen, _log(train["kwh"]) - seen_level, params.pop("rounds"), **params)
-    predicted = unseen_level + _boosting.predict(booster, unseen, THREADS)
+    predicted = unseen_level + _boosting.predict(booster, unseen)
     return np.asarray(np.sign(predicted) * np.expm1(np.abs(predicted)))
 
 

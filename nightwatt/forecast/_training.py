@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from datetime import timedelta
 from functools import cached_property
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
 TRAINING_DAYS = 730
 HELD_OUT_DAYS = 28
 BAND = (0.1, 0.9)
-THREADS = 2
-"""Fixed, because LightGBM repeats its results only for one number of threads."""
 
 _SAMPLED_METER_DAYS = 7_000
 """Over the whole portfolio. The cost of training does not grow beyond this."""
@@ -121,7 +120,7 @@ def train_model(rows: pd.DataFrame, days: int, settings: Mapping[str, float] | N
         raise NotEnoughDataError("a model needs about eight weeks of readings, up to its training day.")
     names = sorted(rows.columns.difference(_BOOKKEEPING), key=lambda name: int(name[1:]))
     features, target = rows[names].to_numpy(np.float32), rows["target"].to_numpy()
-    params: dict[str, Any] = _PARAMS | dict(settings or {}) | {"num_threads": THREADS}
+    params: dict[str, Any] = _PARAMS | dict(settings or {})
     rounds = params.pop("rounds")
 
     def fit(chosen: BoolArray) -> "Booster":
@@ -132,7 +131,9 @@ def train_model(rows: pd.DataFrame, days: int, settings: Mapping[str, float] | N
     clean = ~rows["dropped"].to_numpy(bool)
     aside = held | (clean & (rows["age"] // 7 % 6 == 3).to_numpy())
     test = rows.loc[aside, _BOOKKEEPING]
-    test = test.assign(error=test["target"] - _boosting.predict(fit(~aside), features[aside], THREADS))
+    with ThreadPoolExecutor(2) as pool:
+        trial, final = pool.map(fit, (~aside, clean))
+    test = test.assign(error=test["target"] - _boosting.predict(trial, features[aside]))
     compared = test[test["last_week"].notna() & (test["age"] < HELD_OUT_DAYS)]
     metrics = {
         "cvrmse": _median_cvrmse(compared, compared["error"]),
@@ -140,7 +141,7 @@ def train_model(rows: pd.DataFrame, days: int, settings: Mapping[str, float] | N
         "training_rows": float(clean.sum()),
         "held_out_rows": float(len(compared)),
     }
-    trees = fit(clean).model_to_string()
+    trees = final.model_to_string()
     return ForecastModel(trees, days, _band(test, "error", days), _band(test, "target", days), metrics)
 
 

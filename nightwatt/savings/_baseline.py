@@ -48,10 +48,13 @@ class _Inputs:
         ]
         # Buildings answer to the last hours' and days' weather as well as to this hour's.
         columns += [temp.ewm(halflife=hours).mean().to_numpy() for hours in (6, 48)]
-        from_christmas = (timeline.day_of_year - 359 + 182) % 365 - 182
+        from_christmas = timeline.from_christmas
         columns.append(np.where((from_christmas > -5) & (from_christmas < 10), from_christmas, -20)[day])
         slot = 24 * np.where(timeline.holiday, HOLIDAY, timeline.weekday)[day] + hour
-        return cls(slot, meter.temp_c, variables, np.column_stack([*columns, variables]))
+        # Where there is a holiday calendar, the year's last working days get terms of their own in TOWT too.
+        closing = (timeline.year_end & ~timeline.off_day & bool(timeline.region))[day]
+        terms = 3.0 * closing[:, None] * np.eye(4)[(hour + 4) % 24 // 6]
+        return cls(slot, meter.temp_c, np.hstack([variables, terms]), np.column_stack([*columns, variables]))
 
     def __getitem__(self, hours: BoolArray) -> "_Inputs":
         return _Inputs(self.slot[hours], self.temp_c[hours], self.variables[hours], self.features[hours])

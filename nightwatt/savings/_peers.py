@@ -37,9 +37,14 @@ class DailyModel:
         rows = rows.set_index("date").reindex(timeline.dates)
         self.kwh, temp_c = rows["kwh"].to_numpy(float), rows["temp_c"].to_numpy(float)
         degrees = np.maximum(np.column_stack([12 - temp_c, temp_c - 15]), 0) / 10
-        year_end = (timeline.day_of_year > 357) | (timeline.day_of_year < 2)
         self.terms = np.column_stack(
-            [np.ones(len(rows)), timeline.off_day, year_end, degrees, degrees * timeline.off_day[:, None]]
+            [
+                np.ones(len(rows)),
+                timeline.off_day,
+                timeline.year_end,
+                degrees,
+                degrees * timeline.off_day[:, None],
+            ]
         )
         self.known = ~np.isnan(self.kwh)
 

@@ -8,8 +8,8 @@ from nightwatt._arrays import FloatArray
 from nightwatt.savings._peers import Peers
 
 CONFIDENCE = 0.9
-MIN_PEERS = 15
-"""With fewer, the 90% point is nearly the worst peer's error, which swings widely."""
+MIN_PEERS = 10
+"""It takes nine before even the worst peer's error is a 90% point."""
 
 _UNFORESEEN_DRIFT = 0.06
 """Even a building that was steady through its baseline year changes."""
