@@ -13,6 +13,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets
+from benchmarks.markdown import header, row
 from nightwatt.savings._baseline import fit_baseline
 from nightwatt.savings._events import detect
 from nightwatt.savings._project import fit_period, peer_days, project_savings, reporting_period
@@ -35,9 +36,8 @@ def accuracy(data, meters):
         ours[meter.meter_id] = np.sqrt(np.mean(error[scored] ** 2)) / after.kwh[scored].mean()
     ours = pd.Series(ours)
     print(f"Median hourly CV(RMSE): {ours.median():.1%} against OpenDSM's {theirs.median():.1%}")
-    print(
-        f"Better on {(ours < theirs[ours.index]).sum()} of {len(ours)} meters; median CPU {np.median(seconds):.2f} s"
-    )
+    print(f"Better on {(ours < theirs[ours.index]).sum()} of {len(ours)} meters")
+    print(f"Median CPU: {np.median(seconds):.2f} s")
     return baselines
 
 
@@ -74,13 +74,13 @@ def coverage(name, meters, start):
     ):
         covered = (summaries.low_fraction <= 0) & (summaries.high_fraction >= 0)
         width = (summaries.high_fraction - summaries.low_fraction) / 2
-        print(
-            f"| {name} | {summaries.interval_method.mode()[0]} | {covered.mean():.0%} of {len(covered)} | {width.median():.1%} |"
-        )
-    covered = summaries.adjusted_fraction.abs() <= summaries.guideline14_half_width
-    print(
-        f"| {name} | Guideline 14 | {covered.mean():.0%} of {len(covered)} | {summaries.guideline14_half_width.median():.1%} |"
-    )
+        _interval_row(name, summaries.interval_method.mode()[0], covered, width)
+    width = summaries.guideline14_half_width
+    _interval_row(name, "Guideline 14", summaries.adjusted_fraction.abs() <= width, width)
+
+
+def _interval_row(period, method, covered, width):
+    row(period, method, f"{covered.mean():.0%} of {len(covered)}", f"{width.median():.1%}")
 
 
 def planted_shifts(meters, baselines):
@@ -94,9 +94,8 @@ def planted_shifts(meters, baselines):
         events = detect(reporting_period(shifted, END, baseline)[0], "nightwatt")
         hits.append(any(abs((first - start).days) <= 3 for first, _ in events))
         others.append(len(events) - hits[-1])
-    print(
-        f"Planted 20% shifts whose start is found: {np.mean(hits):.0%} of {len(hits)}; other events a year: {np.mean(others):.1f}"
-    )
+    print(f"Planted 20% shifts whose start is found: {np.mean(hits):.0%} of {len(hits)}")
+    print(f"Other events a building-year: {np.mean(others):.1f}")
 
 
 def main():
@@ -107,7 +106,7 @@ def main():
     planted_shifts(meters, accuracy(args.data, meters))
     if args.opendsm:
         opendsm_seconds(args.opendsm, meters[::4])
-    print("\n| Period | Interval | Contains zero | Median half-width |\n|---|---|---|---|")
+    header("Period", "Interval", "Contains zero", "Median half-width")
     coverage("2019", meters, START)
     before_lockdown = [
         m.between(date(2018, 9, 1), date(2020, 2, 29))

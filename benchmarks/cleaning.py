@@ -1,10 +1,11 @@
-"""Long-horizon RMSLE on fault-free test rows, for each cleaning method: one year trains and the next tests."""
+"""Long-horizon RMSLE on fault-free test rows, by cleaning method: one year trains and the next tests."""
 
 from datetime import date
 
 import pandas as pd
 
 from benchmarks import datasets
+from benchmarks.markdown import header, row
 from nightwatt._methods import CLEANINGS
 from nightwatt.forecast._study import study_meter, trial, with_site_tests
 
@@ -21,9 +22,9 @@ def main():
             cleaning: trial(days, hours, cleaning, {})["rmsle_fault_free"] for cleaning in CLEANINGS
         }
     table = pd.DataFrame(scores).assign(Mean=lambda sites: sites.mean(axis=1, skipna=False))
-    print(f"| Cleaning | {' | '.join(table)} |\n" + "|---" * 5 + "|")
-    for cleaning, row in table.iterrows():
-        print(f"| {cleaning} | {' | '.join(f'{value:.3f}' for value in row)} |")
+    header("Cleaning", *table)
+    for cleaning, values in table.iterrows():
+        row(cleaning, *(f"{value:.3f}" for value in values))
     print(f"\nnightwatt is {1 - table.Mean['nightwatt'] / table.Mean['none']:.1%} better than none")
 
 

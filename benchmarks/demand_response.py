@@ -4,6 +4,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets
+from benchmarks.markdown import header, row
 from nightwatt.demand_response import predict_events
 from nightwatt.readers import read_meter_file, read_weather_file
 from schemas.lists import read_dr_events
@@ -31,11 +32,10 @@ def main():
         .groupby([rows.model, rows.meter_id])
         .mean(skipna=False)
     )
-    print(
-        f"{scored.meter_id.nunique()} buildings, {len(scored)} events\n\n| Model | Mean MAPE | Median MAPE |\n|---|---|---|"
-    )
+    print(f"{scored.meter_id.nunique()} buildings, {len(scored)} events")
+    header("Model", "Mean MAPE", "Median MAPE")
     for model in ("ids", "pds", "dss", "reduce", "default"):
-        print(f"| {model} | {mape[model].mean(skipna=False):.1%} | {mape[model].median():.1%} |")
+        row(model, f"{mape[model].mean(skipna=False):.1%}", f"{mape[model].median():.1%}")
     print(f"\nreduce is {1 - mape['reduce'].mean() / mape['ids'].mean():.1%} better than ids")
 
 

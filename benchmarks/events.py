@@ -1,9 +1,12 @@
-"""Event detection and adjusted savings on the LBNL buildings, beside Tables 2 and 3 of Touzani et al. (2019)."""
+"""Events and adjusted savings on the LBNL buildings, beside Tables 2 and 3 of Touzani et al. (2019)."""
+
+from itertools import chain
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets, lbnl
+from benchmarks.markdown import header, row
 from nightwatt.savings import Review
 from nightwatt.savings._baseline import fit_baseline
 from nightwatt.savings._events import paper_change_days
@@ -33,10 +36,10 @@ PAPER_TABLE_3 = [
 
 
 def detections(meter):
-    """The dates that the paper's three algorithms give on its LightGBM baseline, then those of the default."""
+    """The dates that the paper's three algorithms give on its LightGBM baseline, then the default's."""
     before, hours = fit_period(meter, lbnl.WORKS[0])
     period, _ = reporting_period(meter, lbnl.WORKS[1], fit_baseline(before, hours.usable, "lightgbm"))
-    days = [sum(paper_change_days(period, algorithm), []) for algorithm in ALGORITHMS]
+    days = [chain(*paper_change_days(period, algorithm)) for algorithm in ALGORITHMS]
     result = project_savings(meter, *lbnl.WORKS)
     ours = lbnl.dates_of(list(zip(result.events.start, result.events.end, strict=True)))
     return [*([period.meter.timeline.dates[day] for day in own] for own in days), ours], result
@@ -49,8 +52,8 @@ def triple(counts):
 def main():
     data = datasets.parser(__doc__).parse_args().data
     scores, event_free, on_holidays, errors = [], [], [], []
-    print("Found/detected/false dates, the paper's in brackets\n")
-    print("| Building | True | Algorithm 1 | Algorithm 2 | Algorithm 3 | Default |\n" + "|---" * 6 + "|")
+    print("Found/detected/false dates, the paper's in brackets")
+    header("Building", "True", "Algorithm 1", "Algorithm 2", "Algorithm 3", "Default")
     for scenario in lbnl.SCENARIOS:
         meter, true = datasets.lbnl(data, scenario), lbnl.true_events(data, scenario)
         found, unreviewed = detections(meter)
@@ -72,22 +75,20 @@ def main():
         cells = [
             f"{triple(a)} ({triple(b)})" for a, b in zip(scores[-1], PAPER_TABLE_2[scenario], strict=False)
         ]
-        print(f"| {scenario} | {len(lbnl.dates_of(true))} | {' | '.join(cells)} | {triple(scores[-1][3])} |")
+        row(scenario, len(lbnl.dates_of(true)), *cells, triple(scores[-1][3]))
     totals, paper = np.sum(scores, axis=0), np.sum(list(PAPER_TABLE_2.values()), axis=0)
     cells = [f"{triple(a)} ({triple(b)})" for a, b in zip(totals, paper, strict=False)]
-    print(f"| All | 31 | {' | '.join(cells)} | {triple(totals[3])} |")
-    print(f"| False in event-free years | | {' | '.join(map(str, np.sum(event_free, axis=0)))} |")
-    print(f"| Of those, on holidays left in | | {' | '.join(map(str, np.sum(on_holidays, axis=0)))} |")
-    print("\nError of the saving in points, the paper's in brackets\n")
-    print("| Building | Unadjusted | True events confirmed | Provisional, no review |\n" + "|---" * 4 + "|")
+    row("All", 31, *cells, triple(totals[3]))
+    row("False in event-free years", "", *np.sum(event_free, axis=0))
+    row("Of those, on holidays left in", "", *np.sum(on_holidays, axis=0))
+    print("\nError of the saving in points, the paper's in brackets")
+    header("Building", "Unadjusted", "True events confirmed", "Provisional, no review")
     rows = [
         *zip(lbnl.SCENARIOS, errors, PAPER_TABLE_3, strict=True),
         ("Mean", np.mean(errors, 0), np.mean(PAPER_TABLE_3, 0)),
     ]
     for name, ours, theirs in rows:
-        print(
-            f"| {name} | {ours[0]:.2f} ({theirs[0]:.2f}) | {ours[1]:.2f} ({theirs[1]:.2f}) | {ours[2]:.2f} |"
-        )
+        row(name, f"{ours[0]:.2f} ({theirs[0]:.2f})", f"{ours[1]:.2f} ({theirs[1]:.2f})", f"{ours[2]:.2f}")
 
 
 if __name__ == "__main__":

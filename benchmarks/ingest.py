@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.markdown import header, row
 from deployments._embedded import run_flow
 from deployments._init import init_workspace
 from nightwatt._timeline import Timeline
@@ -59,7 +60,7 @@ def main():
     if step := parser.parse_args().step:
         print(json.dumps(ingest(Path(step[0])) if len(step) == 1 else write(step[0], step[1], int(step[2]))))
         return
-    print("| Layout | Readings | Ingest, s | Bare read, s | Peak memory, GB |\n|---|---|---|---|---|")
+    header("Layout", "Readings", "Ingest, s", "Bare read, s", "Peak memory, GB")
     for layout in ("long", "wide"):
         for n_meters in (100, 1000):
             with tempfile.TemporaryDirectory() as folder:
@@ -67,9 +68,8 @@ def main():
                 found = apart(Path(folder, "inbox/meters/all.csv"), layout, n_meters)
                 time.sleep(2)
                 found |= apart(folder)
-            print(
-                f"| {layout} | {found['readings']:,} | {found['seconds']:.1f} | {found['bare_s']:.2f} | {found['peak_gb']:.2f} |"
-            )
+            figures = (f"{found[name]:.2f}" for name in ("bare_s", "peak_gb"))
+            row(layout, f"{found['readings']:,}", f"{found['seconds']:.1f}", *figures)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets
+from benchmarks.markdown import header, row
 from benchmarks.planting import KINDS, with_faults
 from nightwatt.discords import daily_matrix_profile, site_discords
 from nightwatt.discords._cleaning import largest_deviation
@@ -55,7 +56,7 @@ def planted_scores(name, meters):
             f"{flagged.mean():.1%}",
             *(f"{auc:.2f}" for auc in by_kind),
         ]
-        print(f"| {name} | {method} | {' | '.join(cells)} |")
+        row(name, method, *cells)
 
 
 def untouched(data):
@@ -72,9 +73,8 @@ def untouched(data):
     print(f"Cambridge gas, June to August, days called faulty: {(summer.label == 'fault').mean():.2%}")
     meters = datasets.site(data, "Panther", 2016, 2016)
     days = labelled(meters)[np.concatenate([(meter.days == 0).all(axis=1) for meter in meters])]
-    print(
-        f"Panther, days of zeros before 20 May 2016 called faulty: {(days.label[days.date < date(2016, 5, 20)] == 'fault').mean():.1%}"
-    )
+    early = days.label[days.date < date(2016, 5, 20)]
+    print(f"Panther, days of zeros before 20 May 2016 called faulty: {(early == 'fault').mean():.1%}")
     year = [
         m.between(date(2020, 1, 1), date(2020, 12, 31)) for m in datasets.site(data, "cambridge", 2020, 2020)
     ]
@@ -88,11 +88,7 @@ def untouched(data):
 
 def main():
     data = datasets.parser(__doc__).parse_args().data
-    print(
-        f"| Data | Method | ROC-AUC | Average precision | Flagged | {' | '.join(KINDS)} |\n"
-        + "|---" * 15
-        + "|"
-    )
+    header("Data", "Method", "ROC-AUC", "Average precision", "Flagged", *KINDS)
     for name, year in (("cambridge", 2019), ("cambridge", 2018), ("Panther", 2017), ("Fox", 2016)):
         planted_scores(f"{name} {year}", datasets.site(data, name, year, year))
     untouched(data)

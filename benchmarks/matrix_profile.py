@@ -6,6 +6,7 @@ import numpy as np
 import stumpy
 
 from benchmarks import datasets
+from benchmarks.markdown import header, row
 from nightwatt.discords import daily_matrix_profile
 
 
@@ -18,7 +19,7 @@ def timed(function, years):
 
 def main():
     data = datasets.parser(__doc__).parse_args().data
-    print("| Meter-years | Ours, ms | stumpy, ms | Ratio | Largest difference |\n|---|---|---|---|---|")
+    header("Meter-years", "Ours, ms", "stumpy, ms", "Ratio", "Largest difference")
     for name, year in (("cambridge", 2019), ("Fox", 2016)):
         years = [meter.days for meter in datasets.site(data, name, year, year)]
         ours, our_s = min((timed(daily_matrix_profile, years) for _ in range(3)), key=lambda run: run[1])
@@ -26,10 +27,8 @@ def main():
         theirs[np.isinf(theirs)] = np.nan
         if (np.isnan(ours) != np.isnan(theirs)).any():
             raise SystemExit("The engines disagree on which days have a value.")
-        print(
-            f"| {name} {year}: {len(years)} | {our_s * 1e3:.1f} | {their_s * 1e3:.0f} | "
-            f"{their_s / our_s:.0f} | {np.nanmax(np.abs(ours - theirs)):.0e} |"
-        )
+        times = f"{our_s * 1e3:.1f}", f"{their_s * 1e3:.0f}", f"{their_s / our_s:.0f}"
+        row(f"{name} {year}: {len(years)}", *times, f"{np.nanmax(np.abs(ours - theirs)):.0e}")
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets
+from benchmarks.markdown import header, row
 from nightwatt.shapes._charts import load_shapes
 from nightwatt.shapes._statistics import STATISTICS, day_statistics
 
@@ -52,19 +53,18 @@ def report(name, meters):
     hits = [hit for meter in meters for hit in caught(meter, random)]
     alarms = rows.groupby("statistic").alarm.mean()
     ratios = rows.groupby(["statistic", "meter_id"]).apply(against_persistence).groupby("statistic").median()
-    print(
-        f"| {name} | {np.mean(hits):.0%} of {len(hits)} | {', '.join(f'{alarms[s]:.1%}' for s in STATISTICS)} | "
-        f"{ratios['mean_load']:.2f} | {ratios['near_base_load']:.2f} | {seconds:.3f} |"
+    row(
+        name,
+        f"{np.mean(hits):.0%} of {len(hits)}",
+        ", ".join(f"{alarms[statistic]:.1%}" for statistic in STATISTICS),
+        *(f"{ratios[statistic]:.2f}" for statistic in ("mean_load", "near_base_load")),
+        f"{seconds:.3f}",
     )
 
 
 def main():
     data = datasets.parser(__doc__).parse_args().data
-    print(
-        "| Data | Rises caught | Days in alarm, by statistic | Mean load | Base load | CPU s a meter-year |\n"
-        + "|---" * 6
-        + "|"
-    )
+    header("Data", "Rises caught", "Days in alarm", "Mean load", "Base load", "CPU s a meter-year")
     for name, year in (("cambridge", 2019), ("cambridge", 2018), ("Panther", 2017), ("Fox", 2016)):
         report(f"{name} {year}", datasets.site(data, name, year, year))
 

@@ -74,7 +74,8 @@ def child(
     finally:
         with suppress(psutil.NoSuchProcess):
             if process.poll() is None:
-                _end([(own := psutil.Process(process.pid)), *own.children(recursive=True)])
+                own = psutil.Process(process.pid)
+                _end([own, *own.children(recursive=True)])
         process.communicate()
 
 

@@ -1,4 +1,4 @@
-"""The demo: a simulated portfolio with known faults, retrofits and events, written as ordinary inbox files."""
+"""The demo: a simulated portfolio with known faults, retrofits and events, as ordinary inbox files."""
 
 from datetime import date, timedelta
 from pathlib import Path
@@ -34,7 +34,8 @@ class _Portfolio:
         self.temp_c, self.humidity = simulate_weather(self.weather_hours, seed=1)
         self.planted: list[tuple[str, date, date | None, str]] = []
         random, temp_c = np.random.default_rng(0), self.temp_c[: len(self.timeline.hours)]
-        self.kwh, facts = {}, []
+        self.kwh = {}
+        facts: list[tuple[str, str, str, str, float]] = []
         for site, names in _BUILDINGS.items():
             for name in names.split(", "):
                 use, size_kw = name.partition(" ")[2], random.lognormal(4.6, 0.5)
@@ -131,9 +132,8 @@ def write_demo(root: Path) -> None:
     portfolio = _Portfolio()
     init_workspace(root, _ZONE, _REGION)
     with (root / SETTINGS_FILE).open("a", encoding="utf-8") as settings:
-        settings.write(
-            "\n[price_per_kwh]\nelectricity = 0.24\ngas = 0.06\n\n[co2_kg_per_kwh]\nelectricity = 0.2\ngas = 0.18\n"
-        )
+        settings.write("\n[price_per_kwh]\nelectricity = 0.24\ngas = 0.06\n")
+        settings.write("\n[co2_kg_per_kwh]\nelectricity = 0.2\ngas = 0.18\n")
     _plant_faults(portfolio)
     _plant_projects(portfolio, root)
     _plant_demand_response(portfolio, root)

@@ -130,7 +130,8 @@ def _record(
             write_csv([frame.set_axis([*_COLUMNS, *others.values()], axis=1)], out)
     span = f"{review.start} to {review.end}" if review.end else f"from {review.start} on"
     say(
-        f"{'Confirmed' if confirmed else 'Rejected'} for {meter_id}: {span}. `nightwatt run` updates the saving."
+        f"{'Confirmed' if confirmed else 'Rejected'} for {meter_id}: {span}. "
+        "`nightwatt run` updates the saving."
     )
 
 

@@ -1,6 +1,7 @@
 """``nightwatt inspect``: how a file would be read. Nothing is stored."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from nightwatt import InputError
@@ -42,6 +43,7 @@ def inspect_file(path: Path, given: Path | None, timezone: str | None) -> None:
         else path.as_posix()
     )
     rule = workspace.settings.rule_for(name)
+    zone_of: Callable[[str], str]
     try:
         try:
             if _inbox.is_weather(name):
@@ -57,7 +59,8 @@ def inspect_file(path: Path, given: Path | None, timezone: str | None) -> None:
             weather = scan_weather(path, rule, workspace.site_zone)
             rows, zone_of = weather.weather.drop(columns="row"), workspace.site_zone
             quarantine, decisions, repeats = weather.quarantine, weather.decisions, weather.repeats
-            total = f"{counted(len(rows), 'weather observation')}, {rows['temp_c'].min():.1f} to {rows['temp_c'].max():.1f} °C"
+            total = counted(len(rows), "weather observation")
+            total += f", {rows['temp_c'].min():.1f} to {rows['temp_c'].max():.1f} °C"
     except InputError as error:
         raise InputError(f"{shown}: {error}") from None
     width = max(len(topic) for topic, _, _ in decisions)
@@ -66,7 +69,8 @@ def inspect_file(path: Path, given: Path | None, timezone: str | None) -> None:
     local = with_local_times(rows, zone_of)
     first, last = (local["timestamp"][at] for at in (rows["timestamp"].argmin(), rows["timestamp"].argmax()))
     say(
-        f"\n{total}, from {first} to {last}; {counted(repeats, 'exact repeat')}; {len(quarantine):,} to quarantine"
+        f"\n{total}, from {first} to {last}; {counted(repeats, 'exact repeat')}; "
+        f"{len(quarantine):,} to quarantine"
     )
     for reason, rejected in list(quarantine.groupby("reason", sort=False))[:10]:
         say(f"  {reason}: {len(rejected):,}, first in row {rejected['row'].iloc[0]}")

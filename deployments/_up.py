@@ -1,4 +1,4 @@
-"""``nightwatt up``: the Prefect server, the MLflow server and the runner, on loopback, until it is stopped."""
+"""``nightwatt up``: the Prefect server, the MLflow server and the runner, on loopback, until stopped."""
 
 import json
 import os
@@ -98,7 +98,8 @@ def up(workspace: Workspace, prefect_port: int, mlflow_port: int) -> None:
         print(f"MLflow:  {mlflow_url if own_mlflow else 'the server in MLFLOW_TRACKING_URI'}")
         print(f"Report:  {root / 'reports' / 'index.html'}", flush=True)
         say(
-            f'The nightly flow runs at "{schedule.cron}" in {schedule.timezone or workspace.settings.timezone}. Ctrl-C stops everything.'
+            f'The nightly flow runs at "{schedule.cron}" in '
+            f"{schedule.timezone or workspace.settings.timezone}. Ctrl-C stops everything."
         )
         while True:
             for running in (runner, *(started for started, _ in waiting)):

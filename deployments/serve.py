@@ -1,4 +1,4 @@
-"""The runner: ``python -m deployments.serve WORKSPACE`` serves the four deployments on ``PREFECT_API_URL``."""
+"""The runner: ``python -m deployments.serve WORKSPACE`` serves the deployments on ``PREFECT_API_URL``."""
 
 import asyncio
 import sys

@@ -11,7 +11,7 @@ from tasks.demand_response import coming_event_day, rank_meters
 
 @nightwatt_flow
 def demand_response(workspace: str, day: date | None = None) -> Summary:
-    """Predicts a day's demand-response events from the readings so far, and ranks meters by expected reduction.
+    """Predicts a day's events from the readings so far, and ranks meters by expected reduction.
 
     Args:
         workspace: The folder that holds nightwatt.toml.

@@ -66,7 +66,7 @@ def meter_from_series(
     fuel: str = "electricity",
     variables: pd.DataFrame | None = None,
 ) -> Meter:
-    """Energy at one fixed interval of an hour or less, indexed by each interval's start in the site's zone."""
+    """Energy at a fixed interval of an hour or less, indexed by each interval's start in the site's zone."""
     given = [kwh, temp_c, variables]
     if any(series is not None and getattr(series.index, "tz", None) is None for series in given):
         raise InputError("The index must hold times with the site's time zone; see Series.tz_localize.")

@@ -23,6 +23,6 @@ def some(names: list[str], most: int = 5) -> str:
 
 
 def slug(name: str) -> str:
-    """A file name for an id, which may hold anything. The hash keeps apart ids that differ in case or signs."""
+    """A file name for an id, which may hold anything. The hash parts ids that differ in case or signs."""
     plain = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
     return f"{plain or 'id'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

@@ -1,4 +1,4 @@
-"""The contracts of the lists that users type: meters, projects, reviews, demand-response events and labels."""
+"""Contracts of the lists that users type: meters, projects, reviews, demand-response events and labels."""
 
 import math
 import re

@@ -204,8 +204,8 @@ def load_settings(root: Path) -> Settings:
     path = root / SETTINGS_FILE
     if not path.is_file():
         raise SettingsError(
-            f"{root} is no workspace: it has no {SETTINGS_FILE}. Make one with `nightwatt init DIR --timezone "
-            "ZONE`, or name one with -w."
+            f"{root} is no workspace: it has no {SETTINGS_FILE}. Make one with `nightwatt init DIR "
+            "--timezone ZONE`, or name one with -w."
         )
     raw = path.read_bytes()
     try:

@@ -64,8 +64,8 @@ TABLES = {
     "load_shapes": _table(
         "shapes",
         "meter_id date statistic",
-        "meter_id:text date:date statistic:text observed expected limit alarm:bool direction:text run_days:int "
-        "excess_kwh reason:text",
+        "meter_id:text date:date statistic:text observed expected limit alarm:bool direction:text "
+        "run_days:int excess_kwh reason:text",
     ),
     "shape_models": _table(
         "shapes",
@@ -76,8 +76,8 @@ TABLES = {
     "baselines": _table(
         "savings",
         "meter_id",
-        "meter_id:text model:text cvrmse nmbe r2 verdict:text days:int lightgbm_weight lightgbm_cvrmse towt_cvrmse "
-        "outside_temperature_fraction",
+        "meter_id:text model:text cvrmse nmbe r2 verdict:text days:int lightgbm_weight lightgbm_cvrmse "
+        "towt_cvrmse outside_temperature_fraction",
     ),
     "counterfactuals": _table(
         "savings",
@@ -94,9 +94,10 @@ TABLES = {
         "savings",
         "meter_id",
         "meter_id:text baseline_kwh observed_kwh raw_fraction adjusted_fraction provisional_fraction "
-        "low_fraction high_fraction interval_method:text verdict:text site_id:text fuel:text start:date end:date "
-        "adjusted_kwh saving_kwh cost co2_kg normalised_kwh normalised_fraction guideline14_half_width peers:int "
-        "hours:int missing_hours:int fault_hours:int weather_hours:int variable_hours:int",
+        "low_fraction high_fraction interval_method:text verdict:text site_id:text fuel:text start:date "
+        "end:date "
+        "adjusted_kwh saving_kwh cost co2_kg normalised_kwh normalised_fraction guideline14_half_width "
+        "peers:int hours:int missing_hours:int fault_hours:int weather_hours:int variable_hours:int",
     ),
     "monthly_savings": _table(
         "savings",

@@ -39,7 +39,7 @@ def _days(first: date, last: date) -> list[date]:
 
 
 def nightly_days(run: Session, as_of: date | None, scheduled: datetime) -> tuple[date, list[date]]:
-    """A late run works on its scheduled day, unless a later one has overtaken it. Missed nights come with it."""
+    """A late run works on its scheduled day, unless a later one overtook it. Missed nights come with it."""
     manifest, most = run.workspace.store.manifest(), run.workspace.settings.schedule.catch_up_nights
     issued = issued_keys(manifest.stage("forecast"))
     if as_of:
@@ -56,7 +56,8 @@ def nightly_days(run: Session, as_of: date | None, scheduled: datetime) -> tuple
     )
     if len(missed) > most:
         run.summary.notes.append(
-            f"No forecasts were issued from {missed[0]} to {missed[-most - 1]}; `nightwatt backfill` makes them."
+            f"No forecasts were issued from {missed[0]} to {missed[-most - 1]}; "
+            "`nightwatt backfill` makes them."
         )
     return day, [*missed[max(len(missed) - most, 0) :], day]
 

@@ -45,13 +45,14 @@ def ingest_log(session: Session, outcome: Result) -> Log:
     if totals["files_read"]:
         summary.found.append(
             f"Read {counted(totals['files_read'], 'file')}: {counted(totals['stored'], 'value')} stored, "
-            f"{totals['quarantined']:,} quarantined. The store holds {counted(len(manifest.meters), 'meter')}."
+            f"{totals['quarantined']:,} quarantined. "
+            f"The store holds {counted(len(manifest.meters), 'meter')}."
         )
     sites = {series.site_id for series in manifest.meters.values()}
     for site in sorted(sites - manifest.weather.keys())[:5] if "" not in manifest.weather else ():
         summary.notes.append(
-            f"Site {site} has no weather in inbox/weather. Unless its meter files hold a temperature, it gets no "
-            "savings, and its labels, charts and forecasts do not allow for the weather."
+            f"Site {site} has no weather in inbox/weather. Unless its meter files hold a temperature, it "
+            "gets no savings, and its labels, charts and forecasts do not allow for the weather."
         )
     if strangers := sorted(manifest.weather.keys() - sites - {""}):
         summary.notes.append(
@@ -126,8 +127,8 @@ def savings_log(session: Session) -> Log:
     )
     for row in saved.head(5).itertuples():
         session.summary.found.append(
-            f"Project {row.meter_id} saved {row.adjusted_fraction:.1%} (90% interval {row.low_fraction:.1%} to "
-            f"{row.high_fraction:.1%}), {amount(row.saving_kwh)} kWh."
+            f"Project {row.meter_id} saved {row.adjusted_fraction:.1%} (90% interval {row.low_fraction:.1%} "
+            f"to {row.high_fraction:.1%}), {amount(row.saving_kwh)} kWh."
         )
     if len(saved) > 5:
         session.summary.found.append(f"{len(saved) - 5} more projects: `nightwatt export savings`.")
@@ -173,7 +174,8 @@ def forecast_log(session: Session, as_of: date, model_keys: list[str]) -> Log:
     )
     if len(lacking):
         summary.notes.append(
-            f"There is no weather forecast for {counted(lacking['meter_id'].nunique(), 'meter')}; recent weather stands in."
+            f"There is no weather forecast for {counted(lacking['meter_id'].nunique(), 'meter')}; "
+            "recent weather stands in."
         )
     held_out = store.part(model_keys[-1]).facts.get("metrics", {}) if model_keys else {}
     metrics = {f"held_out_{name}" if "cvrmse" in name else name: value for name, value in held_out.items()}

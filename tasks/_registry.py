@@ -46,10 +46,8 @@ def _saved(folder: Path, model: ForecastModel, settings: Settings) -> Path:
     from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
     def schema(text: str, numbers: str) -> Any:
-        return Schema(
-            [ColSpec("string", name) for name in text.split()]
-            + [ColSpec("double", name) for name in numbers.split()]
-        )
+        kinds = [("string", text), ("double", numbers)]
+        return Schema([ColSpec(kind, name) for kind, names in kinds for name in names.split()])
 
     params = [
         ParamSpec("timezone", "string", settings.timezone),

@@ -26,7 +26,7 @@ def prune_artifacts(client: "MlflowClient", experiment_id: str, keep_runs: int) 
             repository = get_artifact_repository(run.info.artifact_uri, client.tracking_uri)
             for entry in repository.list_artifacts():
                 if entry.path in _PRUNED:
-                    repository.delete_artifacts(entry.path)
+                    repository.delete_artifacts(entry.path)  # type: ignore[no-untyped-call]
         client.set_tag(parent.info.run_id, "nightwatt.artifacts", "pruned")
 
 

@@ -45,7 +45,7 @@ class Session:
     def call(self, task: Task[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
         """Runs a task in the flow's own process, which alone may change the manifest."""
         self.summary.task_runs += 1
-        return task(*args, **kwargs)  # type: ignore[call-overload,no-any-return]
+        return task(*args, **kwargs)
 
     def each(self, task: Task[..., R], calls: Iterable[tuple[Any, ...]]) -> list[R]:
         """Runs a task on the workers, once for each tuple of arguments."""
@@ -113,7 +113,7 @@ def _task_runner(settings: ComputeSettings) -> TaskRunner[Any]:
     if not settings.dask:
         return ThreadPoolTaskRunner(max_workers=workers)
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise SettingsError("compute.dask needs the dask extra: install nightwatt[dask].") from None
     if settings.dask != "local":
@@ -136,7 +136,7 @@ def open_session(root: str | Path, flow: str, params: dict[str, Any]) -> Iterato
         tracker.start()
         if tracker.run_id:
             with get_client(sync_client=True) as client:
-                client.update_flow_run_labels(flow_run.id, {"mlflow_run_id": tracker.run_id})  # type: ignore[arg-type]
+                client.update_flow_run_labels(flow_run.id, {"mlflow_run_id": tracker.run_id})
         summary = Summary(flow, str(flow_run.id), str(flow_run.name), tracker.run_id)
         session = Session(workspace, tracker, _task_runner(workspace.settings.compute), summary, params)
         try:

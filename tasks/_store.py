@@ -188,8 +188,8 @@ class Store:
             version = json.loads(marker.read_text())["format"] if marker.exists() else FORMAT
             if version > FORMAT:
                 raise StoreError(
-                    f"{self.root} has store format {version}, and this Nightwatt reads up to format {FORMAT}. "
-                    "Upgrade Nightwatt."
+                    f"{self.root} has store format {version}, and this Nightwatt reads up to format "
+                    f"{FORMAT}. Upgrade Nightwatt."
                 )
             return _MANIFEST.validate_json(path.read_bytes()) if path.exists() else Manifest()
         except (ValidationError, ValueError, KeyError, TypeError):

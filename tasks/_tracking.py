@@ -131,13 +131,13 @@ class Tracker:
         now = int(time.time() * 1000)
         series = {name: {0: value} for name, value in log.metrics.items()} | log.series
         metrics = [
-            Metric(re.sub(r"[^\w. -]|\.(?=\.)", "_", name)[:250], float(value), now, step)  # type: ignore[no-untyped-call]
+            Metric(re.sub(r"[^\w. -]|\.(?=\.)", "_", name)[:250], float(value), now, step)
             for name, values in series.items()
             for step, value in values.items()
             if np.isfinite(value)
         ]
-        params = [Param(name, str(value)[:500]) for name, value in log.params.items()]  # type: ignore[no-untyped-call]
-        self.client.log_batch(run_id, metrics, params, [RunTag(*tag) for tag in log.tags.items()])  # type: ignore[no-untyped-call]
+        params = [Param(name, str(value)[:500]) for name, value in log.params.items()]
+        self.client.log_batch(run_id, metrics, params, [RunTag(*tag) for tag in log.tags.items()])
         if log.files:
             with tempfile.TemporaryDirectory(prefix="nightwatt-") as folder:
                 log.files(Path(folder))
@@ -150,4 +150,5 @@ class Tracker:
         base = os.environ.get("NIGHTWATT_MLFLOW_UI_URL") or os.environ.get("MLFLOW_TRACKING_URI", "")
         if not (run_id and base.startswith("http")):
             return ""
-        return f"{re.sub(r'//[^/]*@', '//', base).rstrip('/')}/#/experiments/{self.experiment_id}/runs/{run_id}{tab}"
+        without_login = re.sub(r"//[^/]*@", "//", base).rstrip("/")
+        return f"{without_login}/#/experiments/{self.experiment_id}/runs/{run_id}{tab}"

@@ -32,11 +32,11 @@ def _suite(name: str) -> tuple[Any, Any]:
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
     stores = InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
-    context: Any = gx.get_context(DataContextConfig(store_backend_defaults=stores), mode="ephemeral")  # type: ignore[attr-defined]
+    context: Any = gx.get_context(DataContextConfig(store_backend_defaults=stores), mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     stored = json.loads((resources.files("schemas") / "suites" / f"{name}.json").read_text("utf-8"))
     expectations = [ExpectationConfiguration(**entry) for entry in stored["expectations"]]
-    suite = gx.ExpectationSuite(name, expectations)  # type: ignore[attr-defined]
+    suite = gx.ExpectationSuite(name, expectations)
     asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
     return suite, asset.add_batch_definition_whole_dataframe(name)
 

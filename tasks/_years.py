@@ -21,7 +21,8 @@ def label_window(year: int, as_of: date) -> tuple[date, date]:
 
 
 def for_each_meter(meters: Iterable[Meter], method: Callable[[Meter], Tables]) -> Result:
-    result, frames = Result(), defaultdict(list)
+    result = Result()
+    frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for meter in meters:
         with result.local_failure(f"Meter {meter.meter_id}"):
             for name, frame in method(meter).items():

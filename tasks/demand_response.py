@@ -47,7 +47,8 @@ def plan_events(workspace: Workspace, batches: list[Batch]) -> Plan:
         own = by_meter[event.meter_id]
         if own and event.start < own[-1].end:
             failures.append(
-                f"dr_events.csv: meter {event.meter_id!r} has overlapping events on {event_day(workspace, event)}. Keep one."
+                f"dr_events.csv: meter {event.meter_id!r} has overlapping events on "
+                f"{event_day(workspace, event)}. Keep one."
             )
         else:
             own.append(event)
@@ -105,10 +106,9 @@ def event_windows(batch: Batch, events: list[DrEvent], label_keys: list[str]) ->
 
 def _windows(store: Store, keys: list[str]) -> list[Window]:
     rows = store.read("dr_windows", keys).to_dict("records")
-    return [
-        Window(**{name: np.array(v, float) if name.endswith(("_kw", "_c")) else v for name, v in row.items()})
-        for row in rows
-    ]
+    for row in rows:
+        row |= {name: np.array(row[name], float) for name in row if name.endswith(("_kw", "_c"))}
+    return [Window(**row) for row in rows]
 
 
 @stage_task

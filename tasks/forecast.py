@@ -1,4 +1,4 @@
-"""Forecasts: sample training rows by batch, train one model, issue each night's forecast, and score it later."""
+"""Forecasts: sample training rows, train one model, issue each night's forecast, and score it later."""
 
 import calendar
 from collections import defaultdict
@@ -85,8 +85,8 @@ def train_forecast_model(root: Path, settings: ForecastSettings, day: date, rows
         }
         if not model.beats_naive:
             result.notes.append(
-                f"Forecasts use the fallback: the model of {day} did not beat last week's load on held-out days "
-                f"(CV(RMSE) {model.metrics['cvrmse']:.1%} against {model.metrics['naive_cvrmse']:.1%})."
+                f"Forecasts use the fallback: the model of {day} did not beat last week's load on held-out "
+                f"days (CV(RMSE) {model.metrics['cvrmse']:.1%} against {model.metrics['naive_cvrmse']:.1%})."
             )
         return result
 

@@ -28,7 +28,7 @@ def survey_inbox(workspace: Workspace) -> _inbox.Survey:
 
 @stage_task
 def read_and_validate(workspace: Workspace, sources: list[Source]) -> list[Source]:
-    """The sources with their part, or with the reason for refusing them. One that grew meanwhile is left out."""
+    """The sources with their part, or the reason for refusing them. One that grew meanwhile is left out."""
     read = []
     for source in sources:
         outcome, ids = Result(), None
@@ -150,7 +150,8 @@ def commit_ingest(
         outcome.notes.append("No new meter data has arrived since the last run.")
     if totals["changed"]:
         outcome.notes.append(
-            f"{counted(totals['changed'], 'reading')} changed; `nightwatt export superseded` has the old values."
+            f"{counted(totals['changed'], 'reading')} changed; "
+            "`nightwatt export superseded` has the old values."
         )
     return outcome
 

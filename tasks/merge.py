@@ -21,7 +21,7 @@ _COMPLETE_DAY_HOURS = 20
 
 @dataclass(frozen=True)
 class Merge:
-    """One series to bring up to date. Chunks are (file name, part key), from the oldest file to the newest."""
+    """One series to bring up to date. Chunks are (file name, part key), the oldest file first."""
 
     series_id: str
     weather: bool
@@ -72,7 +72,7 @@ def merge_series(root: Path, merges: list[Merge]) -> list[Merged]:
     for merge in merges:
         for _, key in merge.chunks[resume[id(merge)] :]:
             wanted[key, merge.weather].append(merge.series_id)
-    rows = {}
+    rows: dict[tuple[str, str], pd.DataFrame] = {}
     for (key, weather), ids in wanted.items():
         table, column = ("source_weather", "site_id") if weather else ("source_readings", "meter_id")
         chunk = store.arrow(table, key, [(column, ">=", min(ids)), (column, "<=", max(ids))]).to_pandas()

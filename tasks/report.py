@@ -155,7 +155,7 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
         folder / "demand-response.html",
         _overview.demand_response_page(*tables, workspace.meter_zone, **shared),
     )
-    today = (
+    today: dict[str, Any] = (
         _today(workspace, batches) | shared | {"meters": len(meters), "reporting": len(meters) - len(silent)}
     )
     write_text(folder / "index.html", render("today.html", **today))

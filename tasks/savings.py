@@ -198,7 +198,7 @@ def total_savings(root: Path, keys: list[str], failures: list[str], notes: list[
 
 @stage_task
 def write_workbooks(root: Path) -> None:
-    """Puts each project's current workbook where people can open it, and takes away those of former projects."""
+    """Puts each project's current workbook where people can open it, and removes those of former projects."""
     store, current = Store(root), set()
     for key in store.manifest().stage("savings").all_keys():
         for row in store.arrow("workbooks", key).to_pylist():

@@ -112,7 +112,7 @@ def _fit(features: FloatArray, change: FloatArray, rows_an_event: float) -> Floa
 
 
 def default_model(targets: Sequence[Window], portfolio: Sequence[Window]) -> list[FloatArray]:
-    """kW for each target, from the portfolio's events that had ended before it; NaN without any such event."""
+    """kW for each target, from the portfolio's events that had ended before it; NaN if there are none."""
     predictions = [np.full(len(target.during_kw), np.nan) for target in targets]
     by_lead = defaultdict(list)
     for i, target in enumerate(targets):

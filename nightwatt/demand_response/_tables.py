@@ -53,7 +53,7 @@ def prediction_tables(
 def predict_events(
     kwh: pd.DataFrame, events: pd.DataFrame, temp_c: pd.Series | None = None, *, holidays: str | None = None
 ) -> pd.DataFrame:
-    """The ``dr_predictions`` table. Each event is predicted from earlier ones and from the readings before it.
+    """The ``dr_predictions`` table. Each event is predicted from earlier ones and the readings before it.
 
     ``kwh`` has a column a meter, and is indexed by each interval's start in the site's time zone. ``events``
     has ``meter_id``, zoned ``start`` and ``end``, and optionally ``strategy``.

@@ -101,7 +101,8 @@ def event_window(
     day = wall[n_before].date()
 
     adjusted = slice(n_before - (rule.adjustment_hours + 1) * HOUR_S // step_s, n_before - HOUR_S // step_s)
-    calendar, like = timeline.between(day - timedelta(_LOOKBACK_DAYS), day), []
+    calendar = timeline.between(day - timedelta(_LOOKBACK_DAYS), day)
+    like: list[FloatArray] = []
     for back in range(1, _LOOKBACK_DAYS + 1):
         alike = (
             calendar.off_day[-1 - back] == calendar.off_day[-1] and day - timedelta(back) not in not_ordinary

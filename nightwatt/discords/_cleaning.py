@@ -20,7 +20,7 @@ def largest_deviation(meter: Meter) -> FloatArray:
 def days_to_drop(method: Cleaning, meter: Meter, faults: Faults, site_days: pd.DataFrame) -> BoolArray:
     """``site_days`` is that table's rows for the meter's site."""
     if method == "nightwatt":
-        days = faults.hours.any(axis=1)
+        days = faults.days
     elif method == "2sd":
         days = largest_deviation(meter) > DEVIATIONS
     elif method == "none":

@@ -28,7 +28,7 @@ class Expectation:
 
 @lru_cache(maxsize=64)
 def _comparability(timeline: Timeline, side: int, holidays_off: bool) -> tuple[IntArray, FloatArray]:
-    """For each day, the days within reach on one side, from the most comparable to the least, and their cost."""
+    """For each day, the days within reach on one side, the most comparable first, and their cost."""
     own = np.arange(timeline.n_days)[:, None]
     apart = np.arange(1, _REACH_DAYS + 1)
     other = own + side * apart

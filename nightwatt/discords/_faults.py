@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -50,6 +51,11 @@ class Faults:
     """Shaped like the day matrix."""
     trusted_kwh: DayMatrix
     habits: Habits
+
+    @property
+    def days(self) -> BoolArray:
+        """The days with a faulty hour."""
+        return np.asarray(self.hours.any(axis=1))
 
 
 class _Search:
@@ -175,13 +181,13 @@ def _copies(search: _Search) -> None:
     days, first_seen = search.days, dict[bytes, int]()
     lively = ~np.isnan(days).any(axis=1) & ((np.diff(np.sort(days, axis=1)) > 0).sum(axis=1) >= 7)
     original = np.arange(len(days))
-    for day in np.flatnonzero(lively):
-        original[day] = first_seen.setdefault(days[day].tobytes(), int(day))
+    for day in np.flatnonzero(lively).tolist():
+        original[day] = first_seen.setdefault(days[day].tobytes(), day)
     copied = original != np.arange(len(days))
     # A load on a timer repeats itself all year.
     if copied.sum() > 0.5 * lively.sum():
         return
-    for day in np.flatnonzero(copied):
+    for day in np.flatnonzero(copied).tolist():
         source = search.timeline.dates[original[day]]
         search.found.append(Fault("copy", 24 * day, 24 * day + 24, f"an exact copy of {source}"))
     days[copied] = np.nan
@@ -199,7 +205,7 @@ def _factors(search: _Search) -> None:
     if len(steps) > len(known) / 24 / 6 or search.habits.exports:
         steps = steps[np.abs(level[steps] - level[steps - 1]) > 2.4]
     resume = 72
-    for start in steps:
+    for start in steps.tolist():
         if start < resume:
             continue
         before = level[max(start - 168, 0) : start]
@@ -213,11 +219,13 @@ def _factors(search: _Search) -> None:
                 # The readings opened on the wrong scale, and this step mends it.
                 start, end, power = 0, start, -power
             hours[known[start] : known[end - 1] + 1] = True
-            words = f"{10 ** abs(power):,} times {'higher' if power > 0 else 'lower'}"
-            search.condemn(
-                "factor", hours, lambda a, b, words=words: f"about {words} than usual for {span(b - a)}"
-            )  # type: ignore[misc]
+            search.condemn("factor", hours, partial(_factor_reason, power))
             resume = end + 1
+
+
+def _factor_reason(power: int, start: int, end: int) -> str:
+    way = "higher" if power > 0 else "lower"
+    return f"about {10 ** abs(power):,} times {way} than usual for {span(end - start)}"
 
 
 def _power_of_ten(search: _Search, cells: IntArray, magnitude: FloatArray, before: FloatArray) -> int:
@@ -262,7 +270,7 @@ def _near_zero(search: _Search) -> None:
         wrong = _per_run(faint, usually_on) >= (6 if habits.exports else 12)
 
     def reason(a: int, b: int) -> str:
-        level = amount(np.mean(search.raw[a:b]))
+        level = amount(float(np.mean(search.raw[a:b])))
         return (
             f"near zero ({level} kWh an hour) for {span(b - a)}; it averages {amount(habits.typical_kwh)} kWh"
         )
@@ -310,6 +318,7 @@ def _spikes(search: _Search, expected: FloatArray) -> None:
     def reason(a: int, b: int) -> str:
         top = a + int(np.argmax(np.abs(search.raw[a:b])))
         normal = habits.typical_kwh if np.isnan(expected[top]) else expected[top]
-        return f"a spike to {amount(search.raw[top])} kWh at {top % 24:02d}:00, against {amount(normal)} kWh as a rule"
+        at = f"{amount(search.raw[top])} kWh at {top % 24:02d}:00"
+        return f"a spike to {at}, against {amount(normal)} kWh as a rule"
 
     search.condemn("spike", sharp | absurd, reason)

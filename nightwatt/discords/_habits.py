@@ -67,5 +67,5 @@ def _season(meter: Meter, day_kwh: FloatArray, live: BoolArray, exports: bool) -
     if not thermal and (exports or in_warm > 0.5 * in_cold or cold > 10 or np.nanmax(temp_c) < 12):
         return False, np.ones(len(live), dtype=bool)
     if meter.fuel == "chilledwater" or in_warm > 2 * in_cold:
-        return True, temp_c >= max(np.quantile(temp_c[known], 1 - _SEASON_SHARE), 20)
-    return True, temp_c <= min(np.quantile(temp_c[known], _SEASON_SHARE), 9)
+        return True, temp_c >= max(float(np.quantile(temp_c[known], 1 - _SEASON_SHARE)), 20)
+    return True, temp_c <= min(float(np.quantile(temp_c[known], _SEASON_SHARE)), 9)

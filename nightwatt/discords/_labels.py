@@ -34,7 +34,7 @@ def meter_days(meter: Meter, profile: FloatArray, faults: Faults | None = None) 
     faults = faults or find_faults(meter)
     odd, kwh = oddness(meter, faults, profile), meter.days
     known = (~np.isnan(kwh)).sum(axis=1)
-    faulty, unusual = faults.hours.any(axis=1), (odd.strength >= 1) & (known >= _MIN_KNOWN_HOURS)
+    faulty, unusual = faults.days, (odd.strength >= 1) & (known >= _MIN_KNOWN_HOURS)
     label = np.select([faulty, known < _MIN_KNOWN_HOURS, unusual], ["fault", "missing", "unusual"], "normal")
     difference = np.nansum((kwh - odd.expected_kwh) * meter.timeline.real_hours, axis=1)
     difference[np.isnan(mean(kwh - odd.expected_kwh))] = np.nan
@@ -62,12 +62,12 @@ def meter_days(meter: Meter, profile: FloatArray, faults: Faults | None = None) 
     reason[np.isnan(odd.strength)] = (
         f"no fault found; with too few like days yet (it takes {MIN_DAYS} days), not judged otherwise"
     )
-    for day in np.flatnonzero(label == "missing"):
+    for day in np.flatnonzero(label == "missing").tolist():
         reason[day] = (
             f"{24 - known[day]} of 24 hours have no complete reading" if known[day] else "no readings"
         )
-    for day in np.flatnonzero(label == "unusual"):
-        kind[day], reason[day] = _unusual_reason(meter, odd, int(day))
+    for day in np.flatnonzero(label == "unusual").tolist():
+        kind[day], reason[day] = _unusual_reason(meter, odd, day)
     for day, found in _by_day(faults.found).items():
         kind[day], reason[day] = found[0].kind, "; ".join(list(dict.fromkeys(f.reason for f in found))[:2])
         hours[day] = _hour_ranges(faults.hours[day])

@@ -18,7 +18,7 @@ _SETTLED_DAYS = 7
 _LEVEL_Z, _HOURS_Z, _PATTERN_Z, _SHAPE_Z = 3.6, 5.0, 2.2, 4.0
 """Thresholds in units of the meter's own day-to-day scatter, set for about 3% of Cambridge's days."""
 _LEVEL_FLOOR, _HOUR_FLOOR = 0.025, 0.03
-"""The least scatter assumed, as a share of the load, so that a very steady meter is not flagged for trifles."""
+"""The least scatter assumed, as a share of the load, so that a steady meter is not flagged for trifles."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class _Judge:
             0.5 * mean(self.hour_scale**2) * self._size(expected)[:, 0] ** 2 + mean(expected.spread_kwh**2)
         )
         floor = np.maximum(0.01 * self._size(expected)[:, 0], 0.3 * self.least)
-        return np.sqrt(mean((own - stretch * usual) ** 2)) / np.hypot(noise, floor)
+        return np.asarray(np.sqrt(mean((own - stretch * usual) ** 2)) / np.hypot(noise, floor))
 
     def pattern(self, expected: Expectation) -> FloatArray:
         middle, high = self.pattern_habit

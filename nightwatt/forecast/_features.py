@@ -35,7 +35,7 @@ def _windows(values: FloatArray, issue: IntArray) -> FloatArray:
     index = issue[:, None] - _AGE
     out = values[np.maximum(index, 0)].astype(float)
     out[index < 0] = np.nan
-    return out
+    return np.asarray(out)
 
 
 class _Averager:
@@ -52,7 +52,7 @@ class _Averager:
 
 
 def _decaying(chosen: BoolArray, half_life: float) -> FloatArray:
-    """Weights that halve every ``half_life`` chosen days. Other days count only where no chosen one is known."""
+    """Weights that halve every ``half_life`` chosen days. Others count only where no chosen one is known."""
     return np.where(chosen, np.maximum(0.5 ** (np.cumsum(chosen, axis=1) / half_life), 1e-6), 1e-12)
 
 

@@ -30,7 +30,7 @@ def forecast_next_days(
     for meter in meters:
         past = meter.between(meter.timeline.first, as_of)
         faults = find_faults(past)
-        rows.append(training_rows(past, faults.trusted_kwh, faults.hours.any(axis=1), days, len(meters)))
+        rows.append(training_rows(past, faults.trusted_kwh, faults.days, days, len(meters)))
     try:
         model = train_model(pd.concat(rows), days)
     except NotEnoughDataError:

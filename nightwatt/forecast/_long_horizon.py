@@ -46,7 +46,7 @@ def sampled_hours(meter: Meter, split: date, n_meters: int) -> pd.DataFrame:
 
 
 def default_split(first: date, last: date) -> date:
-    """The last year is the test where that leaves most of a year to train on, and otherwise the last quarter."""
+    """The last year is the test where that leaves most of a year to train on, else the last quarter."""
     days = (last - first).days + 1
     return last - timedelta(364 if days >= 700 else days // 4)
 

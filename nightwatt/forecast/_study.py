@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, timedelta
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -34,16 +35,13 @@ def _years(meter: Meter, first: date, last: date) -> Iterator[Meter]:
     """Stretches of about a year, since the cost of a matrix profile grows with the square of its length."""
     days = (last - first).days + 1
     bounds = np.linspace(0, days, max(round(days / 365), 1) + 1).astype(int).tolist()
-    return (
-        meter.between(first + timedelta(a), first + timedelta(b - 1))
-        for a, b in zip(bounds, bounds[1:], strict=False)
-    )
+    return (meter.between(first + timedelta(a), first + timedelta(b - 1)) for a, b in pairwise(bounds))
 
 
 def study_meter(
     meter: Meter, split: date, n_meters: int, seconds: dict[str, float]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """What each method makes of the meter's training days, and its sampled hours. Cleaning sees no test day."""
+    """Each method's view of the meter's training days, and its sampled hours. Cleaning sees no test day."""
     if meter.timeline.first >= split:
         return pd.DataFrame(), pd.DataFrame()
     frames = []
@@ -58,7 +56,7 @@ def study_meter(
     days = pd.concat(frames)[["meter_id", "date", "matrix_profile", "score", "label", "deviation"]]
     faulty = set()
     for year in _years(meter, split - timedelta(90), meter.timeline.last):
-        faulty |= set(np.array(year.timeline.dates)[find_faults(year).hours.any(axis=1)])
+        faulty |= set(np.array(year.timeline.dates)[find_faults(year).days])
     hours = sampled_hours(meter, split, n_meters)
     return days.assign(site_id=meter.site_id, fuel=meter.fuel), hours.assign(
         sound=~hours["date"].isin(faulty)
@@ -97,7 +95,7 @@ def _verdicts(days: pd.DataFrame, cleaning: str) -> tuple[pd.Series, pd.Series]:
 def trial(
     days: pd.DataFrame, hours: pd.DataFrame, cleaning: str, settings: Mapping[str, float]
 ) -> dict[str, float]:
-    """``days`` may have a column ``user``: 1 for a bad day, 0 for a good one and NaN where the user does not say."""
+    """``days`` may have a column ``user``: 1 for a bad day, 0 for a good one and NaN for the others."""
     from sklearn.metrics import roc_auc_score
 
     drop, score = _verdicts(days, cleaning)

@@ -27,7 +27,7 @@ def site_zone(name: str) -> ZoneInfo:
 
 
 def zone_named(name: str, site: str = "UTC") -> tzinfo:
-    """A zone by its IANA name, a fixed offset such as ``+01:00``, or ``standard`` for the site's winter time."""
+    """An IANA name, a fixed offset such as ``+01:00``, or ``standard`` for the site's winter time."""
     if name == "standard":
         moments = [datetime(2020, month, 1, tzinfo=site_zone(site)) for month in (1, 7)]
         return timezone(min(moment.utcoffset() or timedelta() for moment in moments))

@@ -47,8 +47,10 @@ _LOAD_FILLER = _words(
     "measured metered aktiv"
 )
 _NOT_LOAD = _words(
-    "cost costs price tariff charge currency eur usd gbp flag flags status quality note notes comment comments "
-    "estimated kvarh kvar kvah kva reactive apparent voltage volts current amps factor pf co carbon emissions "
+    "cost costs price tariff charge currency eur usd gbp flag flags status quality note notes comment "
+    "comments "
+    "estimated kvarh kvar kvah kva reactive apparent voltage volts current amps factor pf co carbon "
+    "emissions "
     "occupancy occupants latitude longitude generation generated weekday holiday year month week unnamed "
     "wind pressure precipitation irradiance dew dewpoint"
 )
@@ -57,7 +59,8 @@ _NOT_AIR = _words(
     "dew dewpoint wet apparent feels soil flag min max indoor inside supply return water quality"
 )
 _NAMED_ROLES = {
-    "meter": "meterid meter meternumber meterno metername meterref meterserial meterserialnumber mpan mpr mprn "
+    "meter": "meterid meter meternumber meterno metername meterref meterserial meterserialnumber mpan mpr "
+    "mprn "
     "mpancore nmi prm pdl cups ean icp esiid lclid meterpoint usagepoint servicepoint servicepointid zahler "
     "zahlernummer zahlpunkt compteur identifiantprm contador pointid sensorid sensor deviceid uniqueid",
     "building": "buildingid building buildingname id name gebaude batiment facility property",

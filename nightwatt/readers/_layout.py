@@ -164,11 +164,13 @@ def _detect_time(table: Table, headers: list[Header]) -> TimeColumns:
         c for c in scanned if c not in dated and _mostly(_cells(table, c), re.compile(r"^\d\d?:\d\d"))
     ]
     parts = with_role(headers, "year")[:1] + with_role(headers, "month")[:1] + with_role(headers, "date")[:1]
+    day: tuple[int, ...]
+    clock: tuple[int, ...]
     if timed:
         day, clock, marking = (ranked(timed)[0],), (), timed
     elif dated or len(parts) == 3:
         day, marking = (ranked(dated)[0],) if dated else tuple(parts), clocks or dated
-        clock = tuple(ranked(clocks)[:1] + with_role(headers, "minute")[:1]) if clocks else ()  # type: ignore[assignment]
+        clock = tuple(ranked(clocks)[:1] + with_role(headers, "minute")[:1]) if clocks else ()
     else:
         raise InputError(
             f"none of its columns ({_listed(table.header)}) holds dates. {remedy('time_column')}"
@@ -306,7 +308,7 @@ def _value_columns(
     ):
         values, wide, evidence = _choose_loads(table, headers, loads), False, "its name"
     else:
-        values = with_unit if len(with_unit) > 1 or "meter" in layout.labels and with_unit else named
+        values = with_unit if len(with_unit) > 1 or ("meter" in layout.labels and with_unit) else named
         wide, evidence = "meter" not in layout.labels, "numeric columns with names of their own"
         if len(values) > 1 and not wide:
             raise _which_column(table, values)
@@ -318,7 +320,7 @@ def _value_columns(
     if rule.export_column:
         export = column_named(table, rule.export_column, "export_column")
         headers[export] = replace(headers[export], sign=-1)
-        values, wide = [c for c in values if c != export][:1] + [export], False
+        values, wide = [*[c for c in values if c != export][:1], export], False
     own = ("temperature",) if wide else ("temperature", "humidity", "named", "other")
     extras = [
         c for c in with_role(headers, *own) if c in numeric and c not in values and squeezed(headers[c].text)

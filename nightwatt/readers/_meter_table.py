@@ -174,10 +174,11 @@ class MeterTable:
         if slots := self.layout.slots:
             grid = np.column_stack([self.columns.numbers[c][rows] for c in slots.columns])
             time_s, values = self._slot_instants(codes, grid, slots, zone).ravel(), grid.ravel()
-            rows, factor, power = (np.repeat(array, grid.shape[1]) for array in (rows, factor, power))
+            width = grid.shape[1]
+            rows, factor, power = np.repeat(rows, width), np.repeat(factor, width), np.repeat(power, width)
             lengths = np.full(len(rows), float(slots.interval_min))
             empty = np.isnan(grid).all(axis=1)
-            self.ledger.reject(self.columns.rows[rows[:: grid.shape[1]][empty]], "no value", meter_id)
+            self.ledger.reject(self.columns.rows[rows[::width][empty]], "no value", meter_id)
         else:
             values = self.columns.numbers[column][rows]
             time_s = self.clock.resolve(codes, values, zone, self.ends)
@@ -226,7 +227,7 @@ class MeterTable:
             numbers = np.array([_minutes(text) for text in column.texts])
             in_seconds = {"s", "seconds"} & set(tokens(layout.headers[layout.labels["duration"]].text))
             if in_seconds or self.step_min * 60 in numbers:
-                return numbers[column.codes[rows]] / 60
+                return np.asarray(numbers[column.codes[rows]] / 60)
             if len(numbers) <= 12:
                 return numbers[column.codes[rows]]
         if layout.time.end is not None and self.step_min == 0:

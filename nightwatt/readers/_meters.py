@@ -61,7 +61,8 @@ class MeterScan:
         for meter_id in sorted({meter_id for table in tables for meter_id in table.meters}):
             if len(meter_id) > MAX_ID_LENGTH:
                 raise InputError(
-                    f"the meter id {meter_id[:30]!r}... has over {MAX_ID_LENGTH} characters. {remedy('meter_column')}"
+                    f"the meter id {meter_id[:30]!r}... has over {MAX_ID_LENGTH} characters. "
+                    f"{remedy('meter_column')}"
                 )
             series = self._meter(meter_id, [table for table in tables if meter_id in table.meters])
             if len(series.row):
@@ -86,7 +87,8 @@ class MeterScan:
         except NoTableError:
             raise InputError(
                 f"{payload.member and payload.member + ': '}no table of times and readings was found. Give "
-                f"the file a header such as timestamp,kwh, or move it out of the inbox. {remedy('time_column')}"
+                "the file a header such as timestamp,kwh, or move it out of the inbox. "
+                f"{remedy('time_column')}"
             ) from None
         except InputError as error:
             raise type(error)(f"{payload.member and payload.member + ': '}{error}") from None
@@ -116,8 +118,8 @@ class MeterScan:
             return netted(done[1], done[-1], self.ledger)
         if -1 in done:
             raise InputError(
-                f"it holds only the export of meter {meter_id!r}, which would replace the import. Put both in "
-                "one file. To keep the export as a meter of its own, "
+                f"it holds only the export of meter {meter_id!r}, which would replace the import. Put both "
+                "in one file. To keep the export as a meter of its own, "
                 + remedy("value_columns").replace("Set", "set")
             )
         return done[1]
@@ -152,11 +154,9 @@ def _joined(parts: list[Series]) -> Series:
     if len(parts) == 1:
         return parts[0]
     names = sorted({name for part in parts for name in part.extras})
-    return Series(
-        parts[0].meter_id,
-        *(
-            np.concatenate([getattr(p, field) for p in parts])
-            for field in ("row", "time_s", "value", "power", "interval_min")
-        ),
-        {n: np.concatenate([p.extras.get(n, np.full(len(p.row), np.nan)) for p in parts]) for n in names},
-    )
+    columns = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in ("row", "time_s", "value", "power", "interval_min")
+    }
+    extras = {n: np.concatenate([p.extras.get(n, np.full(len(p.row), np.nan)) for p in parts]) for n in names}
+    return Series(parts[0].meter_id, extras=extras, **columns)

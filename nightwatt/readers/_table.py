@@ -132,7 +132,7 @@ def _parse(lines: list[str], separator: str) -> tuple[Rows, list[int]]:
 
 def _delimited(path: Path, locate: Locator, decisions: Decisions) -> Table:
     lines = _head_lines(path)
-    found = []
+    found: list[tuple[tuple[bool, bool, bool, int], str, int]] = []
     for separator in _SEPARATORS:
         if not any(separator in line for line in lines) or (separator == " " and found):
             continue
@@ -226,7 +226,7 @@ class _Text:
             if "Empty CSV" not in str(error) and "Could not skip" not in str(error):
                 raise InputError(f"it cannot be read as text ({error}). {remedy('encoding')}") from None
         if any(
-            len(text) > _rules.MAX_LINE_BYTES or text.count('"') % 2 and "\n" in text
+            len(text) > _rules.MAX_LINE_BYTES or (text.count('"') % 2 and "\n" in text)
             for text in ragged.values()
         ):
             raise _long_line()

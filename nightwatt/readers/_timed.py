@@ -24,8 +24,8 @@ def usable_rows(table: Table, columns: Columns, times: RowTimes, ledger: Ledger)
     if not good.any():
         example = next((text for text in times.texts.texts if text), "")
         raise InputError(
-            f"none of its times, such as {example!r}, can be read as a date from {FIRST_YEAR} to {LAST_YEAR}. "
-            + remedy("time_column")
+            f"none of its times, such as {example!r}, "
+            f"can be read as a date from {FIRST_YEAR} to {LAST_YEAR}. " + remedy("time_column")
         )
     usable = good[times.texts.codes]
     for i in np.flatnonzero(~usable):

@@ -99,7 +99,7 @@ def parse_stamps(
     for i, text in enumerate(texts):
         if compact and (match := _COMPACT.fullmatch(text)):
             text = f"{match[1]} {match[2]}:{match[3] or '00'}:{match[4] or '00'}{match[5] or ''}"
-        if _NUMBER.fullmatch(text) and len(text) != 8 or re.fullmatch(r"\d{5}[.,]\d\d", text):
+        if (_NUMBER.fullmatch(text) and len(text) != 8) or re.fullmatch(r"\d{5}[.,]\d\d", text):
             wall[i], offset[i] = _from_number(float(text.replace(",", ".")), decisions)
             continue
         seconds: float | None = 0.0

@@ -50,7 +50,7 @@ class TypedList:
         return list(map(float, values))
 
     def times(self, columns: Sequence[str], timezone: str) -> list[list[tuple[datetime, float] | None]]:
-        """By column and row: the clock time with its UTC offset in seconds (NaN if unstated), or None if empty.
+        """By column and row: the clock time and its UTC offset in seconds (NaN if unstated); None if empty.
 
         The columns are read together, so that one date such as 25/03/2024 settles the order for all.
         """

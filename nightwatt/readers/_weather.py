@@ -28,7 +28,7 @@ _MAX_STEP_MIN = 360
 
 @dataclass(frozen=True)
 class WeatherFile:
-    """``weather`` has ``site_id`` (empty for every site), ``timestamp`` in UTC, ``temp_c, humidity_pct, row``."""
+    """``weather`` has ``site_id`` (empty for all), ``timestamp`` (UTC), ``temp_c, humidity_pct, row``."""
 
     weather: pd.DataFrame
     quarantine: pd.DataFrame
@@ -43,7 +43,7 @@ def read_weather_file(path: str | Path, timezone: str, rule: FileRule | None = N
 
 def scan_weather(path: Path, rule: FileRule, zone_of: Callable[[str], str]) -> WeatherFile:
     decisions, ledger = Decisions(), Ledger()
-    frames = []
+    frames: list[pd.DataFrame] = []
     with tempfile.TemporaryDirectory(prefix="nightwatt-") as scratch:
         for payload in unpack(path, Path(scratch), rule, decisions):
             try:
@@ -54,7 +54,7 @@ def scan_weather(path: Path, rule: FileRule, zone_of: Callable[[str], str]) -> W
                 ) from None
             for table in tables:
                 frames += _sites(table, stem(payload.member or path.name), rule, zone_of, decisions, ledger)
-    if not sum(map(len, frames)):
+    if all(frame.empty for frame in frames):
         raise InputError("no row holds a temperature. Check the export, or remove the file.")
     weather = pd.concat(frames).sort_values(["site_id", "timestamp"], kind="stable", ignore_index=True)
     repeated = weather.duplicated(["site_id", "timestamp", "temp_c"])

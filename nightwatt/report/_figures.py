@@ -1,4 +1,4 @@
-"""Plotly figures as plain dictionaries. Building them through Plotly's classes would take most of a report's time."""
+"""Plotly figures as plain dictionaries. Plotly's own classes would take most of a report's time."""
 
 from collections.abc import Iterable
 from html import escape

@@ -24,7 +24,7 @@ def meter_page(
     scores: pd.DataFrame,
     **context: Any,
 ) -> str:
-    """The frames are the meter's recent rows of ``meter_days``, ``load_shapes``, ``forecasts`` and their scores."""
+    """The frames hold recent rows of ``meter_days``, ``load_shapes``, ``forecasts`` and their scores."""
     known = meter.days[~np.isnan(meter.days)]
     low, high = np.quantile(known, [0.005, 0.99]) if len(known) else (0, 1)
     hours = [f"{hour:02d}:00" for hour in range(24)]

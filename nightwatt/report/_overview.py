@@ -18,7 +18,7 @@ _CHARTED_EVENTS = 200
 
 
 def finding_card(own: pd.DataFrame, meter: Meter) -> dict[str, Any]:
-    """One meter's findings, the weightiest first, with its last day against the like days before they began."""
+    """One meter's findings, the weightiest first, with its last day against like days before they began."""
     timeline, top = meter.timeline, own.iloc[0]
     today, before = timeline.index_of(top["date"]), max(timeline.index_of(own["since"].min()), 0)
     like = (timeline.off_day[:before] == timeline.off_day[today]) & ~np.isnan(meter.days[:before]).all(axis=1)

@@ -19,7 +19,7 @@ _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 
 def relative_profiles(meters: Sequence[Meter]) -> pd.DataFrame:
-    """By fuel and date, the sum of the meters' days, each relative to its own mean, so that batches add up."""
+    """By fuel and date, the sum of the meters' days, each relative to its mean, so that batches add up."""
     sums: dict[tuple[str, date], tuple[int, Any]] = {}
     for meter in meters:
         if (level := float(mean(np.abs(meter.kwh)))) > 0:

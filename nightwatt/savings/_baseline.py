@@ -113,7 +113,7 @@ class Baseline:
 
 
 def fit_baseline(meter: Meter, hours: BoolArray, model: Model = "blend") -> Baseline:
-    """Trains on ``hours``, which must have the load, the temperature and every one of the meter's variables."""
+    """Trains on ``hours``, which must have the load, the temperature and all of the meter's variables."""
     spreads = {name: max(values[hours].std(), 1e-12) for name, values in meter.variables.items()}
 
     def inputs_of(own: Meter) -> _Inputs:

@@ -1,4 +1,4 @@
-"""The default event detector: shifts in the daily ratio of actual to baseline, net of the retrofit's own pattern."""
+"""The default detector: shifts in the daily ratio of actual to baseline, net of the retrofit's pattern."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -124,7 +124,7 @@ def _noise(net: FloatArray, off: BoolArray) -> FloatArray:
     for kind, lag in ((off, 2), (~off, 3)):
         if kind.sum() > 2 * lag:
             noise[kind] = MAD_TO_SD * np.median(np.abs(net[kind][lag:] - net[kind][:-lag])) / np.sqrt(2)
-    return np.hypot(noise, _NOISE_FLOOR)
+    return np.asarray(np.hypot(noise, _NOISE_FLOOR))
 
 
 def _short_days(net: FloatArray, off: BoolArray, noise: FloatArray) -> BoolArray:
@@ -157,7 +157,7 @@ def _size(difference: FloatArray) -> float:
 
 
 def _shifts(net: FloatArray, off: BoolArray, weight: FloatArray) -> list[int]:
-    """Change points in the means of working days and days off together, less those too small or too gradual."""
+    """Change points in the means of working days and days off together, less the small and the gradual."""
     sums = [[np.append(0, np.cumsum(weight * kind * net**power)) for power in (0, 1)] for kind in (off, ~off)]
 
     def cost(starts: IntArray, end: int) -> FloatArray:
@@ -211,7 +211,7 @@ def _events_of(
 
 
 def _joined(events: list[tuple[int, int, float]]) -> list[tuple[int, int]]:
-    """An event whose size wavers is still one event; it takes a clear step between lasting levels to make two."""
+    """An event whose size wavers is still one event; a clear step between lasting levels makes two."""
     joined: list[tuple[int, int, float]] = []
     for (start, end, size), (last_start, last_end, last_size) in zip(
         events, [(0, 0, 0.0), *events], strict=False

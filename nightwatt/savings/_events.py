@@ -71,7 +71,7 @@ def detect(period: Reporting, detector: Detector) -> list[Dates]:
 def _daily(period: Reporting) -> Daily:
     meter, baseline = period.meter, period.by_day(period.baseline_kwh)
     enough = period.by_day(np.ones(len(meter.kwh))) >= _MIN_DAY_HOURS
-    # Heating in summer and net loads come near zero, where a ratio means nothing. Lifting both sides keeps it tame.
+    # Summer heating and net loads come near zero, where a ratio means nothing. Lifting both sides tames it.
     typical = period.by_day(np.abs(period.baseline_kwh)).sum() / max(enough.sum(), 1)
     lift = np.maximum(0.4 * typical - baseline, 0) + 1e-9
 

@@ -38,11 +38,11 @@ class Hours:
 
 
 def usable_hours(meter: Meter, events: Sequence[Review] = ()) -> Hours:
-    timeline, faults = meter.timeline, find_faults(meter).hours
+    timeline, faults = meter.timeline, find_faults(meter)
     none = np.zeros(len(meter.kwh), dtype=bool)
     reasons = {
         "missing": np.isnan(meter.kwh),
-        "fault": faults.ravel()[timeline.cell],
+        "fault": faults.hours.ravel()[timeline.cell],
         "weather": np.isnan(meter.temp_c),
         "variable": np.any([none, *map(np.isnan, meter.variables.values())], axis=0),
         "event": np.any(
@@ -52,7 +52,7 @@ def usable_hours(meter: Meter, events: Sequence[Review] = ()) -> Hours:
     usable, left_out = ~none, {}
     for name, hours in reasons.items():
         left_out[name], usable = hours & usable, usable & ~hours
-    return Hours(usable, left_out, faults.any(axis=1))
+    return Hours(usable, left_out, faults.days)
 
 
 def fit_statistics(observed: FloatArray, predicted: FloatArray) -> dict[str, float]:

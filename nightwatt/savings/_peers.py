@@ -19,7 +19,7 @@ _BLOCKS = 6
 
 
 def daily_use(meter: Meter, faulty_days: BoolArray, min_hours: int = 22) -> pd.DataFrame:
-    """Mean kWh an hour on the days that are sound and nearly complete. This is all that a peer is needed for."""
+    """Mean kWh an hour on the days that are sound and nearly complete. A peer is needed for no more."""
     sound = ~faulty_days & ((~np.isnan(meter.days)).sum(axis=1) >= min_hours) & ~np.isnan(meter.day_temp_c)
     columns = {
         "meter_id": meter.meter_id,
@@ -99,7 +99,7 @@ def compare_peers(rows: pd.DataFrame, timeline: Timeline, baseline: BoolArray, r
 
 
 def site_shift(peers: Peers, days: Iterable[date], others: Iterable[date]) -> float:
-    """How much more the peers used on ``days`` than on ``others``, as a fraction; NaN with under three peers."""
+    """How much more the peers used on ``days`` than on ``others``, as a fraction; NaN with under three."""
     if len(peers.errors) < 3:
         return np.nan
     return float(np.expm1(peers.daily_ratio.reindex(days).mean() - peers.daily_ratio.reindex(others).mean()))

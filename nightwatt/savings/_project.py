@@ -39,13 +39,29 @@ class Savings:
     baseline_hourly: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-_SUMMARY_FIGURES = (
-    "baseline_kwh observed_kwh adjusted_kwh saving_kwh raw_fraction adjusted_fraction provisional_fraction "
-    "low_fraction high_fraction guideline14_half_width normalised_kwh normalised_fraction"
-).split()
-_FIT_FIGURES = (
-    "cvrmse nmbe r2 lightgbm_weight lightgbm_cvrmse towt_cvrmse outside_temperature_fraction".split()
-)
+_SUMMARY_FIGURES = [
+    "baseline_kwh",
+    "observed_kwh",
+    "adjusted_kwh",
+    "saving_kwh",
+    "raw_fraction",
+    "adjusted_fraction",
+    "provisional_fraction",
+    "low_fraction",
+    "high_fraction",
+    "guideline14_half_width",
+    "normalised_kwh",
+    "normalised_fraction",
+]
+_FIT_FIGURES = [
+    "cvrmse",
+    "nmbe",
+    "r2",
+    "lightgbm_weight",
+    "lightgbm_cvrmse",
+    "towt_cvrmse",
+    "outside_temperature_fraction",
+]
 _LEFT_OUT = ("missing", "fault", "weather", "variable")
 
 
@@ -80,13 +96,11 @@ def estimate_savings(
 
 
 def peer_days(meters: Sequence[Meter]) -> pd.DataFrame:
-    return pd.concat(
-        [pd.DataFrame(), *(daily_use(meter, find_faults(meter).hours.any(axis=1)) for meter in meters)]
-    )
+    return pd.concat([pd.DataFrame(), *(daily_use(meter, find_faults(meter).days) for meter in meters)])
 
 
 def fit_period(meter: Meter, start: date, reviews: Sequence[Review] = ()) -> tuple[Meter, Hours]:
-    """The baseline year and its usable hours. After a permanent event, it is the days before it that are left out."""
+    """The baseline year and its usable hours. The days before a permanent event are left out."""
     before = meter.between(start - timedelta(BASELINE_DAYS), start - timedelta(1))
     events = [review for review in reviews if review.confirmed and review.start < start]
     events = [Review(date.min, e.start - timedelta(1)) if e.end is None else e for e in events]
@@ -188,7 +202,7 @@ def _reported(
     drift: float,
     peers: Peers,
 ) -> Savings:
-    """Fills in the figures that depend on events. A permanent event from before the works is in the baseline."""
+    """Fills in the figures that depend on events. A permanent one before the works is in the baseline."""
     summary, counted, meter = result.summary, period.counted, period.meter
     in_period = [review for review in reviews if review.end or review.start >= summary["start"]]
     confirmed = [(review.start, review.end) for review in in_period if review.confirmed]

@@ -28,7 +28,7 @@ def cort_dissimilarity(actual_kwh: DayMatrix, baseline_kwh: DayMatrix, k: float 
 def change_days(
     actual_kwh: DayMatrix, baseline_kwh: DayMatrix, algorithm: Algorithm
 ) -> tuple[list[int], list[int]]:
-    """The rows on which a lasting change starts, and the rows of short events. Days with gaps are passed over.
+    """The rows on which a lasting change starts, and the rows of short events. Days with gaps are skipped.
 
     Two change points two or three days apart are one short event, on its most outlying day.
     """

@@ -1,4 +1,4 @@
-"""The saving in a typical weather year: the baseline's and the reporting period's models on the same weather."""
+"""The saving in a typical weather year: models of before and after the works, on the same weather."""
 
 from dataclasses import replace
 from datetime import timedelta

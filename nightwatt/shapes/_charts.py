@@ -97,6 +97,7 @@ def _chart(
 ) -> pd.DataFrame:
     """``watched`` is the series for the cumulative chart; ``hours`` turns a day's departure into kWh."""
     error = values - expected
+    size: FloatArray
     if name in DURATIONS:
         size, limit = (
             np.ones(len(values)),
@@ -122,7 +123,8 @@ def _chart(
             reason[day] = f"{STATISTIC_NAMES[name]} {direction[day]} {abs(run.share[day]):.0%} for {lasted}"
         else:
             reason[day] = (
-                f"{STATISTIC_NAMES[name]} {direction[day]} to {amount(values[day])} kW, against {amount(expected[day])} kW expected"
+                f"{STATISTIC_NAMES[name]} {direction[day]} to {amount(values[day])} kW, "
+                f"against {amount(expected[day])} kW expected"
             )
     columns = {
         "statistic": name,
@@ -145,7 +147,7 @@ def load_shapes(
 
     Days with a fault are not charted: they are reported as faults, and would bend the limits.
     """
-    faulty = find_faults(meter).hours.any(axis=1)
+    faulty = find_faults(meter).days
     observed = {name: np.where(faulty, np.nan, statistics[name].to_numpy()) for name in STATISTICS}
     days, high_h = Days.of(meter), observed["high_load_duration"]
     swing_kw = observed["near_peak_load"] - observed["near_base_load"]
@@ -166,7 +168,7 @@ def load_shapes(
 def control_charts(
     kwh: pd.Series, temp_c: pd.Series | None = None, *, holidays: str | None = None, eta: float = 3.0
 ) -> pd.DataFrame:
-    """The ``load_shapes`` table of one meter. ``kwh`` is indexed by each interval's start, in the site's zone."""
+    """The ``load_shapes`` table of one meter. ``kwh`` is indexed by interval start, in the site's zone."""
     meter, known = meter_from_series(kwh, temp_c, holidays=holidays), kwh.dropna()
     minutes = np.full(len(known), np.diff(epoch_seconds(kwh.index.sort_values())).min() // 60)
     statistics = daily_statistics(meter.timeline, epoch_seconds(known.index), minutes, known.to_numpy(float))

@@ -54,9 +54,8 @@ if __name__ == "__main__":
 
     for stage in STAGES:
         # Savings has no table to write where there is no project.
-        for suffix in {"savings": [".json"], "report": [".html", ".parquet"]}.get(
-            stage, [".parquet", ".json"]
-        ) + ["manifest.json"]:
+        suffixes = {"savings": [".json"], "report": [".html", ".parquet"]}.get(stage, [".parquet", ".json"])
+        for suffix in [*suffixes, "manifest.json"]:
             print(
                 stage,
                 suffix,

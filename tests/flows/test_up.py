@@ -34,6 +34,10 @@ def completed_runs(api, flow):
     return runs
 
 
+def pick_date(page, field, day):
+    page.get_by_role("button", name=field, exact=True).click()
+
+
 def test_a_taken_port_is_explained(small):
     with socket.create_server((LOOPBACK, 0)) as taken:
         done = cli("up", "-w", small, "--prefect-port", free_port(), "--mlflow-port", taken.getsockname()[1])
@@ -66,7 +70,10 @@ def test_schedule_backfill_form_and_comparison(small, browser):
             page = launch(driver).new_page(viewport={"width": 1300, "height": 1500})
             page.set_default_timeout(90_000)
             page.route(lambda url: LOOPBACK not in url, lambda route: route.abort())
-            FORM
+            page.goto(f"{prefect}/v2/deployments/deployment/{deployments['backfill']}/run")
+            for field in ("start", "end"):
+                pick_date(page, field, date(2024, 3, 19))
+            page.get_by_role("button", name="Submit").click()
             (backfill,) = eventually(lambda: completed_runs(api, "backfill"))
             page.goto(f"{prefect}/runs/flow-run/{backfill['id']}")
             page.get_by_text("Completed").first.wait_for()

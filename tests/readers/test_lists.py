@@ -17,7 +17,8 @@ def typed(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_projects_as_a_spreadsheet_saves_them(typed, encoding):
-    text = "Our projects;;\r\n\r\n Meter ID ;START;End\r\n007;03/04/2024;25/04/2024\r\n;;\r\nCafé;1 May 2024;45420\r\n"
+    text = "Our projects;;\r\n\r\n Meter ID ;START;End\r\n"
+    text += "007;03/04/2024;25/04/2024\r\n;;\r\nCafé;1 May 2024;45420\r\n"
     assert read_projects(typed(text, encoding)).rows == [
         Project("007", date(2024, 4, 3), date(2024, 4, 25)),
         Project("Café", date(2024, 5, 1), date(2024, 5, 8)),

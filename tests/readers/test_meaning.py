@@ -26,7 +26,7 @@ LOAD = [3.5, 1.25, 2.0] * 16
 
 def test_ambiguous_dates_are_refused_until_a_rule_settles_them(read):
     text = rows([f"03/04/2024 {hour}:00" for hour in range(6)], LOAD[:6])
-    with pytest.raises(InputError, match="3 April 2024 or 4 March 2024.*date_order"):
+    with pytest.raises(InputError, match=r"3 April 2024 or 4 March 2024.*date_order"):
         read(text)
     assert read(text, date_order="mdy").readings.timestamp[0] == pd.Timestamp("2024-03-04", tz="UTC")
 
@@ -257,7 +257,8 @@ def feed(*channels):
             "<content><MeterReading/></content>",
             f'<link rel="self" href="/MeterReading/{number}/Block"/><content><IntervalBlock>{readings}'
             "</IntervalBlock></content>",
-            f'<link rel="self" href="/Type/{number}"/><content><ReadingType><uom>72</uom><flowDirection>{flow}'
+            f'<link rel="self" href="/Type/{number}"/><content><ReadingType><uom>72</uom>'
+            f"<flowDirection>{flow}"
             "</flowDirection><powerOfTenMultiplier>1</powerOfTenMultiplier></ReadingType></content>",
         ]
     return (
