@@ -113,9 +113,10 @@ def _log_to_file(root: Path) -> None:
 
 
 def _warm_up(root: Path) -> None:
-    """Loads MLflow and opens its database while the server is still starting."""
+    """Loads the slow libraries and opens MLflow's database while the server is still starting."""
     from tasks._tracking import connect
 
+    import_module("great_expectations")
     if not os.environ.get("MLFLOW_TRACKING_URI"):
         try:
             connect(root)

@@ -38,13 +38,21 @@ def mean(values: FloatArray, axis: int = -1) -> FloatArray:
 
 def quantile(values: FloatArray, q: float, axis: int = -1) -> FloatArray:
     """As ``np.nanquantile``, which loops over rows in Python and warns about empty ones."""
-    ordered = np.sort(np.moveaxis(values, axis, -1), axis=-1)
-    if ordered.shape[-1] == 0:
-        return np.full(ordered.shape[:-1], np.nan)
-    position = np.maximum((~np.isnan(ordered)).sum(-1, keepdims=True) - 1, 0) * q
-    low = np.take_along_axis(ordered, np.floor(position).astype(np.intp), -1)
-    high = np.take_along_axis(ordered, np.ceil(position).astype(np.intp), -1)
-    return np.asarray((low + (high - low) * (position % 1))[..., 0])
+    values = values if axis == -1 else np.moveaxis(values, axis, -1)
+    shape, width = values.shape[:-1], values.shape[-1]
+    if width == 0:
+        return np.full(shape, np.nan)
+    if q in (0, 1):
+        return np.asarray((np.fmax if q else np.fmin).reduce(values, axis=-1), dtype=float)
+    ordered = np.sort(values.reshape(-1, width))
+    # NaN sorts last, so only the rows that end in one need counting.
+    count = np.full(len(ordered), width)
+    gappy = np.flatnonzero(np.isnan(ordered[:, -1]))
+    count[gappy] = np.maximum(width - np.isnan(ordered[gappy]).sum(axis=1), 1)
+    position, rows = (count - 1) * q, np.arange(len(ordered))
+    below = position.astype(np.intp)
+    low, high = ordered[rows, below], ordered[rows, below + (position > below)]
+    return np.asarray((low + (high - low) * (position - below)).reshape(shape))
 
 
 def median(values: FloatArray, axis: int = -1) -> FloatArray:

@@ -14,13 +14,15 @@ from nightwatt._errors import InputError
 
 HOUR_S = 3600
 DAY_S = 86400
+_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _DAYS_BEFORE_MONTH = (0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334)
 MAX_WEATHER_GAP_H = 6
 """CalTRACK fills no longer gap in the temperature."""
 
 
 def epoch_seconds(times: pd.Series | pd.DatetimeIndex) -> IntArray:
-    return np.asarray(pd.DatetimeIndex(times).as_unit("s").asi8)
+    index = pd.DatetimeIndex(times)
+    return np.asarray(index.asi8 // _TICKS_A_SECOND[index.unit])
 
 
 def utc_times(seconds: IntArray) -> pd.DatetimeIndex:

@@ -2,7 +2,6 @@
 
 import errno
 import logging
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,33 +13,29 @@ from typing import Any, ParamSpec, TypeVar
 from prefect import Task, get_client
 from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.callables import get_call_parameters
 from threadpoolctl import threadpool_limits
 
 from nightwatt import NightwattError
 from nightwatt._words import some
-from schemas.settings import ComputeSettings, SettingsError
 from tasks._console import say
 from tasks._notify import notify
 from tasks._store import StoreError, fingerprint
 from tasks._summary import Summary
 from tasks._tracking import Log, Tracker
+from tasks._workers import Submit, open_workers
 from tasks._workspace import Workspace, writer_lock
 
 P = ParamSpec("P")
 R = TypeVar("R")
-_MOST_DEFAULT_WORKERS = 4
-"""Threads share one interpreter, so more of them gain little; Dask's processes do."""
 
 
 @dataclass
 class Session:
     workspace: Workspace
     tracker: Tracker
-    runner: TaskRunner[Any]
     summary: Summary
-    params: dict[str, Any] = field(default_factory=dict)
+    params: dict[str, Any]
+    submit: Submit = field(init=False)
 
     def call(self, task: Task[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
         """Runs a task in the flow's own process, which alone may change the manifest."""
@@ -49,7 +44,7 @@ class Session:
 
     def each(self, task: Task[..., R], calls: Iterable[tuple[Any, ...]]) -> list[R]:
         """Runs a task on the workers, once for each tuple of arguments."""
-        futures = [self.runner.submit(task, get_call_parameters(task.fn, args, {})) for args in calls]
+        futures = [self.submit(task, args) for args in calls]
         self.summary.task_runs += len(futures)
         for future in futures:
             future.wait()
@@ -108,22 +103,6 @@ class Session:
         )
 
 
-def _task_runner(settings: ComputeSettings) -> TaskRunner[Any]:
-    workers = settings.workers or min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS)
-    if not settings.dask:
-        return ThreadPoolTaskRunner(max_workers=workers)
-    try:
-        from prefect_dask.task_runners import DaskTaskRunner
-    except ImportError:
-        raise SettingsError("compute.dask needs the dask extra: install nightwatt[dask].") from None
-    if settings.dask != "local":
-        return DaskTaskRunner(address=settings.dask)
-    cluster = {"n_workers": workers, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
-    return DaskTaskRunner(
-        cluster_kwargs=cluster | {"dashboard_address": None, "silence_logs": logging.CRITICAL}
-    )
-
-
 @contextmanager
 def open_session(root: str | Path, flow: str, params: dict[str, Any]) -> Iterator[Session]:
     with writer_lock(Workspace(root).root), threadpool_limits(1):
@@ -138,9 +117,9 @@ def open_session(root: str | Path, flow: str, params: dict[str, Any]) -> Iterato
             with get_client(sync_client=True) as client:
                 client.update_flow_run_labels(flow_run.id, {"mlflow_run_id": tracker.run_id})
         summary = Summary(flow, str(flow_run.id), str(flow_run.name), tracker.run_id)
-        session = Session(workspace, tracker, _task_runner(workspace.settings.compute), summary, params)
+        session = Session(workspace, tracker, summary, params)
         try:
-            with session.runner:
+            with open_workers(workspace.settings.compute) as session.submit:
                 yield session
         except BaseException as error:
             # Finished parts stay for the next run to pick up, unless it is room that is lacking.

@@ -60,7 +60,7 @@ class Summary:
             rows = [
                 list(self.table),
                 ["---"] * self.table.shape[1],
-                *self.table.head(100).fillna("").to_numpy(),
+                *self.table.head(100).astype(object).fillna("").to_numpy(),
             ]
             lines += ["", *("| " + " | ".join(_escaped(str(cell)) for cell in row) + " |" for row in rows)]
         lines.append("\n## Where to look\n")

@@ -42,9 +42,9 @@ def drop(root, name, table, age_s=100):
     return path
 
 
-def workspace(root, kwh=None, temp_c=None, settings=""):
+def workspace(root, kwh=None, temp_c=None, settings="", workers=1):
     init_workspace(root, ZONE, REGION)
-    configure(root, "[forecast.lightgbm]\nrounds = 20\n" + settings)
+    configure(root, f"[compute]\nworkers = {workers}\n[forecast.lightgbm]\nrounds = 20\n{settings}")
     if kwh is not None:
         drop(root, "meters/all.csv", kwh, 1000)
         drop(root, "weather/weather.csv", temp_c, 1000)
@@ -74,3 +74,8 @@ def assert_same_tables(left, right, but=()):
 
 def between(series, first, last):
     return np.asarray((series.index.date >= first) & (series.index.date <= last))
+
+
+def compute_with(root, setting):
+    path = root / "nightwatt.toml"
+    path.write_text(path.read_text().replace("workers = 1", setting))

@@ -94,7 +94,7 @@ def _chart(
     hours: FloatArray,
     days: Days,
     eta: float,
-) -> pd.DataFrame:
+) -> dict[str, np.ndarray]:
     """``watched`` is the series for the cumulative chart; ``hours`` turns a day's departure into kWh."""
     error = values - expected
     size: FloatArray
@@ -126,18 +126,17 @@ def _chart(
                 f"{STATISTIC_NAMES[name]} {direction[day]} to {amount(values[day])} kW, "
                 f"against {amount(expected[day])} kW expected"
             )
-    columns = {
-        "statistic": name,
+    return {
+        "statistic": np.full(len(values), name),
         "observed": values,
         "expected": expected,
         "limit": limit * size,
         "alarm": alarm,
+        "direction": direction,
+        "run_days": np.maximum(run.length, alarm),
+        "reason": reason,
+        "excess_kwh": np.where(alarm, departure * hours, 0),
     }
-    return pd.DataFrame(
-        columns
-        | {"direction": direction, "run_days": np.maximum(run.length, alarm), "reason": reason}
-        | {"excess_kwh": np.where(alarm, departure * hours, 0)}
-    )
 
 
 def load_shapes(
@@ -156,13 +155,18 @@ def load_shapes(
     charts, selections = [], []
     for name, hours in zip(STATISTICS, to_kwh, strict=True):
         values = observed[name]
-        expected, table = select_model(values, days) if select else (predict(values, days), pd.DataFrame())
+        if select:
+            expected, table = select_model(values, days)
+            selections.append(table.assign(meter_id=meter.meter_id, statistic=name))
+        else:
+            expected = predict(values, days)
         # A rise at night alone only moves the day's lowest reading to the evening, so nights are watched.
         watched = mean(meter.days[:, _NIGHT]) + 0 * values if name == "near_base_load" else values
-        chart = _chart(name, values, expected, watched, np.asarray(hours, dtype=float), days, eta)
-        charts.append(chart.assign(meter_id=meter.meter_id, date=meter.timeline.dates)[~np.isnan(values)])
-        selections.append(table.assign(meter_id=meter.meter_id, statistic=name))
-    return pd.concat(charts, ignore_index=True), pd.concat(selections, ignore_index=True)
+        charts.append(_chart(name, values, expected, watched, np.asarray(hours, dtype=float), days, eta))
+    columns = {name: np.concatenate([chart[name] for chart in charts]) for name in charts[0]}
+    rows = pd.DataFrame({"meter_id": meter.meter_id, "date": meter.timeline.dates * len(charts)} | columns)
+    models = pd.concat(selections, ignore_index=True) if selections else pd.DataFrame()
+    return rows.dropna(subset="observed", ignore_index=True), models
 
 
 def control_charts(

@@ -82,12 +82,13 @@ def predict(values: FloatArray, days: Days, gap: int = 1) -> FloatArray:
 
 def _left_out_fit(features: FloatArray, target: FloatArray, fitted: BoolArray) -> FloatArray:
     """Huber weights keep faults from bending the fit; the hat matrix gives leave-one-out values for free."""
-    weight, fit = fitted.astype(float), np.zeros(len(target))
+    fit: FloatArray = np.zeros(len(target))
     penalty = (5 + _RIDGE * fitted.sum()) * np.eye(features.shape[1])
     for _ in range(4):
         error = np.abs(target - fit)
-        weight = fitted / np.maximum(error / (1.5 * np.median(error[fitted]) + 1e-12), 1)
-        solved = np.linalg.solve((features.T * weight) @ features + penalty, features.T * weight)
-        fit = features @ (solved @ target)
-    leverage = np.einsum("ij,ji->i", features, solved)
+        weight = fitted / np.maximum(error / (1.5 * median(error[fitted]) + 1e-12), 1)
+        weighted = features.T * weight
+        normal = weighted @ features + penalty
+        fit = features @ np.linalg.solve(normal, weighted @ target)
+    leverage = np.einsum("ij,ji->i", features, np.linalg.inv(normal) @ weighted)
     return np.asarray(target - (target - fit) / (1 - leverage))

@@ -84,7 +84,7 @@ def large_done(run, tmp_path_factory):
     kwh.loc["2024-04-16":, "silent"] = None
     kwh.loc["2024-04-17", ODD_IDS[0]] *= 2
     root = portfolio.workspace(
-        tmp_path_factory.mktemp("large"), kwh, temp_c, "[price_per_kwh]\nelectricity = 0.25"
+        tmp_path_factory.mktemp("large"), kwh, temp_c, "[price_per_kwh]\nelectricity = 0.25", workers=2
     )
     (root / "projects.csv").write_text(
         "meter_id,start,end\nworks,2024-01-02,2024-01-05\n../a/b,2023-06-01,2023-06-02\n"

@@ -16,7 +16,7 @@ import pytest
 from deployments._embedded import LOOPBACK, free_port
 from tasks import _store
 from tests.flows.conftest import command, inputs_of, own_environment
-from tests.portfolio import assert_same_tables, configure, drop, small_portfolio, table
+from tests.portfolio import assert_same_tables, compute_with, configure, drop, small_portfolio, table
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="it needs fork")
@@ -107,7 +107,7 @@ def test_a_dask_worker_may_die_midway(small_done, server, run, tmp_path, monkeyp
                         os.kill(killed[0], signal.SIGKILL)
                 time.sleep(0.005)
 
-        configure(root, f'[compute]\ndask = "{cluster.scheduler_address}"')
+        compute_with(root, f'dask = "{cluster.scheduler_address}"')
         threading.Thread(target=kill_a_busy_worker, daemon=True).start()
         assert run(root).failures == []
     assert killed

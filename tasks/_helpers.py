@@ -1,0 +1,78 @@
+"""Helper processes that run the bodies of tasks on this machine's other cores.
+
+Prefect's threads share one interpreter, and its process pool makes every run wait for the workers' imports.
+Here the flow's own process takes tasks at once, and each helper joins in when it has loaded.
+"""
+
+import logging
+import os
+import signal
+import threading
+import time
+from concurrent.futures import BrokenExecutor, Future
+from functools import partial
+from importlib import import_module
+from queue import PriorityQueue
+from typing import Any
+
+from loky import ProcessPoolExecutor
+from threadpoolctl import threadpool_limits
+
+_PRELOADED = ("tasks.report", "lightgbm")
+_OWN_PROCESS = -1
+
+
+class Helpers:
+    def __init__(self, count: int) -> None:
+        self._pools = [
+            ProcessPoolExecutor(1, initializer=_bind_to, initargs=[os.getpid()]) for _ in range(count)
+        ]
+        self._idle: PriorityQueue[int] = PriorityQueue()
+        self._idle.put(_OWN_PROCESS)
+        for number, pool in enumerate(self._pools):
+            pool.submit(_load).add_done_callback(partial(self._join, number))
+
+    def _join(self, number: int, loaded: Future[None]) -> None:
+        if not loaded.cancelled() and loaded.exception() is None:
+            self._idle.put(number)
+
+    def run(self, module: str, name: str, *args: Any) -> Any:
+        """Runs the body of a task in the first free process. The work of a helper that dies is done again."""
+        number, alive = self._idle.get(), True
+        try:
+            if number == _OWN_PROCESS:
+                return _body(module, name, args)
+            return self._pools[number].submit(_body, module, name, args).result()
+        except BrokenExecutor:
+            alive = False
+            return self.run(module, name, *args)
+        finally:
+            if alive:
+                self._idle.put(number)
+
+    def close(self) -> None:
+        for pool in self._pools:
+            pool.shutdown(kill_workers=True)
+
+
+def _body(module: str, name: str, args: tuple[Any, ...]) -> Any:
+    return getattr(import_module(module), name).fn(*args)
+
+
+def _load() -> None:
+    for module in _PRELOADED:
+        import_module(module)
+    threadpool_limits(1)
+
+
+def _bind_to(parent: int) -> None:
+    """A helper says nothing, leaves Ctrl-C to the run, and ends with the run even if that is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.1)
+        os._exit(1)
+
+    logging.captureWarnings(True)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
