@@ -148,7 +148,7 @@ TABLES = {
     "findings": _table(
         "report",
         "rank",
-        "rank:int meter_id:text kind:text since:date date:date reason:text size_kwh state:text",
+        "rank:int meter_id:text kind:text since:date date:date reason:text size_kwh state:text scope:text",
     ),
     "site_profiles": _table(None, "", "fuel:text date:date meters:int total:floats"),
 }

@@ -97,7 +97,9 @@ class Tracker:
             else:
                 served = self.client.tracking_uri.startswith(("http", "databricks"))
                 own = None if served else own_artifacts(self.root).as_uri()
-                self.experiment_id = self.client.create_experiment(self.settings.experiment, own)
+                # Without this tag, MLflow's UI opens on its pages for language models.
+                kind = {"mlflow.experimentKind": "custom_model_development"}
+                self.experiment_id = self.client.create_experiment(self.settings.experiment, own, kind)
             self.run_id = self.client.create_run(
                 self.experiment_id, tags=self.tags | {"nightwatt.artifacts": "kept"}, run_name=self.name
             ).info.run_id

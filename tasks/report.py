@@ -11,7 +11,7 @@ import pandas as pd
 import nightwatt.report
 from nightwatt._words import counted, slug
 from nightwatt.report import _meter_page, _overview, _project_page, _site_page
-from nightwatt.report._findings import LOOKBACK_DAYS, findings
+from nightwatt.report._findings import LOOKBACK_DAYS, findings, moved_with_site
 from nightwatt.report._html import render
 from tasks._batches import Batch
 from tasks._store import WHOLE_PORTFOLIO, Result, Store, atomic, fingerprint, write_text
@@ -184,10 +184,15 @@ def _today(workspace: Workspace, batches: list[Batch]) -> dict[str, Any]:
     found = store.read("findings")
     found = found[found["meter_id"].isin(holding)]
     active = found[found["state"].isin(["new", "continuing"])]
-    # A meter has one card, led by its largest finding.
-    by_meter = active.iloc[(-active["size_kwh"].abs().fillna(0)).argsort(kind="stable")].groupby(
-        "meter_id", sort=False
-    )
+    active = active.iloc[(-active["size_kwh"].abs().fillna(0)).argsort(kind="stable")]
+    # A closure would fill the page with its meters, so they share one card. Others have one each.
+    together = active["meter_id"].isin(moved_with_site(active))
+    closed = active[together & (active["kind"] == "unusual")]
+    site_wide = [
+        {"site_id": site_id, "meters": list(own["meter_id"]), "size_kwh": own["size_kwh"].sum()}
+        for site_id, own in closed.groupby(closed["meter_id"].map(lambda m: holding[m][0].site.site_id))
+    ]
+    by_meter = active[~together].groupby("meter_id", sort=False)
     cards: dict[str, list[dict[str, Any]]] = {"new": [], "continuing": []}
     counts = {"new": 0, "continuing": 0, "open": int((found["state"] == "open").sum())}
     for meter_id, own in by_meter:
@@ -204,6 +209,7 @@ def _today(workspace: Workspace, batches: list[Batch]) -> dict[str, Any]:
     }
     return {
         "cards": cards,
+        "site_wide": site_wide,
         "counts": counts,
         "ended": found[(found["state"] == "ended") & ~found["meter_id"].isin(active["meter_id"])]
         .drop_duplicates("meter_id")

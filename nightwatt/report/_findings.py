@@ -12,7 +12,7 @@ LOOKBACK_DAYS = 60
 _RECENT_DAYS = 7
 _SILENT_DAYS = 30
 """A meter that has been silent for longer is taken to be out of service, and listed with the data quality."""
-COLUMNS = ["rank", "meter_id", "kind", "since", "date", "reason", "size_kwh", "state"]
+COLUMNS = ["rank", "meter_id", "kind", "since", "date", "reason", "size_kwh", "scope", "state"]
 
 
 def _last_runs(rows: pd.DataFrame) -> list[pd.DataFrame]:
@@ -46,6 +46,7 @@ def findings(as_of: date, days: pd.DataFrame, alarms: pd.DataFrame, events: pd.D
     """
     found = [
         _finding(run, label, run["reason"].iloc[-1], run["difference_kwh"].sum(min_count=1))
+        | {"scope": run["scope"].iloc[-1]}
         for label in ("fault", "unusual")
         for run in _last_runs(days[days["label"] == label])
     ]
@@ -87,4 +88,10 @@ def findings(as_of: date, days: pd.DataFrame, alarms: pd.DataFrame, events: pd.D
         size=-rows["size_kwh"].astype(float).abs(),
     )
     rows = rows.loc[order.sort_values(["state", "size", "meter_id"], kind="stable").index]
-    return rows.assign(rank=range(1, len(rows) + 1))[COLUMNS]
+    return rows.assign(rank=range(1, len(rows) + 1), scope=rows["scope"].astype("str").fillna(""))[COLUMNS]
+
+
+def moved_with_site(active: pd.DataFrame) -> set[str]:
+    """The meters whose only trouble is that they used less on a day when their whole site was unusual."""
+    explained = active["kind"].isin(["unusual", "alarm"]) & (active["size_kwh"] < 0)
+    return set(active["meter_id"][active["scope"] == "site"]) - set(active["meter_id"][~explained])

@@ -73,6 +73,11 @@ def portfolio_forecasts(
     return totals
 
 
+def _tick_ms(length: timedelta) -> int:
+    """Whole hours, and about four ticks."""
+    return 3_600_000 * max(round(length / timedelta(hours=4)), 1)
+
+
 def demand_response_page(
     predictions: pd.DataFrame,
     reductions: pd.DataFrame,
@@ -105,7 +110,13 @@ def demand_response_page(
             )
             if rows[column].notna().any()
         ]
-        chart = figure(traces, "kW", 200, yaxis={"rangemode": "tozero"}, xaxis={"tickformat": "%H:%M"})
+        chart = figure(
+            traces,
+            "kW",
+            200,
+            yaxis={"rangemode": "tozero"},
+            xaxis={"tickformat": "%H:%M", "dtick": _tick_ms(end - start)},
+        )
         events.append(event | {"when": f"{day(start)}, {start:%H:%M} to {end:%H:%M}", "chart": chart})
     return render(
         "demand_response.html",

@@ -1,7 +1,7 @@
 """One project from readings to saving: baseline, events, adjustment and interval."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import Any
@@ -14,6 +14,7 @@ from nightwatt._errors import InputError, NotEnoughDataError
 from nightwatt._meter import Meter, meter_from_series
 from nightwatt.discords._faults import find_faults
 from nightwatt.savings import _fit_report
+from nightwatt.savings._adjustment import Adjustment
 from nightwatt.savings._baseline import Baseline, Model, fit_baseline
 from nightwatt.savings._events import EVENT_COLUMNS, Detector, Reporting, attempt, detect, event_table
 from nightwatt.savings._fit_report import BASELINE_DAYS, MIN_BASELINE_DAYS, Hours, usable_hours
@@ -225,16 +226,7 @@ def _reported(
         width = math.hypot(width, adjusted.doubt * extrapolated)
     summary["low_fraction"], summary["high_fraction"] = interval(summary["adjusted_fraction"], width)
 
-    cautions = [result.fit["verdict"]] * (not result.fit["verdict"].startswith("good"))
-    cautions += ["no adjusted saving: confirmed events leave under a week of the reporting period"] * (
-        not adjusted
-    )
-    cautions += [f"weak adjustment: {adjusted.weakness}"] if adjusted and adjusted.weakness else []
-    cautions += ["no fractions: the baseline's net load is near or below zero"] * bool(np.isnan(divisor))
-    cautions += [f"{1 - counted.mean():.0%} of reporting hours are left out ({hours.lacks()})"] * bool(
-        counted.mean() < 0.9
-    )
-    summary["verdict"] = "; ".join(cautions) or "good"
+    summary["verdict"] = "; ".join(_cautions(result, hours, adjusted)) or "good"
     events = event_table(period, in_period, candidates, peers, adjusted, provisional)
     event = np.full(len(counted), "", dtype=object)
     for start, end in confirmed[::-1]:
@@ -244,6 +236,23 @@ def _reported(
         meter, hours, **{name: np.where(counted, kwh, np.nan) for name, kwh in figures.items()}, event=event
     )
     return replace(result, events=events, hourly=hourly, monthly=_monthly(hourly))
+
+
+def _cautions(result: Savings, hours: Hours, adjusted: Adjustment | None) -> Iterator[str]:
+    summary = result.summary
+    if not result.fit["verdict"].startswith("good"):
+        yield result.fit["verdict"]
+    if not adjusted:
+        yield "no adjusted saving: confirmed events leave under a week of the reporting period"
+    elif adjusted.weakness:
+        yield f"weak adjustment: {adjusted.weakness}"
+    if np.isnan(summary["raw_fraction"]):
+        yield "no fractions: the baseline's net load is near or below zero"
+    if hours.usable.mean() < 0.9:
+        yield f"{1 - hours.usable.mean():.0%} of reporting hours are left out ({hours.lacks()})"
+    provisional = summary["provisional_fraction"]
+    if provisional < summary["low_fraction"] or provisional > summary["high_fraction"]:
+        yield f"review first: the open events would make the saving {provisional:.1%}, outside its interval"
 
 
 def _hourly(meter: Meter, hours: Hours, **columns: Any) -> pd.DataFrame:

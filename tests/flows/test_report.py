@@ -2,6 +2,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlparse
 
 from tests.flows.conftest import ODD_IDS
+from tests.portfolio import drop, table
 
 
 def test_odd_ids_stay_inside_the_report_folder(large_done):
@@ -42,3 +43,12 @@ def test_every_page_works_offline_and_fits_a_phone(large_done, browser):
     assert problems == []
     assert all(url.startswith(("file:", "data:")) for url in requested)
     assert drawn > 100
+
+
+def test_a_closure_takes_one_card_and_leaves_room_for_a_fault(large, run):
+    kwh = table(large, "readings").pivot(index="timestamp", columns="meter_id", values="kwh")[-24:]
+    drop(large, "meters/closed.csv", kwh[list("abcdef")] * 0.5)
+    run(large)
+    page = (large / "reports/index.html").read_text()
+    assert "6 meters used less together" in page
+    assert "Stuck at 41.0 kWh" in page and ">a</a> <span" not in page.partition("Savings to date")[0]

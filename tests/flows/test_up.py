@@ -36,6 +36,10 @@ def completed_runs(api, flow):
 
 def pick_date(page, field, day):
     page.get_by_role("button", name=field, exact=True).click()
+    page.get_by_placeholder("yyyy-MM-dd").fill(day.isoformat())
+    page.keyboard.press("Enter")
+    page.keyboard.press("Escape")
+    page.get_by_role("dialog").wait_for(state="hidden")
 
 
 def test_a_taken_port_is_explained(small):
@@ -73,9 +77,10 @@ def test_schedule_backfill_form_and_comparison(small, browser):
             page.goto(f"{prefect}/v2/deployments/deployment/{deployments['backfill']}/run")
             for field in ("start", "end"):
                 pick_date(page, field, date(2024, 3, 19))
-            page.get_by_role("button", name="Submit").click()
+            with page.expect_response("**/create_flow_run"):
+                page.get_by_role("button", name="Submit").click()
             (backfill,) = eventually(lambda: completed_runs(api, "backfill"))
-            page.goto(f"{prefect}/runs/flow-run/{backfill['id']}")
+            page.goto(f"{prefect}/v2/runs/flow-run/{backfill['id']}")
             page.get_by_text("Completed").first.wait_for()
             ids = json.dumps([run.info.run_id for run in runs])
             page.goto(f'{mlflow}/#/compare-runs?runs={ids}&experiments=["1"]')
