@@ -48,11 +48,9 @@ _LOAD_FILLER = _words(
 )
 _NOT_LOAD = _words(
     "cost costs price tariff charge currency eur usd gbp flag flags status quality note notes comment "
-    "comments "
-    "estimated kvarh kvar kvah kva reactive apparent voltage volts current amps factor pf co carbon "
-    "emissions "
-    "occupancy occupants latitude longitude generation generated weekday holiday year month week unnamed "
-    "wind pressure precipitation irradiance dew dewpoint"
+    "comments estimated kvarh kvar kvah kva reactive apparent voltage volts current amps factor pf co "
+    "carbon emissions occupancy occupants latitude longitude generation generated weekday holiday year "
+    "month week unnamed wind pressure precipitation irradiance dew dewpoint"
 )
 _TEMPERATURE = _words("temp temperature temperatur temperatura oat drybulb tmpf tmpc tair airtemp degc degf")
 _NOT_AIR = _words(
@@ -60,9 +58,9 @@ _NOT_AIR = _words(
 )
 _NAMED_ROLES = {
     "meter": "meterid meter meternumber meterno metername meterref meterserial meterserialnumber mpan mpr "
-    "mprn "
-    "mpancore nmi prm pdl cups ean icp esiid lclid meterpoint usagepoint servicepoint servicepointid zahler "
-    "zahlernummer zahlpunkt compteur identifiantprm contador pointid sensorid sensor deviceid uniqueid",
+    "mprn mpancore nmi prm pdl cups ean icp esiid lclid meterpoint usagepoint servicepoint servicepointid "
+    "zahler zahlernummer zahlpunkt compteur identifiantprm contador pointid sensorid sensor deviceid "
+    "uniqueid",
     "building": "buildingid building buildingname id name gebaude batiment facility property",
     "site": "siteid site sitename campus",
     "unit": "unit units uom unite einheit unidad unitofmeasure usageunit usageunits",

@@ -96,8 +96,8 @@ def to_readings(series: Series, rule: FileRule, ends: bool, file_step: int, ledg
     if rule.cumulative is None and looks_cumulative(series.value):
         raise InputError(
             f"the values of meter {series.meter_id!r} only rise ({series.value[0]:g} to "
-            f"{series.value[-1]:g}), "
-            "like a cumulative register. " + remedy("cumulative = true (or false, if they are not one)")
+            f"{series.value[-1]:g}), like a cumulative register. "
+            + remedy("cumulative = true (or false, if they are not one)")
         )
     lengths = np.full(len(series.row), rule.interval_min, float) if rule.interval_min else series.interval_min
     if np.isnan(lengths).any():
