@@ -16,7 +16,8 @@ from benchmarks import datasets
 from benchmarks.markdown import header, row
 from nightwatt.savings._baseline import fit_baseline
 from nightwatt.savings._events import detect
-from nightwatt.savings._project import fit_period, peer_days, project_savings, reporting_period
+from nightwatt.savings._periods import fit_period, reporting_period
+from nightwatt.savings._project import peer_days, project_savings
 
 START, END = date(2019, 1, 1), date(2018, 12, 31)
 """No works: the reporting period follows the baseline directly."""

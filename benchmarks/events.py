@@ -10,7 +10,8 @@ from benchmarks.markdown import header, row
 from nightwatt.savings import Review
 from nightwatt.savings._baseline import fit_baseline
 from nightwatt.savings._events import paper_change_days
-from nightwatt.savings._project import fit_period, project_savings, reporting_period
+from nightwatt.savings._periods import fit_period, reporting_period
+from nightwatt.savings._project import project_savings
 
 ALGORITHMS = ("cort", "euclidean", "daily_total")
 PAPER_TABLE_2 = {
@@ -67,7 +68,7 @@ def main():
         on_holidays.append([len(cut & set(dates)) for dates in free])
         reviewed = project_savings(meter, *lbnl.WORKS, [Review(*event) for event in true]).summary
         estimates = (
-            reviewed["raw_fraction"],
+            unreviewed.summary["raw_fraction"],
             reviewed["adjusted_fraction"],
             unreviewed.summary["provisional_fraction"],
         )

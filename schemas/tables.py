@@ -88,7 +88,7 @@ TABLES = {
         "savings",
         "meter_id rank",
         "meter_id:text start:date end:date kind:text impact_kwh status:text impact_fraction site_shift "
-        "site_moved:bool note:text rank:int",
+        "site_moved:bool note:text rank:int baseline_days:text",
     ),
     "savings": _table(
         "savings",

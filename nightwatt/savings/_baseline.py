@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from nightwatt import _boosting
 from nightwatt._arrays import BoolArray, FloatArray, IntArray, median
 from nightwatt._meter import Meter
-from nightwatt.savings._towt import HOLIDAY, fit_towt
+from nightwatt.savings._towt import HOLIDAY, SLOTS, fit_towt
 
 Model = Literal["blend", "lightgbm", "towt"]
 
@@ -79,16 +79,39 @@ def _season_levels(inputs: _Inputs, kwh: FloatArray) -> FloatArray:
     return np.round(levels / max(_LEVEL_STEP * np.abs(kwh).mean(), 1e-12))
 
 
+def _weather_trend(inputs: _Inputs, kwh: FloatArray) -> Callable[[_Inputs], FloatArray]:
+    """Heating and cooling slopes, which carry on into weather that trees have not seen.
+
+    They are fitted within four-week stretches, so that a season's schedule does not pass for weather.
+    """
+
+    def means(group: IntArray, values: FloatArray) -> FloatArray:
+        return np.bincount(group, values, SLOTS) / np.maximum(np.bincount(group, minlength=SLOTS), 1)
+
+    busy = means(inputs.slot, kwh - kwh.mean()) / max(np.abs(kwh).mean(), 1e-12)
+
+    def terms(own: _Inputs) -> FloatArray:
+        degrees = np.maximum(np.column_stack([10 - own.temp_c, own.temp_c - 15]), 0)
+        return np.hstack([degrees, degrees * busy[own.slot, None]])
+
+    seen, group = terms(inputs), inputs.slot + SLOTS * (inputs.features[:, 0].astype(int) // 28)
+    centred = np.column_stack([column - means(group, column)[group] for column in seen.T])
+    slopes = np.linalg.solve(centred.T @ centred + 100 * np.eye(seen.shape[1]), centred.T @ kwh)
+    return lambda new: (terms(new) - seen.mean(axis=0)) @ slopes
+
+
 def _lightgbm(inputs: _Inputs, kwh: FloatArray) -> Callable[[_Inputs], FloatArray]:
-    levels = _season_levels(inputs, kwh)
+    trend = _weather_trend(inputs, kwh)
+    rest = kwh - trend(inputs)
+    levels = _season_levels(inputs, rest)
 
     def features(own: _Inputs) -> FloatArray:
         return np.column_stack(
             [levels[own.features[:, 0].astype(int)], own.features[:, 0] // 7, own.features[:, 1:]]
         )
 
-    booster = _boosting.train(features(inputs), kwh, _ROUNDS, **_PARAMS)
-    return lambda new: _boosting.predict(booster, features(new))
+    booster = _boosting.train(features(inputs), rest, _ROUNDS, **_PARAMS)
+    return lambda new: trend(new) + _boosting.predict(booster, features(new))
 
 
 def _towt(inputs: _Inputs, kwh: FloatArray) -> Callable[[_Inputs], FloatArray]:

@@ -24,11 +24,14 @@ class Hours:
 
     usable: BoolArray
     left_out: dict[str, BoolArray]
-    faulty_days: BoolArray
 
     def days(self, meter: Meter) -> int:
         """As in CalTRACK, a day counts if half of its hours do."""
         return int((np.bincount(meter.timeline.day[self.usable], minlength=1) >= 12).sum())
+
+    def without_event(self, hours: BoolArray) -> "Hours":
+        event = self.left_out["event"] | (hours & self.usable)
+        return Hours(self.usable & ~hours, self.left_out | {"event": event})
 
     def lacks(self) -> str:
         words = {"missing": "without readings", "fault": "with faults", "weather": "without weather"}
@@ -52,7 +55,7 @@ def usable_hours(meter: Meter, events: Sequence[Review] = ()) -> Hours:
     usable, left_out = ~none, {}
     for name, hours in reasons.items():
         left_out[name], usable = hours & usable, usable & ~hours
-    return Hours(usable, left_out, faults.days)
+    return Hours(usable, left_out)
 
 
 def fit_statistics(observed: FloatArray, predicted: FloatArray) -> dict[str, float]:

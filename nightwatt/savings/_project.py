@@ -3,22 +3,23 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nightwatt._arrays import BoolArray
+from nightwatt._arrays import BoolArray, FloatArray, mean
 from nightwatt._errors import InputError, NotEnoughDataError
 from nightwatt._meter import Meter, meter_from_series
 from nightwatt.discords._faults import find_faults
 from nightwatt.savings import _fit_report
 from nightwatt.savings._adjustment import Adjustment
 from nightwatt.savings._baseline import Baseline, Model, fit_baseline
-from nightwatt.savings._events import EVENT_COLUMNS, Detector, Reporting, attempt, detect, event_table
-from nightwatt.savings._fit_report import BASELINE_DAYS, MIN_BASELINE_DAYS, Hours, usable_hours
+from nightwatt.savings._events import EVENT_COLUMNS, Dates, Detector, Reporting, attempt, detect, event_table
+from nightwatt.savings._fit_report import MIN_BASELINE_DAYS, Hours
 from nightwatt.savings._peers import DailyModel, Peers, compare_peers, daily_use
+from nightwatt.savings._periods import Fitted, fit_period, reporting_period
 from nightwatt.savings._reviews import Review, latest_decisions, open_candidates
 from nightwatt.savings._typical_year import normalised_saving
 from nightwatt.savings._uncertainty import guideline_14, half_width, interval, lag_one_autocorrelation
@@ -33,7 +34,9 @@ class Savings:
 
     summary: dict[str, Any]
     fit: dict[str, Any]
-    events: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=EVENT_COLUMNS))
+    events: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=[*EVENT_COLUMNS, "baseline_days"])
+    )
     hourly: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Every reporting hour. One that is not counted has the reason in ``left_out``."""
     monthly: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -100,25 +103,6 @@ def peer_days(meters: Sequence[Meter]) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(), *(daily_use(meter, find_faults(meter).days) for meter in meters)])
 
 
-def fit_period(meter: Meter, start: date, reviews: Sequence[Review] = ()) -> tuple[Meter, Hours]:
-    """The baseline year and its usable hours. The days before a permanent event are left out."""
-    before = meter.between(start - timedelta(BASELINE_DAYS), start - timedelta(1))
-    events = [review for review in reviews if review.confirmed and review.start < start]
-    events = [Review(date.min, e.start - timedelta(1)) if e.end is None else e for e in events]
-    return before, usable_hours(before, events)
-
-
-def reporting_period(meter: Meter, end: date, baseline: Baseline) -> tuple[Reporting, Hours]:
-    after = meter.between(end + timedelta(1), meter.timeline.last)
-    # Faults are sought with the months before in view, so that a young period is judged by known habits.
-    context = meter.between(max(end - timedelta(90), meter.timeline.first), meter.timeline.last)
-    found, recent = usable_hours(context), slice(len(context.kwh) - len(after.kwh), None)
-    left_out = {name: hours[recent] for name, hours in found.left_out.items()}
-    hours = Hours(found.usable[recent], left_out, found.faulty_days[-after.timeline.n_days :])
-    parts = baseline.predict_parts(after)
-    return Reporting(after, baseline.blend(parts), parts, hours.usable), hours
-
-
 def project_savings(
     meter: Meter,
     start: date,
@@ -135,113 +119,141 @@ def project_savings(
     summary |= {"interval_method": "", "peers": 0, "hours": 0} | {f"{name}_hours": 0 for name in _LEFT_OUT}
     before, baseline_hours = fit_period(meter, start, reviews)
     days = baseline_hours.days(before)
-    fit: dict[str, Any] = {"model": model, "days": days} | dict.fromkeys(_FIT_FIGURES, np.nan)
     if days < MIN_BASELINE_DAYS:
         verdict = _fit_report.shortfall(baseline_hours, days)
-        return Savings(summary | {"verdict": verdict}, fit | {"verdict": verdict})
+        fit = {"model": model, "days": days, "verdict": verdict} | dict.fromkeys(_FIT_FIGURES, np.nan)
+        return Savings(summary | {"verdict": verdict}, fit)
 
-    usable = baseline_hours.usable
-    baseline = fit_baseline(before, usable, model)
-    fit |= _fit_report.fit_statistics(before.kwh[usable], baseline.held_out_kwh[usable])
-    fit |= {f"{name}_cvrmse": float(value) for name, value in baseline.cvrmse_by_model.items()}
-    fit["lightgbm_weight"] = baseline.weights.get("lightgbm", 0.0)
-    fit["verdict"] = _fit_report.verdict(baseline_hours, days, fit, 0)
+    baseline = fit_baseline(before, baseline_hours.usable, model)
+    fit = _fit(before, baseline_hours, baseline, model, np.empty(0))
     if meter.timeline.last <= end or meter.timeline.first > end:
         return Savings(summary | {"verdict": f"no reporting day yet: the works end on {end}"}, fit)
     period, hours = reporting_period(meter, end, baseline)
-    summary |= {"hours": int(hours.usable.sum())} | {
-        f"{n}_hours": int(hours.left_out[n].sum()) for n in _LEFT_OUT
-    }
+    summary["hours"] = int(hours.usable.sum())
+    summary |= {f"{name}_hours": int(hours.left_out[name].sum()) for name in _LEFT_OUT}
     if not hours.usable.any():
-        return Savings(
-            summary | {"verdict": f"insufficient data: no usable reporting hour ({hours.lacks()})"}, fit
-        )
-    temp_c, seen_c = period.meter.temp_c[period.counted], before.temp_c[usable]
-    fit["outside_temperature_fraction"] = float(((temp_c < seen_c.min()) | (temp_c > seen_c.max())).mean())
-    fit["verdict"] = _fit_report.verdict(baseline_hours, days, fit, fit["outside_temperature_fraction"])
+        verdict = f"insufficient data: no usable reporting hour ({hours.lacks()})"
+        return Savings(summary | {"verdict": verdict}, fit)
 
-    drift, peers = _calibration(
-        before, baseline_hours, period, pd.DataFrame() if peer_rows is None else peer_rows
-    )
-    residuals = before.kwh - baseline.held_out_kwh
-    summary["guideline14_half_width"] = guideline_14(
-        fit["cvrmse"], int(usable.sum()), summary["hours"], lag_one_autocorrelation(residuals)
-    )
-    result = _reported(Savings(summary, fit), period, hours, reviews, detector, drift, peers)
-    if typical_temp_c is not None and not np.isnan(summary["adjusted_kwh"]):
+    # A permanent event from before the works has been dealt with in the baseline.
+    in_period = [review for review in reviews if review.end or review.start >= start]
+    reviewed = _review(Fitted(before, baseline_hours, model, baseline, period), in_period, detector)
+    result = _reported(summary, reviewed, hours, pd.DataFrame() if peer_rows is None else peer_rows)
+    if typical_temp_c is not None and reviewed.adjusted:
         try:
-            normalised = normalised_saving(
-                baseline, period, result.hourly["adjusted_kwh"].to_numpy(), typical_temp_c, model
+            summary["normalised_kwh"], summary["normalised_fraction"] = normalised_saving(
+                reviewed.fitted.baseline, period, reviewed.adjusted.kwh, typical_temp_c, model
             )
-            summary["normalised_kwh"], summary["normalised_fraction"] = normalised
         except NotEnoughDataError as error:
             summary["verdict"] += f"; not normalised: {error}"
-    return replace(
-        result, baseline_hourly=_hourly(before, baseline_hours, held_out_kwh=baseline.held_out_kwh)
-    )
+    return result
 
 
-def _calibration(
-    before: Meter, hours: Hours, period: Reporting, peer_rows: pd.DataFrame
-) -> tuple[float, Peers]:
+def _fit(before: Meter, hours: Hours, baseline: Baseline, model: Model, temp_c: FloatArray) -> dict[str, Any]:
+    """A row of ``baselines``. ``temp_c`` is that of the reporting hours."""
+    usable = hours.usable
+    fit: dict[str, Any] = {"model": model, "days": hours.days(before)} | dict.fromkeys(_FIT_FIGURES, np.nan)
+    fit |= _fit_report.fit_statistics(before.kwh[usable], baseline.held_out_kwh[usable])
+    fit |= {f"{name}_cvrmse": float(value) for name, value in baseline.cvrmse_by_model.items()}
+    fit["lightgbm_weight"] = baseline.weights.get("lightgbm", 0.0)
+    outside = (temp_c < before.temp_c[usable].min()) | (temp_c > before.temp_c[usable].max())
+    fit["outside_temperature_fraction"] = float(mean(outside.astype(float)))
+    fit["verdict"] = _fit_report.verdict(hours, fit["days"], fit, fit["outside_temperature_fraction"])
+    return fit
+
+
+@dataclass(frozen=True)
+class _Reviewed:
+    """The period as it is with its confirmed events, and as it would be with the candidates too."""
+
+    reviews: Sequence[Review]
+    confirmed: list[Dates]
+    candidates: list[Dates]
+    fitted: Fitted
+    adjusted: Adjustment | None
+    provisionally_fitted: Fitted
+    provisional: Adjustment | None
+
+
+def _review(plain: Fitted, reviews: Sequence[Review], detector: Detector) -> _Reviewed:
+    confirmed = [(review.start, review.end) for review in reviews if review.confirmed]
+    fitted = plain.without(plain.twins_of(confirmed))
+    candidates = open_candidates(detect(plain.period, detector), reviews, plain.period.meter.timeline)
+    twins = plain.twins_of(confirmed + candidates)
+    with_all = fitted if twins == fitted.twins else plain.without(twins)
+    adjusted = attempt(fitted.period, confirmed)
+    provisional = attempt(with_all.period, confirmed + candidates) if candidates else adjusted
+    return _Reviewed(reviews, confirmed, candidates, fitted, adjusted, with_all, provisional)
+
+
+def _calibration(fitted: Fitted, peer_rows: pd.DataFrame) -> tuple[float, Peers]:
+    before, period = fitted.before, fitted.period
     whole = before.timeline.between(before.timeline.first, period.meter.timeline.last)
     in_baseline: BoolArray = whole.days_between(before.timeline.first, before.timeline.last)
     reported = np.zeros(whole.n_days, dtype=bool)
     reported[whole.index_of(period.meter.timeline.first) + period.meter.timeline.day[period.counted]] = True
-    own = replace(before, kwh=np.where(hours.usable, before.kwh, np.nan))
+    own = replace(before, kwh=np.where(fitted.hours.usable, before.kwh, np.nan))
     rows = daily_use(own, np.zeros(before.timeline.n_days, dtype=bool), min_hours=12)
     drift = DailyModel(rows, before.timeline).drift(np.ones(before.timeline.n_days, dtype=bool))
     return drift, compare_peers(peer_rows, whole, in_baseline, reported)
 
 
-def _reported(
-    result: Savings,
-    period: Reporting,
-    hours: Hours,
-    reviews: Sequence[Review],
-    detector: Detector,
-    drift: float,
-    peers: Peers,
-) -> Savings:
-    """Fills in the figures that depend on events. A permanent one before the works is in the baseline."""
-    summary, counted, meter = result.summary, period.counted, period.meter
-    in_period = [review for review in reviews if review.end or review.start >= summary["start"]]
-    confirmed = [(review.start, review.end) for review in in_period if review.confirmed]
-    candidates = open_candidates(detect(period, detector), in_period, meter.timeline)
-    adjusted = attempt(period, confirmed)
-    provisional = attempt(period, confirmed + candidates) if candidates else adjusted
-    baseline_kwh = float(period.baseline_kwh[counted].sum())
-    # A solar site's net load can sum to nearly nothing, and a share of that means nothing.
-    divisor = baseline_kwh if baseline_kwh > 0.2 * np.abs(period.baseline_kwh[counted]).sum() else np.nan
-    unknown = np.full(len(counted), np.nan)
-    adjusted_kwh, provisional_kwh = (own.kwh if own else unknown for own in (adjusted, provisional))
-    summary |= {"baseline_kwh": baseline_kwh, "observed_kwh": float(meter.kwh[counted].sum())}
-    summary |= {"adjusted_kwh": float(adjusted_kwh[counted].sum()), "peers": len(peers.errors)}
-    summary["saving_kwh"] = baseline_kwh - summary["adjusted_kwh"]
-    for name, kwh in (("raw", meter.kwh), ("adjusted", adjusted_kwh), ("provisional", provisional_kwh)):
-        summary[f"{name}_fraction"] = 1 - float(kwh[counted].sum()) / divisor
-    width, summary["interval_method"] = half_width(drift, peers)
-    if adjusted and (inside := period.inside(confirmed)).any():
-        extrapolated = abs(float((period.baseline_kwh - adjusted_kwh)[inside].sum()) / divisor)
-        width = math.hypot(width, adjusted.doubt * extrapolated)
-    summary["low_fraction"], summary["high_fraction"] = interval(summary["adjusted_fraction"], width)
+def _share(period: Reporting, kwh: FloatArray) -> float:
+    """Of the baseline. NaN where that sums to nearly nothing, as a solar site's net load can."""
+    baseline = period.baseline_kwh[period.counted]
+    meaningful = baseline.sum() > 0.2 * np.abs(baseline).sum()
+    return float(kwh[period.counted].sum() / baseline.sum()) if meaningful else np.nan
 
-    summary["verdict"] = "; ".join(_cautions(result, hours, adjusted)) or "good"
-    events = event_table(period, in_period, candidates, peers, adjusted, provisional)
+
+def _reported(summary: dict[str, Any], reviewed: _Reviewed, hours: Hours, peer_rows: pd.DataFrame) -> Savings:
+    """Fills in the summary's figures."""
+    fitted, adjusted, period = reviewed.fitted, reviewed.adjusted, reviewed.fitted.period
+    before, meter, counted = fitted.before, period.meter, period.counted
+    fit = _fit(before, fitted.hours, fitted.baseline, fitted.model, meter.temp_c[counted])
+    unknown = np.full(len(counted), np.nan)
+    adjusted_kwh, provisional_kwh = (own.kwh if own else unknown for own in (adjusted, reviewed.provisional))
+    for name, kwh in (("baseline", period.baseline_kwh), ("observed", meter.kwh), ("adjusted", adjusted_kwh)):
+        summary[f"{name}_kwh"] = float(kwh[counted].sum())
+    summary["saving_kwh"] = summary["baseline_kwh"] - summary["adjusted_kwh"]
+    summary["raw_fraction"] = 1 - _share(period, meter.kwh)
+    summary["adjusted_fraction"] = 1 - _share(period, adjusted_kwh)
+    summary["provisional_fraction"] = 1 - _share(reviewed.provisionally_fitted.period, provisional_kwh)
+
+    drift, peers = _calibration(fitted, peer_rows)
+    summary["peers"] = len(peers.errors)
+    width, summary["interval_method"] = half_width(drift, peers)
+    if adjusted:
+        saved_in_events = np.where(period.inside(reviewed.confirmed), period.baseline_kwh - adjusted_kwh, 0)
+        width = math.hypot(width, adjusted.doubt * _share(period, saved_in_events))
+    summary["low_fraction"], summary["high_fraction"] = interval(summary["adjusted_fraction"], width)
+    rho = lag_one_autocorrelation(before.kwh - fitted.baseline.held_out_kwh)
+    summary["guideline14_half_width"] = guideline_14(
+        fit["cvrmse"], int(fitted.hours.usable.sum()), summary["hours"], rho
+    )
+    summary["verdict"] = "; ".join(_cautions(summary, fit, hours, adjusted)) or "good"
+
+    events = event_table(period, reviewed.reviews, reviewed.candidates, peers, adjusted, reviewed.provisional)
+    twins = reviewed.provisionally_fitted.twins
+    events["baseline_days"] = [
+        " ".join(str(twin) for day, twin in twins.items() if e.end and e.start <= day <= e.end)
+        for e in events.itertuples()
+    ]
     event = np.full(len(counted), "", dtype=object)
-    for start, end in confirmed[::-1]:
+    for start, end in reviewed.confirmed[::-1]:
         event[period.inside([(start, end)])] = start.isoformat()
     figures = {"baseline_kwh": period.baseline_kwh, "adjusted_kwh": adjusted_kwh}
     hourly = _hourly(
         meter, hours, **{name: np.where(counted, kwh, np.nan) for name, kwh in figures.items()}, event=event
     )
-    return replace(result, events=events, hourly=hourly, monthly=_monthly(hourly))
+    baseline_hourly = _hourly(before, fitted.hours, held_out_kwh=fitted.baseline.held_out_kwh)
+    return Savings(summary, fit, events, hourly, _monthly(hourly), baseline_hourly)
 
 
-def _cautions(result: Savings, hours: Hours, adjusted: Adjustment | None) -> Iterator[str]:
-    summary = result.summary
-    if not result.fit["verdict"].startswith("good"):
-        yield result.fit["verdict"]
+def _cautions(
+    summary: dict[str, Any], fit: dict[str, Any], hours: Hours, adjusted: Adjustment | None
+) -> Iterator[str]:
+    if not fit["verdict"].startswith("good"):
+        yield fit["verdict"]
     if not adjusted:
         yield "no adjusted saving: confirmed events leave under a week of the reporting period"
     elif adjusted.weakness:

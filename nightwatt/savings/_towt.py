@@ -11,7 +11,7 @@ _KNOTS_C = (np.array([-np.inf, 30, 45, 55, 65, 75, 90, np.inf]) - 32) / 1.8
 _OCCUPIED_SHARE = 0.65
 HOLIDAY = 7
 """Stands beside the weekdays 0 to 6."""
-_SLOTS = 8 * 24
+SLOTS = 8 * 24
 _MIN_HOLIDAYS = 3
 _RIDGE = 20.0
 """As much as 20 hours that lie 1 °C into a segment: a segment that holds fewer gets no slope of its own."""
@@ -38,10 +38,10 @@ def fit_towt(slot: IntArray, temp_c: FloatArray, variables: FloatArray, kwh: Flo
     """``slot`` is 24 × weekday + hour, and ``variables`` has a column each, scaled to a spread of about 1."""
     if few_holidays := (slot >= 24 * HOLIDAY).sum() < 24 * _MIN_HOLIDAYS:
         slot = np.where(slot >= 24 * HOLIDAY, slot - 24, slot)
-    count = np.bincount(slot, minlength=_SLOTS)
+    count = np.bincount(slot, minlength=SLOTS)
 
     def by_slot(values: FloatArray) -> FloatArray:
-        means = np.where(count, np.bincount(slot, values, _SLOTS) / np.maximum(count, 1), values.mean())
+        means = np.where(count, np.bincount(slot, values, SLOTS) / np.maximum(count, 1), values.mean())
         return np.append(means[:-24], means[-48:-24]) if few_holidays else means
 
     simple = np.column_stack([np.ones(len(kwh)), np.maximum(10 - temp_c, 0), np.maximum(temp_c - 18.3, 0)])

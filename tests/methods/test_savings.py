@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,21 @@ def test_towt_recovers_a_schedule_and_a_cooling_slope():
     np.testing.assert_allclose(fit_towt(slot, temp_c, none, kwh).predict(slot, temp_c, none), kwh, atol=0.2)
 
 
+def test_a_yearly_closure_is_treated_alike_in_both_years(retrofit):
+    kwh, temp_c = retrofit
+    closures = [date(2023, month, 14) for month in (3, 6, 9, 11)]
+    earlier = [day - timedelta(364) for day in closures]
+    kwh = kwh.mask(np.isin(kwh.index.date, closures + earlier), kwh * 0.5)
+    unreviewed = estimate(kwh, temp_c)
+    confirmed = estimate(kwh, temp_c, reviews=[Review(day, day) for day in closures])
+    assert sorted(confirmed.events.baseline_days) == list(map(str, earlier))
+    assert (confirmed.baseline_hourly.left_out == "event").sum() == 4 * 24
+    # One-sided, the four days would take 0.6 points off the saving.
+    saving = confirmed.summary["adjusted_fraction"]
+    assert saving == pytest.approx(unreviewed.summary["raw_fraction"], abs=0.002)
+    assert saving == unreviewed.summary["provisional_fraction"]
+
+
 def test_only_a_confirmed_event_changes_the_saving(retrofit, tmp_path):
     kwh, temp_c = retrofit
     added = 0.3 * kwh[between(kwh, *EVENT)]
@@ -76,7 +91,7 @@ def test_only_a_confirmed_event_changes_the_saving(retrofit, tmp_path):
     assert 1 - hours.adjusted_kwh.sum() / hours.baseline_kwh.sum() == pytest.approx(
         summary["adjusted_fraction"]
     )
-    assert book.get_sheet_by_name("Events").to_python()[1][-1] == "=1+1"
+    assert "=1+1" in book.get_sheet_by_name("Events").to_python()[1]
     assert book.get_sheet_by_name("Inputs").to_python()[1][-1] == "{=1}"
 
 

@@ -1,0 +1,53 @@
+"""Short events that come back every year, such as a holiday that the calendar lacks.
+
+Adjusting one in the reporting period while the baseline still holds last year's would bias the saving by the
+whole event, so both periods are treated alike.
+"""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from nightwatt._arrays import BoolArray, FloatArray
+from nightwatt._meter import Meter
+from nightwatt.savings._events import Dates, Reporting
+
+_LONGEST = timedelta(3)
+"""From first day to last. The baseline learns longer closures as seasons."""
+_LEAST_DEPARTURE = 0.2
+_MIN_DAY_HOURS = 20
+
+
+def _departures(meter: Meter, expected_kwh: FloatArray, counted: BoolArray) -> pd.Series:
+    """By date, the ratio of actual to expected use against that of the four weeks around, less one."""
+    day, n_days = meter.timeline.day[counted], meter.timeline.n_days
+    actual, expected = (np.bincount(day, kwh[counted], n_days) for kwh in (meter.kwh, expected_kwh))
+    known = (np.bincount(day, minlength=n_days) >= _MIN_DAY_HOURS) & (expected > 0)
+    ratio = pd.Series(actual / np.where(known, expected, np.nan), meter.timeline.dates)
+    return ratio / ratio.rolling(29, min_periods=1, center=True).median() - 1
+
+
+def _anniversaries(day: date, dates: Sequence[date]) -> list[date]:
+    """Of ``dates``, the same date and the same weekday beside it, as for "the third Monday of January"."""
+    same = [other for other in dates if (other.month, other.day) == (day.month, day.day)]
+    near = (own + timedelta(offset) for own in same for offset in range(-6, 7))
+    return same + [other for other in near if other.weekday() == day.weekday()]
+
+
+def baseline_twins(
+    before: Meter, held_out_kwh: FloatArray, period: Reporting, events: Sequence[Dates]
+) -> dict[date, date]:
+    """For each day of a short event, the day of the baseline year that departed in the same way."""
+    short = [pd.date_range(start, end).date for start, end in events if end and end - start <= _LONGEST]
+    if not short:
+        return {}
+    now = _departures(period.meter, period.baseline_kwh, period.counted)
+    then = _departures(before, held_out_kwh, ~np.isnan(held_out_kwh))
+    twins = {}
+    for day, own in now.reindex(np.unique(np.concatenate(short))).items():
+        alike = (then.reindex(_anniversaries(day, before.timeline.dates)) * np.sign(own)).dropna()
+        if abs(own) >= _LEAST_DEPARTURE and alike.max() >= max(_LEAST_DEPARTURE, abs(own) / 2):
+            twins[day] = alike.idxmax()
+    return twins
