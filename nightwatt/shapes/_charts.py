@@ -22,7 +22,7 @@ _NIGHT = slice(0, 5)
 _DAILY_CAUTION, _DURATION_CAUTION, _RUN_CAUTION, _DOWNWARD_CAUTION = 2.4, 1.25, 1.25, 3.0
 _LEAST_DAILY_SHARE, _LEAST_HOURS = 0.2, 2.0
 _LEAST_RUN_SHARE = 0.16
-_MOST_NIGHT_SHARE = 0.21
+_MOST_NIGHT_SHARE = 0.22
 """Three nights in a row this far up are an alarm on any meter, however unsteady."""
 STATISTIC_NAMES = dict(
     zip(

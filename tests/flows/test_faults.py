@@ -15,7 +15,7 @@ import pytest
 
 from deployments._embedded import LOOPBACK, free_port
 from tasks import _store
-from tests.flows.conftest import command, inputs_of, own_environment
+from tests.flows.conftest import cli, command, inputs_of, own_environment
 from tests.portfolio import assert_same_tables, compute_with, configure, drop, small_portfolio, table
 
 
@@ -111,6 +111,16 @@ def test_a_dask_worker_may_die_midway(small_done, server, run, tmp_path, monkeyp
         threading.Thread(target=kill_a_busy_worker, daemon=True).start()
         assert run(root).failures == []
     assert killed
+    assert_same_tables(root, small_done)
+
+
+def test_a_local_dask_cluster_gives_the_same_tables_quietly(small_done, server, tmp_path):
+    pytest.importorskip("prefect_dask")
+    root = inputs_of(small_done, tmp_path / "local")
+    compute_with(root, 'workers = 1\ndask = "local"')
+    done = cli("run", "-w", root, env=server)
+    assert done.returncode == 0
+    assert not any(word in done.stderr for word in ("Traceback", "INFO", "WARNING", "Warning:"))
     assert_same_tables(root, small_done)
 
 

@@ -15,7 +15,7 @@ import yaml
 
 from deployments._embedded import LOOPBACK, free_port
 from tests.flows.conftest import inputs_of, own_environment
-from tests.flows.test_up import completed_runs, eventually
+from tests.flows.waiting import completed_runs, eventually
 from tests.portfolio import assert_same_tables
 
 PROJECT = Path(__file__).parents[2]

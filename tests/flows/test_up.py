@@ -4,7 +4,6 @@ import json
 import signal
 import socket
 import subprocess
-import time
 from datetime import date
 
 import httpx
@@ -13,25 +12,8 @@ import psutil
 from deployments._embedded import LOOPBACK, free_port
 from tasks._tracking import connect
 from tests.flows.conftest import cli, command, own_environment
+from tests.flows.waiting import completed_runs, eventually
 from tests.portfolio import configure, table
-
-
-def eventually(check, seconds=180):
-    deadline = time.monotonic() + seconds
-    while not (found := check()):
-        assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.5)
-    return found
-
-
-def completed_runs(api, flow):
-    query = {
-        "flows": {"name": {"any_": [flow]}},
-        "flow_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}},
-    }
-    runs = httpx.post(f"{api}/flow_runs/filter", json=query, timeout=60).json()
-    assert all(run["state_type"] == "COMPLETED" for run in runs), runs[0]["state"]
-    return runs
 
 
 def pick_date(page, field, day):
