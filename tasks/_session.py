@@ -125,6 +125,9 @@ def open_session(root: str | Path, flow: str, params: dict[str, Any]) -> Iterato
             # Finished parts stay for the next run to pick up, unless it is room that is lacking.
             if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
                 workspace.store.sweep(set())
+            # A refused file is often why there is nothing to work on.
+            for failure in summary.failures:
+                say(failure)
             session.finish(error)
             raise
         # The previous tables outlive this run, for whoever is still reading them.

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -72,6 +73,7 @@ _NAMED_ROLES = {
     "month": "month",
     "minute": "minute",
 }
+_CUBIC_METRES = re.compile(r"(?i)(?<![a-z])m[3³](?!\d)")
 _ROLE_OF_NAME = {name: role for role, names in _NAMED_ROLES.items() for name in names.split()}
 TIME_ROLES = ("stamp", "date", "clock")
 
@@ -106,7 +108,7 @@ def direction(text: str) -> int:
 
 def unit_in(text: str, *, bare: bool = False) -> str | None:
     """The energy or power unit that a text names. Short ones, as in "Block W", count only if ``bare``."""
-    words = tokens(re.sub(r"(?i)(?<![a-z])m[3³]", " cubicmetres ", text))
+    words = tokens(_CUBIC_METRES.sub(" cubicmetres ", text))
     spelled = squeezed(text).replace("kilo", "k").replace("mega", "m")
     if match := re.search(r"([km]?)watt(hour)?", spelled):
         return match[1] + ("wh" if match[2] else "w")
@@ -142,7 +144,8 @@ def classify(text: str) -> Header:
         return Header(text, "humidity")
     generic = _LOAD | _POWER | _IMPORT | _EXPORT | UNITS.keys() | {"watts", "watt", "kilowatt", "hours"}
     sign, power = direction(text), bool(words & _POWER)
-    if words & generic and words <= generic | _LOAD_FILLER | {"m", "3"}:
+    plain = set(tokens(_CUBIC_METRES.sub(" cubicmetres ", text)))
+    if plain & generic and plain <= generic | _LOAD_FILLER:
         return Header(text, "load", unit_in(text, bare=True), sign=sign, power=power)
     # "Wind Tunnel" is a building, but "Cost (USD)" and "Reactive energy" are no load.
     aside = words & _NOT_LOAD and all(w in _NOT_LOAD | generic | _LOAD_FILLER or w.isdigit() for w in words)
@@ -153,6 +156,18 @@ def classify(text: str) -> Header:
     ):
         return Header(text, "other")
     return Header(text, "named", unit_in(text), sign=sign)
+
+
+def classify_all(names: Sequence[str]) -> list[Header]:
+    """As ``classify``, but M3 beside M1 or M2 is a meter, and no volume."""
+    families = [re.sub(r"\d+", "#", name.strip().lower()) for name in names]
+    meters = {family for name, family in zip(names, families, strict=True) if not _CUBIC_METRES.search(name)}
+    return [
+        Header(name.strip(), "named", unit_in(_CUBIC_METRES.sub(" ", name)))
+        if _CUBIC_METRES.search(name) and family in meters
+        else classify(name)
+        for name, family in zip(names, families, strict=True)
+    ]
 
 
 def _time_header(text: str) -> Header | None:

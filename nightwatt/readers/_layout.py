@@ -6,7 +6,16 @@ from dataclasses import dataclass, field, replace
 
 from nightwatt._errors import InputError
 from nightwatt.readers._dates import LOOKS_LIKE_DATE
-from nightwatt.readers._headers import TIME_ROLES, Header, classify, direction, squeezed, tokens, unit_in
+from nightwatt.readers._headers import (
+    TIME_ROLES,
+    Header,
+    classify,
+    classify_all,
+    direction,
+    squeezed,
+    tokens,
+    unit_in,
+)
 from nightwatt.readers._numbers import MISSING
 from nightwatt.readers._rules import BY_RULE, Decisions, FileRule, remedy
 from nightwatt.readers._table import TOTALS, Locator, Rows, Table
@@ -16,6 +25,7 @@ _NUMERIC = re.compile(r"[-+−(]?[\d.,]*\d[\d\s.,'’]*([eE][-+]?\d+)?[)-]?")
 _NUMERIC_TIME = re.compile(r"\d{5}[.,]0*[1-9]|\d{9}|\d{8}[T _]\d|\d[.,]\d+[eE]\+?(09|1\d)")
 """A spreadsheet date with a time of day, an epoch, or a compact date and time."""
 _WEATHER_WORDS = {"wind", "dew", "dewpoint", "pressure", "precip", "precipitation", "cloud", "rain", "irad"}
+_FEW_METERS, _MANY_METERS = 3, 10
 _SLOT_MINUTES = {24: 60, 25: 60, 48: 30, 50: 30, 96: 15, 100: 15, 144: 10, 288: 5}
 
 
@@ -181,7 +191,7 @@ def _detect_time(table: Table, headers: list[Header]) -> TimeColumns:
 
 
 def find_layout(table: Table, rule: FileRule, decisions: Decisions) -> Layout:
-    headers = [classify(name) for name in table.header]
+    headers = classify_all(table.header)
     time = find_time(table, headers, rule, decisions)
     if rule.temperature_column:
         column = column_named(table, rule.temperature_column, "temperature_column")
@@ -298,6 +308,8 @@ def _value_columns(
     with_unit = [c for c in named if headers[c].unit]
     if not (rule.value_columns or loads or with_unit) and _is_weather(headers, named):
         raise WeatherOnlyError("it holds weather but no energy. Move it to inbox/weather.")
+    if not rule.value_columns and "meter" not in layout.labels and _amid_meters(table, headers, loads, named):
+        named, loads = sorted(named + loads), []
     if rule.value_columns:
         values = [column_named(table, name, "value_columns") for name in rule.value_columns]
         wide, evidence = len(values) > 1 or (values[0] in named and len(named) > 1 and not loads), BY_RULE
@@ -334,6 +346,17 @@ def _value_columns(
     return replace(layout, headers=headers, values=tuple(values), wide=wide, extras=tuple(extras))
 
 
+def _amid_meters(table: Table, headers: list[Header], loads: list[int], named: list[int]) -> bool:
+    """Whether a column such as "Gas" is one meter among many, and not the energy with its variables."""
+    others = [c for c in named if not _WEATHER_WORDS & set(tokens(headers[c].text))]
+    plain = all(not headers[c].unit and not TOTALS.match(headers[c].text) for c in loads)
+    if not (loads and plain and len(others) >= _FEW_METERS):
+        return False
+    if len(others) < _MANY_METERS:
+        raise _which_column(table, loads + others, "If each is a meter, list them all.")
+    return True
+
+
 def _is_weather(headers: list[Header], named: list[int]) -> bool:
     """A temperature with nothing else, or among other weather columns, whatever the rest are called."""
     others = [h for h in headers if h.role == "humidity" or _WEATHER_WORDS & set(tokens(h.text))]
@@ -357,8 +380,7 @@ def _choose_loads(table: Table, headers: list[Header], loads: list[int]) -> list
     return chosen if chosen == exports or "net" in tokens(headers[chosen[0]].text) else chosen + exports
 
 
-def _which_column(table: Table, columns: list[int]) -> InputError:
+def _which_column(table: Table, columns: list[int], hint: str = "") -> InputError:
     names = [table.header[c] for c in columns]
-    return InputError(
-        f"any of {_listed(names)} could be the energy. " + remedy(f'value_columns = ["{names[0]}"]')
-    )
+    setting = remedy(f'value_columns = ["{names[0]}"]')
+    return InputError(f"any of {_listed(names)} could be the energy. {setting} {hint}".strip())

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from deployments.cli import main
+from nightwatt import NotEnoughDataError
 from tests.portfolio import ZONE, configure, drop, table, workspace
 
 HOURS = pd.date_range("2024-01-15", periods=48, freq="h", tz=ZONE)
@@ -121,3 +122,10 @@ def test_each_site_reads_times_in_its_own_zone(ingest, tmp_path):
     ingest(root)
     first = table(root, "readings").groupby("meter_id").timestamp.min().dt.strftime("%H:%M")
     assert first.to_dict() == {"007": "18:30", "near": "00:00"}
+
+
+def test_a_run_with_nothing_to_work_on_names_the_refused_file(run, tmp_path, capsys):
+    drop(workspace(tmp_path), "meters/gas.csv", LOAD.rename(columns={"kwh": "m3"}))
+    with pytest.raises(NotEnoughDataError):
+        run(tmp_path)
+    assert "gas.csv: the values are volumes" in capsys.readouterr().err

@@ -271,3 +271,31 @@ def feed(*channels):
 def test_green_button_with_two_channels(read):
     found = read(feed((1, [100, 50]), (19, [0, 250])), name="m.xml").readings
     assert (found.kwh.tolist(), found.interval_min.tolist()) == ([1, -2], [15, 15])
+
+
+def wide(names):
+    lines = (f"2024-01-15 {hour:02d}:00," + ",".join([str(hour % 3 + 1)] * len(names)) for hour in range(6))
+    return "\n".join([",".join(["timestamp", *names]), *lines])
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["M1", "M2", "M3"],
+        ["Block M2", "Block M3", "m30"],
+        ["Load 1", "Load 2", "Load 3"],
+        ["W1", "W3"],
+        ["Gas", *(f"Hall {letter}" for letter in "ABCDEFGHIJ")],
+    ],
+)
+def test_meters_named_like_units_are_meters(read, names):
+    assert read(wide(names)).readings.groupby("meter_id").kwh.sum().to_dict() == dict.fromkeys(names, 12)
+
+
+@pytest.mark.parametrize(
+    ("names", "cause"),
+    [(["m3"], "volumes"), (["Gas (m³)"], "volumes"), (["Gas", "Hall", "Gym", "Pool"], "list them all")],
+)
+def test_volumes_and_doubtful_columns_are_refused(read, names, cause):
+    with pytest.raises(InputError, match=cause):
+        read(wide(names))
