@@ -3,10 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from nightwatt.readers._units import UNITS
+
+_TIMES_HOURS = re.compile(r"(?i)(?<![a-z])([kmg]w|w(?=[-·⋅*]))[-·⋅*._/ ]?h(?:rs?|ours?)?(?![a-z])")
+"""kWh as kW-hr, kW·h or, loosely, kW/h."""
+_PER_HOUR = re.compile(r"(?i)(?<![a-z])(?:([km]?w)h|((?:k|mm)?btu))\s?(?:/|per )\s?h(?:r|our)?(?![a-z])")
+"""A power written as energy an hour."""
 
 
 def _words(text: str) -> frozenset[str]:
@@ -17,7 +22,10 @@ def tokens(text: str) -> list[str]:
     """Lower-case words and numbers without accents: ``ReadDateTime (°C)`` gives read, date, time, deg, c."""
     text = text.replace("°", " deg ").replace("º", " deg ").replace("℃", " deg c ").replace("℉", " deg f ")
     text = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
-    text = re.sub(r"(?i:(kvarh?|kvah|[kmg]wh|kbtu|mmbtu))|([kK]W|MW)", lambda m: f" {m[0].lower()} ", text)
+    text = _PER_HOUR.sub(lambda m: f" {m[1]} " if m[1] else f" {m[2]}h ", _TIMES_HOURS.sub(r"\1h", text))
+    text = re.sub(
+        r"(?i:(kvarh?|kvah|[kmg]wh|kbtuh?|mmbtuh?))|([kK]W|MW)", lambda m: f" {m[0].lower()} ", text
+    )
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
 
 
@@ -29,8 +37,8 @@ def squeezed(text: str) -> str:
 _STAMP = _words("timestamp datetime horodate horodatage zeitstempel zeitpunkt ts dt epoch unixtime tstp")
 _DATE = _words("date day datum fecha dia jour tag giorno")
 _CLOCK = _words("time hour hr he heure zeit uhrzeit hora ora tijd stunde stamp")
-_START = _words("start from begin beginning starting debut von beginn inicio")
-_END = _words("end to ending until fin bis ende he")
+_START = _words("start from begin beginning starting debut von van beginn inicio")
+_END = _words("end to ending until fin bis tot ende he")
 _TIME_FILLER = _words(
     "read reading interval period local utc gmt lst of the de and at consumption usage settlement meter "
     "measurement observation obs valid unix s ms iso standard clock yyyy yy mm dd hh ss est pst cst mst cet"
@@ -38,11 +46,11 @@ _TIME_FILLER = _words(
 _LOAD = _words(
     "value values valeur valor wert waarde reading readings read consumption consommation consumo verbrauch "
     "verbruik usage use used energy energie energia quantity qty amount electricity electric electrical elec "
-    "gas volume net messwert cumulative register index zahlerstand"
+    "gas volume net messwert state cumulative register index zahlerstand"
 )
-_POWER = _words("power demand load eload puissance leistung potencia lastgang")
-_IMPORT = _words("import imported imports delivered bezug soutirage forward")
-_EXPORT = _words("export exported exports received einspeisung injection reverse feedin")
+_POWER = _words("power demand load eload puissance leistung wirkleistung potencia lastgang")
+_IMPORT = _words("import imported imports delivered bezug soutirage afname forward")
+_EXPORT = _words("export exported exports received einspeisung injection injectie surplus reverse feedin")
 _LOAD_FILLER = _words(
     "meter total active actual interval hourly half hh avg average mean in of the per hour grid from to real "
     "measured metered aktiv"
@@ -64,7 +72,7 @@ _NAMED_ROLES = {
     "uniqueid",
     "building": "buildingid building buildingname id name gebaude batiment facility property",
     "site": "siteid site sitename campus",
-    "unit": "unit units uom unite einheit unidad unitofmeasure usageunit usageunits",
+    "unit": "unit units uom unite einheit eenheid unidad unitofmeasure usageunit usageunits",
     "duration": "duration interval intervalmin intervalminutes intervallength durationmin durationminutes "
     "durations durationseconds pasenminutes",
     "channel": "channel direction flowdirection flow type readingtype energytype registertype measurement",
@@ -95,6 +103,8 @@ class Header:
     def meter_name(self) -> str:
         """The header without the unit and direction that follow or precede a meter's name."""
         name = self.text
+        if self.unit:
+            name = _TIMES_HOURS.sub(r"\1h", _PER_HOUR.sub(self.unit, name))
         extras = [*([self.unit] if self.unit else []), *(_IMPORT | _EXPORT if self.sign else [])]
         for word in sorted(extras):
             name = re.sub(rf"(?i)[\s_\-/]*[(\[]?(?<![^\W_]){word}(?![^\W_])[)\]]?", "", name)
@@ -106,15 +116,22 @@ def direction(text: str) -> int:
     return -1 if words & _EXPORT else 1 if words & _IMPORT else 0
 
 
+def names_channel(text: str) -> bool:
+    """Whether a cell such as "Consumption" or "Export, day rate" says which way the energy flowed."""
+    words = tokens(text)
+    return 0 < len(words) <= 3 and words[0] in _IMPORT | _EXPORT | {"consumption", "usage"}
+
+
 def unit_in(text: str, *, bare: bool = False) -> str | None:
     """The energy or power unit that a text names. Short ones, as in "Block W", count only if ``bare``."""
+    text = _TIMES_HOURS.sub(r"\1h", text)
     words = tokens(_CUBIC_METRES.sub(" cubicmetres ", text))
     spelled = squeezed(text).replace("kilo", "k").replace("mega", "m")
     if match := re.search(r"([km]?)watt(hour)?", spelled):
         return match[1] + ("wh" if match[2] else "w")
     for word in words:
-        bracketed = re.search(rf"(?i)[(\[]\s*{word}\s*[)\]]", text)
-        if word in UNITS and (bare or bracketed or word not in ("w", "wh", "mw", "mj", "gj")):
+        marked = re.search(rf"(?i)[(\[]\s*{word}\s*[)\]]", text) or (word == "wh" and "Wh" in text)
+        if word in UNITS and (bare or marked or word not in ("w", "wh", "mw", "mj", "gj")):
             return word
     return None
 
@@ -140,7 +157,7 @@ def classify(text: str) -> Header:
         return time
     if words & _TEMPERATURE or "drybulb" in name or name == "t2m":
         return Header(text, "other" if words & _NOT_AIR else "temperature", temperature_unit(text))
-    if words & {"humidity", "hum", "rh", "relh", "humidite", "feuchte"} and not words & _NOT_AIR:
+    if words & {"humidity", "hum", "rh", "rhum", "relh", "humidite", "feuchte"} and not words & _NOT_AIR:
         return Header(text, "humidity")
     generic = _LOAD | _POWER | _IMPORT | _EXPORT | UNITS.keys() | {"watts", "watt", "kilowatt", "hours"}
     sign, power = direction(text), bool(words & _POWER)
@@ -159,15 +176,19 @@ def classify(text: str) -> Header:
 
 
 def classify_all(names: Sequence[str]) -> list[Header]:
-    """As ``classify``, but M3 beside M1 or M2 is a meter, and no volume."""
+    """As ``classify``, in each other's light: M3 beside M2 is a meter, and a W after every name is a unit."""
     families = [re.sub(r"\d+", "#", name.strip().lower()) for name in names]
     meters = {family for name, family in zip(names, families, strict=True) if not _CUBIC_METRES.search(name)}
-    return [
+    headers = [
         Header(name.strip(), "named", unit_in(_CUBIC_METRES.sub(" ", name)))
         if _CUBIC_METRES.search(name) and family in meters
         else classify(name)
         for name, family in zip(names, families, strict=True)
     ]
+    endings = [tokens(header.text)[-1] for header in headers if header.role == "named"]
+    if len(endings) > 1 and len(set(endings)) == 1 and endings[0] in UNITS:
+        return [replace(h, unit=h.unit or endings[0]) if h.role == "named" else h for h in headers]
+    return headers
 
 
 def _time_header(text: str) -> Header | None:

@@ -12,6 +12,7 @@ from nightwatt.readers._headers import (
     classify,
     classify_all,
     direction,
+    names_channel,
     squeezed,
     tokens,
     unit_in,
@@ -228,6 +229,9 @@ def _label_columns(table: Table, headers: list[Header], time: TimeColumns, rule:
     labels = {
         role: c for role in ("unit", "duration") for c in with_role(headers, role)[:1] if _cells(table, c)
     }
+    for column in with_role(headers, "load", "named")[:_MANY_METERS]:
+        if (cells := set(_cells(table, column))) and all(map(names_channel, cells)):
+            labels["channel"] = column
     for column in with_role(headers, "channel"):
         if any(direction(cell) or unit_in(cell) for cell in _cells(table, column)):
             labels["channel"] = column

@@ -61,8 +61,8 @@ class MeterTable:
         self.meters: dict[str, list[tuple[IntArray, int]]] = {}
         """By id, the rows and the value column of each of the meter's series."""
 
-    def name_meters(self, fallback: str) -> None:
-        """``fallback`` names the meter of a table that names none."""
+    def name_meters(self, fallback: str, deliberate: bool) -> None:
+        """``fallback`` names the meter of a table that names none; ``deliberate`` if a user chose it."""
         layout = self.layout
         columns = self.values[:1] if layout.slots else self.values
         if "meter" in layout.labels and not self.rule.meter_id:
@@ -70,7 +70,9 @@ class MeterTable:
                 self.meters.setdefault(meter_id, []).extend((rows, column) for column in columns)
             return
         rows = np.flatnonzero(self.usable)
-        by_header = layout.wide and not (self.rule.meter_id and len(columns) == 1)
+        # A lone "Zużycie (kWh)" is a quantity, and taking it for a name would merge every such file's meter.
+        lone_quantity = len(columns) == 1 and (deliberate or layout.headers[columns[0]].unit)
+        by_header = layout.wide and not lone_quantity
         for column in columns:
             meter_id = layout.headers[column].meter_name if by_header else fallback
             self.meters.setdefault(meter_id, []).append((rows, column))

@@ -16,7 +16,7 @@ from nightwatt.readers._greenbutton import green_button_table
 from nightwatt.readers._layout import header_locator
 from nightwatt.readers._meter_table import MeterTable
 from nightwatt.readers._rules import BY_RULE, MAX_ID_LENGTH, Decisions, FileRule, remedy
-from nightwatt.readers._series import NO_INTERVAL, TOO_COARSE, Ledger, Series, netted, to_readings
+from nightwatt.readers._series import CLASH, NO_INTERVAL, TOO_COARSE, Ledger, Series, netted, to_readings
 from nightwatt.readers._table import NoTableError, find_tables
 
 
@@ -96,7 +96,8 @@ class MeterScan:
         times = np.concatenate([np.unique(table.clock.stamps.wall_s) for table in tables])
         by_sheet = len(tables) > 1 and len(np.unique(times)) < 0.75 * len(times)
         for table, source in zip(tables, found, strict=True):
-            table.name_meters(source.sheet if by_sheet else self.rule.meter_id or self.folder or stem(name))
+            chosen = self.rule.meter_id or self.folder
+            table.name_meters(source.sheet if by_sheet else chosen or stem(name), bool(chosen))
         return tables
 
     def _meter(self, meter_id: str, tables: list[MeterTable]) -> Series:
@@ -133,6 +134,8 @@ class MeterScan:
             )
         if (reasons == NO_INTERVAL).any():
             return InputError(f"{NO_INTERVAL}. {remedy('interval_min')}")
+        if len(reasons) and reasons.mode()[0] == CLASH:
+            return InputError(f"it has {CLASH}, as if it held several meters. {remedy('meter_column')}")
         cause = f" (most often: {reasons.mode()[0]})" if len(reasons) else ""
         return InputError(f"no row holds a usable reading{cause}. Check the export, or remove the file.")
 

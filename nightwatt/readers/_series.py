@@ -13,6 +13,7 @@ from nightwatt.readers._registers import differences, looks_cumulative
 from nightwatt.readers._rules import MAX_INTERVAL_MIN, FileRule, remedy
 
 TOO_COARSE = f"readings are more than {MAX_INTERVAL_MIN} minutes apart"
+CLASH = "two different values for one time"
 NO_INTERVAL = "one reading does not show its interval"
 
 
@@ -80,7 +81,7 @@ def distinct(series: Series, ledger: Ledger) -> Series:
     series = series.take(np.argsort(series.time_s, kind="stable"))
     group = np.cumsum(np.diff(series.time_s, prepend=np.nan) != 0)
     differs = (np.diff(group) == 0) & (np.diff(series.value) != 0)
-    series = series.without(np.isin(group, group[1:][differs]), "two different values for one time", ledger)
+    series = series.without(np.isin(group, group[1:][differs]), CLASH, ledger)
     first = np.diff(series.time_s, prepend=np.nan) != 0
     ledger.repeats += int((~first).sum())
     return series.take(first)

@@ -16,7 +16,7 @@ from nightwatt.readers._headers import classify, temperature_unit
 from nightwatt.readers._intervals import usual_step
 from nightwatt.readers._layout import column_named, find_time, header_locator, is_numeric, with_role
 from nightwatt.readers._rules import BY_RULE, Decisions, FileRule, remedy
-from nightwatt.readers._series import Ledger, Series, distinct
+from nightwatt.readers._series import CLASH, Ledger, Series, distinct
 from nightwatt.readers._table import NoTableError, Table, find_tables
 from nightwatt.readers._timed import SKIPPED_HOUR, Clock, usable_rows
 from nightwatt.readers._units import to_celsius
@@ -60,7 +60,7 @@ def scan_weather(path: Path, rule: FileRule, zone_of: Callable[[str], str]) -> W
     repeated = weather.duplicated(["site_id", "timestamp", "temp_c"])
     weather = weather[~repeated]
     clash = weather.duplicated(["site_id", "timestamp"], keep=False)
-    ledger.reject(weather["row"][clash].to_numpy(), "two different values for one time")
+    ledger.reject(weather["row"][clash].to_numpy(), CLASH)
     repeats = ledger.repeats + int(repeated.sum())
     return WeatherFile(weather[~clash].reset_index(drop=True), ledger.quarantine(), decisions.made, repeats)
 

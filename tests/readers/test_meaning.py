@@ -299,3 +299,43 @@ def test_meters_named_like_units_are_meters(read, names):
 def test_volumes_and_doubtful_columns_are_refused(read, names, cause):
     with pytest.raises(InputError, match=cause):
         read(wide(names))
+
+
+@pytest.mark.parametrize(
+    ("unit", "kwh"),
+    [
+        *((unit, 8) for unit in ("kW-hr", "kW h", "kW·h", "kW/h", "KWHR", "kilowatt-hours")),
+        *((unit, 2) for unit in ("kW", "kWh/h")),
+        ("W·h", 0.008),
+        ("kBtu/h", 0.586),
+        ("kBtu", 2.345),
+    ],
+)
+def test_energy_and_power_are_told_apart_however_they_are_spelled(read, unit, kwh):
+    times = [f"2024-01-15 00:{minute:02d}" for minute in (0, 15, 30, 45)]
+    found = read("\n".join([f"time,Hall ({unit}),Gym ({unit})", *(f"{time},2,2" for time in times)])).readings
+    assert found.groupby("meter_id").kwh.sum().tolist() == pytest.approx([kwh, kwh], rel=1e-3)
+
+
+def test_a_lone_column_in_an_unknown_language_does_not_name_the_meter(read):
+    own, generic = (read(wide([name])).readings.meter_id[0] for name in ("Zużycie (kWh)", "kwh"))
+    assert own == generic
+
+
+def test_a_column_of_any_name_may_tell_import_from_export(read):
+    lines = (
+        f"2024-01-15 0{hour}:00,{kind}" for hour in range(4) for kind in ("3,Afname dag", "1,Injectie dag")
+    )
+    assert read("\n".join(["time,kwh,Register", *lines])).readings.kwh.tolist() == [2] * 4
+
+
+@pytest.mark.parametrize(
+    ("names", "totals"),
+    [
+        (["Hall_W", "Gym_W"], {"Hall": 0.012, "Gym": 0.012}),
+        (["Hall Wh", "Gym kWh"], {"Hall": 0.012, "Gym": 12}),
+        (["Block W", "Block E"], {"Block W": 12, "Block E": 12}),
+    ],
+)
+def test_a_short_unit_counts_where_it_can_be_nothing_else(read, names, totals):
+    assert read(wide(names)).readings.groupby("meter_id").kwh.sum().to_dict() == pytest.approx(totals)
