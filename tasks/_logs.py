@@ -50,10 +50,12 @@ def ingest_log(session: Session, outcome: Result) -> Log:
         )
     sites = {series.site_id for series in manifest.meters.values()}
     for site in sorted(sites - manifest.weather.keys())[:5] if "" not in manifest.weather else ():
-        summary.notes.append(
-            f"Site {site} has no weather in inbox/weather. Unless its meter files hold a temperature, it "
-            "gets no savings, and its labels, charts and forecasts do not allow for the weather."
-        )
+        keys = (series.key for series in manifest.meters.values() if series.site_id == site)
+        if any("temp_c" not in session.workspace.store.arrow("readings", key).column_names for key in keys):
+            summary.notes.append(
+                f"Site {site} has no weather in inbox/weather. Meters with no temperature of their own get "
+                "no savings, and their labels, charts and forecasts do not allow for the weather."
+            )
     if strangers := sorted(manifest.weather.keys() - sites - {""}):
         summary.notes.append(
             f"There is weather for {some(strangers)}, but meters.csv puts no meter at such a site."

@@ -35,7 +35,7 @@ def matrix_profiles(batch: Batch) -> Written:
 @stage_task
 def site_discord_days(batch: Batch, profiles: list[Written]) -> Written:
     """``batch`` is any batch of the site, and ``profiles`` are those of all its batches."""
-    site_id, p_value = batch.site.site_id, batch.settings.discords.p_value
+    site_id, p_value, this_year = batch.site.site_id, batch.settings.discords.p_value, batch.as_of.year
 
     def compute(year: int, keys: list[str]) -> Result:
         result, frames = Result(), []
@@ -45,7 +45,7 @@ def site_discord_days(batch: Batch, profiles: list[Written]) -> Written:
                     rows.pivot(index="date", columns="meter_id", values="matrix_profile"), p_value
                 )
                 frames.append(in_year(days.reset_index(), year).assign(site_id=site_id, fuel=fuel))
-                if days["ks_d"].isna().all():
+                if year == this_year and days["ks_d"].isna().all():
                     result.notes.append(
                         f"Site {site_id}: the KS test needs {MIN_METERS} meters, so it is skipped for {fuel} "
                         f"({counted(rows['meter_id'].nunique(), 'meter')})."
@@ -55,7 +55,7 @@ def site_discord_days(batch: Batch, profiles: list[Written]) -> Written:
 
     parts = {
         f"site/{year}": batch.store.cached(
-            ("site_days", site_id, p_value, year, keys), partial(compute, year, keys)
+            ("site_days", site_id, p_value, year, year == this_year, keys), partial(compute, year, keys)
         )
         for year, keys in keys_by_year(profiles).items()
     }

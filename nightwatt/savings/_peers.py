@@ -1,5 +1,6 @@
 """The site's meters that have no project: how wrong a baseline is where there is nothing to find."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
@@ -7,7 +8,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from nightwatt._arrays import BoolArray, FloatArray, mean
+from nightwatt._arrays import BoolArray, FloatArray, IntArray, mean
 from nightwatt._meter import Meter
 from nightwatt._timeline import Timeline
 
@@ -46,7 +47,7 @@ class DailyModel:
                 degrees * timeline.off_day[:, None],
             ]
         )
-        self.known = ~np.isnan(self.kwh)
+        self.known, self.day_of_year = ~np.isnan(self.kwh), timeline.day_of_year
 
     def predict(self, fitted_on: BoolArray) -> FloatArray:
         terms, kwh = self.terms[fitted_on & self.known], self.kwh[fitted_on & self.known]
@@ -54,18 +55,36 @@ class DailyModel:
             self.terms @ np.linalg.solve(terms.T @ terms + 0.05 * np.eye(terms.shape[1]), terms.T @ kwh)
         )
 
-    def log_error(self, predicted: FloatArray, days: BoolArray) -> float:
-        actual, expected = self.kwh[days & self.known].sum(), predicted[days & self.known].sum()
+    def log_error(self, predicted: FloatArray, days: IntArray) -> float:
+        days = days[self.known[days]]
+        actual, expected = self.kwh[days].sum(), predicted[days].sum()
         return float(np.log(actual / expected)) if actual > 0 and expected > 0 else np.nan
 
-    def drift(self, baseline: BoolArray) -> float:
-        """The typical error on two months of the baseline, by a model that has not seen them."""
+    def drift(self, baseline: BoolArray, reported: BoolArray) -> float:
+        """The typical error on two months of the baseline, by a model that has not seen them.
+
+        What the reporting period repeats, such as a school's summer break, is season and not drift.
+        """
         days, errors = np.flatnonzero(baseline & self.known), []
-        for block in np.array_split(days, _BLOCKS):
+        blocks = np.array_split(days, _BLOCKS)
+        for block in blocks:
             held = np.isin(np.arange(len(baseline)), block)
             predicted = self.predict(baseline & ~held)
             errors.append((self.kwh - predicted)[held].mean())
-        return float(np.sqrt(np.mean(np.square(errors))) / max(abs(self.kwh[days].mean()), 1e-12))
+        typical = np.sqrt(np.mean(np.square(errors))) / max(abs(self.kwh[days].mean()), 1e-12)
+        return float(typical * self._unrepeated(self.predict(baseline), blocks, reported))
+
+    def _unrepeated(self, predicted: FloatArray, blocks: list[IntArray], reported: BoolArray) -> float:
+        """From 0 where both periods depart from the model alike, season by season, to 1 where they do not."""
+        pairs = []
+        for block in blocks:
+            again = reported & self.known & np.isin(self.day_of_year, self.day_of_year[block])
+            if again.sum() >= len(block) / 2:
+                pairs.append([self.log_error(predicted, days) for days in (block, np.flatnonzero(again))])
+        if len(pairs) < _BLOCKS - 1 or np.isnan(pairs).any():
+            return 1.0
+        then, now = (np.array(pairs) - np.mean(pairs, axis=0)).T
+        return min(math.sqrt(np.sum((then - now) ** 2) / max(np.sum(then**2 + now**2), 1e-12)), 1.0)
 
 
 @dataclass(frozen=True)
@@ -87,9 +106,9 @@ def compare_peers(rows: pd.DataFrame, timeline: Timeline, baseline: BoolArray, r
         ).sum() < _MIN_REPORTED_SHARE * reported.sum():
             continue
         predicted = model.predict(baseline)
-        if not np.isnan(error := model.log_error(predicted, reported)):
+        if not np.isnan(error := model.log_error(predicted, np.flatnonzero(reported))):
             errors.append(error)
-            drifts.append(model.drift(baseline))
+            drifts.append(model.drift(baseline, reported))
             ratios[meter_id] = np.log(
                 np.where((model.kwh > 0) & (predicted > 0), model.kwh, np.nan) / np.maximum(predicted, 1e-12)
             )

@@ -186,15 +186,18 @@ def _review(plain: Fitted, reviews: Sequence[Review], detector: Detector) -> _Re
     return _Reviewed(reviews, confirmed, candidates, fitted, adjusted, with_all, provisional)
 
 
-def _calibration(fitted: Fitted, peer_rows: pd.DataFrame) -> tuple[float, Peers]:
+def _calibration(fitted: Fitted, adjusted_kwh: FloatArray, peer_rows: pd.DataFrame) -> tuple[float, Peers]:
     before, period = fitted.before, fitted.period
     whole = before.timeline.between(before.timeline.first, period.meter.timeline.last)
     in_baseline: BoolArray = whole.days_between(before.timeline.first, before.timeline.last)
     reported = np.zeros(whole.n_days, dtype=bool)
     reported[whole.index_of(period.meter.timeline.first) + period.meter.timeline.day[period.counted]] = True
-    own = replace(before, kwh=np.where(fitted.hours.usable, before.kwh, np.nan))
-    rows = daily_use(own, np.zeros(before.timeline.n_days, dtype=bool), min_hours=12)
-    drift = DailyModel(rows, before.timeline).drift(np.ones(before.timeline.n_days, dtype=bool))
+    sides = (
+        replace(before, kwh=np.where(fitted.hours.usable, before.kwh, np.nan)),
+        replace(period.meter, kwh=np.where(period.counted, adjusted_kwh, np.nan)),
+    )
+    rows = pd.concat([daily_use(own, np.zeros(own.timeline.n_days, bool), min_hours=12) for own in sides])
+    drift = DailyModel(rows, whole).drift(in_baseline, reported)
     return drift, compare_peers(peer_rows, whole, in_baseline, reported)
 
 
@@ -219,7 +222,7 @@ def _reported(summary: dict[str, Any], reviewed: _Reviewed, hours: Hours, peer_r
     summary["adjusted_fraction"] = 1 - _share(period, adjusted_kwh)
     summary["provisional_fraction"] = 1 - _share(reviewed.provisionally_fitted.period, provisional_kwh)
 
-    drift, peers = _calibration(fitted, peer_rows)
+    drift, peers = _calibration(fitted, adjusted_kwh, peer_rows)
     summary["peers"] = len(peers.errors)
     width, summary["interval_method"] = half_width(drift, peers)
     if adjusted:

@@ -60,6 +60,16 @@ def test_a_yearly_closure_is_treated_alike_in_both_years(retrofit):
     assert saving == unreviewed.summary["provisional_fraction"]
 
 
+def test_a_summer_break_that_comes_back_is_no_drift(retrofit):
+    kwh, temp_c = retrofit
+    summer = kwh.index.month.isin([7, 8])
+    widths = []
+    for closed in (summer, summer & (kwh.index.year == 2022)):
+        summary = estimate(kwh.mask(closed, kwh * 0.4), temp_c).summary
+        widths.append(summary["high_fraction"] - summary["low_fraction"])
+    assert widths[0] < 0.25 < 0.5 < widths[1]
+
+
 def test_only_a_confirmed_event_changes_the_saving(retrofit, tmp_path):
     kwh, temp_c = retrofit
     added = 0.3 * kwh[between(kwh, *EVENT)]
