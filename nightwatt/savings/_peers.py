@@ -74,7 +74,7 @@ class DailyModel:
         typical = np.sqrt(np.mean(np.square(errors))) / max(abs(self.kwh[days].mean()), 1e-12)
         return float(typical * self._unrepeated(self.predict(baseline), blocks, reported))
 
-    def _unrepeated(self, predicted: FloatArray, blocks: list[IntArray], reported: BoolArray) -> float:
+    def _unrepeated(self, predicted: FloatArray, blocks: Iterable[IntArray], reported: BoolArray) -> float:
         """From 0 where both periods depart from the model alike, season by season, to 1 where they do not."""
         pairs = []
         for block in blocks:

@@ -19,7 +19,7 @@ _MAX_RUN_DAYS = 7
 _NIGHT = slice(0, 5)
 # Errors of real meters have far heavier tails than the normal curve that η = 3 presumes. These factors and
 # bounds were set on Cambridge 2019 for at most 3% of days in alarm.
-_DAILY_CAUTION, _DURATION_CAUTION, _RUN_CAUTION, _DOWNWARD_CAUTION = 2.4, 1.25, 1.25, 3.0
+_DAILY_CAUTION, _DURATION_CAUTION, _RUN_CAUTION, _DOWNWARD_CAUTION = 2.7, 1.25, 1.3, 3.0
 _LEAST_DAILY_SHARE, _LEAST_HOURS = 0.2, 2.0
 _LEAST_RUN_SHARE = 0.16
 _MOST_NIGHT_SHARE = 0.22
