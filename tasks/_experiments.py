@@ -77,7 +77,10 @@ def log_trials(run: Session, study: Study, keys: list[str], results: list[dict[s
         params = {"cleaning": cleaning, "split": study.split} | settings | run.identity()
         run.tracker.log_child(f"{cleaning} {given}".strip(), Log(params, metrics), time.time())
         rows.append({"cleaning": cleaning, "settings": given} | metrics)
-    ranking = pd.DataFrame(rows).sort_values("rmsle_fault_free", kind="stable")
+    # A tie, as where the training period has no fault, is no reason to change the cleaning.
+    in_use = run.workspace.settings.forecast.cleaning
+    ranking = pd.DataFrame(rows).sort_values("cleaning", key=lambda names: names != in_use, kind="stable")
+    ranking = ranking.sort_values("rmsle_fault_free", kind="stable")
     run.summary.table = ranking.drop(columns=["test_rows", "test_rows_fault_free"]).round(4)
     adoptable = ranking[ranking["cleaning"] != USER]
     cleaning, settings = study.trials[adoptable.index[0]]

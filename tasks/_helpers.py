@@ -51,8 +51,11 @@ class Helpers:
                 self._idle.put(number)
 
     def close(self) -> None:
-        for pool in self._pools:
-            pool.shutdown(kill_workers=True)
+        """An idle helper ends by itself, which lets its libraries tidy up. A busy one is not waited for."""
+        with self._idle.mutex:
+            idle = set(self._idle.queue)
+        for number, pool in enumerate(self._pools):
+            pool.shutdown(kill_workers=number not in idle)
 
 
 def _body(module: str, name: str, args: tuple[Any, ...]) -> Any:

@@ -130,7 +130,8 @@ def savings_log(session: Session) -> Log:
     for row in saved.head(5).itertuples():
         session.summary.found.append(
             f"Project {row.meter_id} saved {row.adjusted_fraction:.1%} (90% interval {row.low_fraction:.1%} "
-            f"to {row.high_fraction:.1%}), {amount(row.saving_kwh)} kWh."
+            f"to {row.high_fraction:.1%}), {amount(row.saving_kwh)} kWh"
+            + ("." if row.verdict == "good" else ", but see the warning.")
         )
     if len(saved) > 5:
         session.summary.found.append(f"{len(saved) - 5} more projects: `nightwatt export savings`.")

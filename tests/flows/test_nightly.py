@@ -175,6 +175,14 @@ def test_compare_logs_one_comparable_run_for_each_method(small, server):
     assert len({(tuple(sorted(run.data.metrics)), run.data.metrics["test_rows"]) for run in runs}) == 1
 
 
+def test_a_tie_keeps_the_cleaning_in_use(small, server):
+    from flows.compare import compare
+
+    ranking = compare(str(small), cleanings=["none", "nightwatt"]).table
+    assert ranking.rmsle_fault_free.nunique() == 1
+    assert ranking.cleaning.tolist() == ["nightwatt", "none"]
+
+
 def test_a_coming_event_ranks_meters_by_expected_reduction(small, server):
     from flows.demand_response import demand_response
 
