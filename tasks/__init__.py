@@ -4,7 +4,11 @@ Everything here is private to the application. Modules whose names start with an
 load without Prefect.
 """
 
+import gc
 import os
+
+# The libraries make millions of lasting objects as they load; fewer sweeps save a sixth of that time.
+gc.set_threshold(50_000)
 
 # The libraries read these when they are imported, and every entry point imports this package first.
 for _name, _value in {

@@ -34,13 +34,12 @@ def daily_use(meter: Meter, faulty_days: BoolArray, min_hours: int = 22) -> pd.D
 class DailyModel:
     """Day type and degree days: a fit costs microseconds, and its totals are close to the hourly model's."""
 
-    def __init__(self, rows: pd.DataFrame, timeline: Timeline) -> None:
-        rows = rows.set_index("date").reindex(timeline.dates)
-        self.kwh, temp_c = rows["kwh"].to_numpy(float), rows["temp_c"].to_numpy(float)
+    def __init__(self, kwh: FloatArray, temp_c: FloatArray, timeline: Timeline) -> None:
+        self.kwh = kwh
         degrees = np.maximum(np.column_stack([12 - temp_c, temp_c - 15]), 0) / 10
         self.terms = np.column_stack(
             [
-                np.ones(len(rows)),
+                np.ones(len(kwh)),
                 timeline.off_day,
                 timeline.year_end,
                 degrees,
@@ -68,7 +67,7 @@ class DailyModel:
         days, errors = np.flatnonzero(baseline & self.known), []
         blocks = np.array_split(days, _BLOCKS)
         for block in blocks:
-            held = np.isin(np.arange(len(baseline)), block)
+            held = np.bincount(block, minlength=len(baseline)) > 0
             predicted = self.predict(baseline & ~held)
             errors.append((self.kwh - predicted)[held].mean())
         typical = np.sqrt(np.mean(np.square(errors))) / max(abs(self.kwh[days].mean()), 1e-12)
@@ -78,13 +77,22 @@ class DailyModel:
         """From 0 where both periods depart from the model alike, season by season, to 1 where they do not."""
         pairs = []
         for block in blocks:
-            again = reported & self.known & np.isin(self.day_of_year, self.day_of_year[block])
+            again = reported & self.known & np.isin(self.day_of_year, self.day_of_year[block], kind="table")
             if again.sum() >= len(block) / 2:
                 pairs.append([self.log_error(predicted, days) for days in (block, np.flatnonzero(again))])
         if len(pairs) < _BLOCKS - 1 or np.isnan(pairs).any():
             return 1.0
         then, now = (np.array(pairs) - np.mean(pairs, axis=0)).T
         return min(math.sqrt(np.sum((then - now) ** 2) / max(np.sum(then**2 + now**2), 1e-12)), 1.0)
+
+
+def daily_models(rows: pd.DataFrame, timeline: Timeline) -> dict[str, DailyModel]:
+    """``rows`` come from ``daily_use``."""
+    if rows.empty:
+        return {}
+    wide = rows.pivot(index="date", columns="meter_id", values=["kwh", "temp_c"]).reindex(timeline.dates)
+    kwh, temp_c = (wide[name].to_numpy(float).T for name in ("kwh", "temp_c"))
+    return {name: DailyModel(kwh[i], temp_c[i], timeline) for i, name in enumerate(wide["kwh"])}
 
 
 @dataclass(frozen=True)
@@ -99,8 +107,7 @@ class Peers:
 def compare_peers(rows: pd.DataFrame, timeline: Timeline, baseline: BoolArray, reported: BoolArray) -> Peers:
     """``rows`` come from ``daily_use``. The masks mark the project's baseline and reporting days."""
     errors, drifts, ratios = [], [], {}
-    for meter_id, own in rows.groupby("meter_id") if len(rows) else ():
-        model = DailyModel(own, timeline)
+    for meter_id, model in daily_models(rows, timeline).items():
         if (model.known & baseline).sum() < _MIN_BASELINE_DAYS or (
             model.known & reported
         ).sum() < _MIN_REPORTED_SHARE * reported.sum():

@@ -18,7 +18,7 @@ from nightwatt.savings._adjustment import Adjustment
 from nightwatt.savings._baseline import Baseline, Model, fit_baseline
 from nightwatt.savings._events import EVENT_COLUMNS, Dates, Detector, Reporting, attempt, detect, event_table
 from nightwatt.savings._fit_report import MIN_BASELINE_DAYS, Hours
-from nightwatt.savings._peers import DailyModel, Peers, compare_peers, daily_use
+from nightwatt.savings._peers import Peers, compare_peers, daily_models, daily_use
 from nightwatt.savings._periods import Fitted, fit_period, reporting_period
 from nightwatt.savings._reviews import Review, latest_decisions, open_candidates
 from nightwatt.savings._typical_year import normalised_saving
@@ -197,7 +197,7 @@ def _calibration(fitted: Fitted, adjusted_kwh: FloatArray, peer_rows: pd.DataFra
         replace(period.meter, kwh=np.where(period.counted, adjusted_kwh, np.nan)),
     )
     rows = pd.concat([daily_use(own, np.zeros(own.timeline.n_days, bool), min_hours=12) for own in sides])
-    drift = DailyModel(rows, whole).drift(in_baseline, reported)
+    drift = daily_models(rows, whole)[before.meter_id].drift(in_baseline, reported)
     return drift, compare_peers(peer_rows, whole, in_baseline, reported)
 
 
