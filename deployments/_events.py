@@ -9,6 +9,7 @@ from filelock import FileLock
 
 from nightwatt import InputError
 from nightwatt._timeline import Timeline
+from nightwatt._words import did_you_mean
 from nightwatt.savings._reviews import Review, latest_decisions, open_candidates
 from schemas.lists import read_projects, read_review_list, read_reviews
 from schemas.settings import SettingsError
@@ -72,6 +73,7 @@ def list_events(workspace: Workspace, meter_id: str | None) -> None:
 
 def decide(workspace: Workspace, meter_id: str, day: date, confirmed: bool, given: Correction) -> None:
     """``day`` picks the event: the one that starts nearest to it, of those that include it or nearly do."""
+    _check_project(workspace, meter_id)
     events = _current(workspace).query("meter_id == @meter_id").to_dict("records")
     near = [e for e in events if e["start"] - _NEAR <= day and (e["end"] is None or day <= e["end"] + _NEAR)]
     if not near:
@@ -92,14 +94,22 @@ def decide(workspace: Workspace, meter_id: str, day: date, confirmed: bool, give
     )
 
 
-def add_event(workspace: Workspace, meter_id: str, start: date, given: Correction) -> None:
-    if meter_id not in {project.meter_id for project in read_projects(workspace.root / "projects.csv").rows}:
+def _check_project(workspace: Workspace, meter_id: str) -> None:
+    known = [project.meter_id for project in read_projects(workspace.root / "projects.csv").rows]
+    if meter_id not in known:
         raise SettingsError(
             f"Meter {meter_id!r} has no project in projects.csv, so it has no saving to adjust."
+            + did_you_mean(meter_id, known)
         )
+
+
+def add_event(workspace: Workspace, meter_id: str, start: date, given: Correction) -> None:
+    _check_project(workspace, meter_id)
     if not (given.end or given.permanent):
         raise SettingsError("Give the event's last day with --end, or say --permanent.")
     _record(workspace, meter_id, (start, given.end), True, given.note or "", (start, given.end))
+    if (as_of := workspace.store.manifest().stage("savings").as_of) and start > as_of:
+        say(f"It has no effect yet: the savings run to {as_of}.")
 
 
 def _record(

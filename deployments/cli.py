@@ -259,8 +259,6 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
-    from schemas.settings import SettingsError
-
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -273,6 +271,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("Stopped. The stored tables are whole, and the next run finishes the job.")
         return FAILED
     except (NightwattError, OSError) as error:
+        from schemas.settings import SettingsError
+
         say(str(error))
         return WRONG_USAGE if isinstance(error, SettingsError) else FAILED
     except Exception as error:

@@ -1,7 +1,9 @@
 """Numbers and names as they appear in sentences and file names."""
 
+import difflib
 import hashlib
 import re
+from collections.abc import Iterable
 
 
 def amount(value: float) -> str:
@@ -26,3 +28,10 @@ def slug(name: str) -> str:
     """A file name for an id, which may hold anything. The hash parts ids that differ in case or signs."""
     plain = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
     return f"{plain or 'id'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence to append, with its leading space, or nothing."""
+    by_case = {other.lower(): other for other in known}
+    close = difflib.get_close_matches(name.lower(), by_case, n=1, cutoff=0.55)
+    return f" Did you mean {by_case[close[0]]!r}?" if close else ""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from nightwatt import InputError
 from nightwatt._methods import CLEANINGS, Cleaning
-from nightwatt._words import counted
+from nightwatt._words import counted, some
 from nightwatt.forecast._long_horizon import default_split
 from nightwatt.forecast._study import USER
 from schemas.lists import UserLabel, read_labels
@@ -84,14 +84,15 @@ def log_trials(run: Session, study: Study, keys: list[str], results: list[dict[s
     run.summary.table = ranking.drop(columns=["test_rows", "test_rows_fault_free"]).round(4)
     adoptable = ranking[ranking["cleaning"] != USER]
     cleaning, settings = study.trials[adoptable.index[0]]
-    adopt = f'cleaning = "{cleaning}"' + "".join(
-        f", lightgbm.{name} = {value}" for name, value in settings.items()
-    )
-    best = ranking.iloc[0]
+    best, scores = ranking.iloc[0], ranking["rmsle_fault_free"]
+    tied = ranking["cleaning"][scores == scores.iloc[0]].iloc[1:].tolist()
     run.summary.found += [
         f"Best on fault-free test rows: {best['cleaning']} {best['settings']}".rstrip()
-        + f", RMSLE {best['rmsle_fault_free']:.4f}.",
-        f"To adopt the best built-in method, set under [forecast] in nightwatt.toml: {adopt}",
+        + f", RMSLE {best['rmsle_fault_free']:.4f}"
+        + (f", tied with {some(tied)}." if tied else "."),
+        "To adopt the best built-in method, set under [forecast] in nightwatt.toml:",
+        f'cleaning = "{cleaning}"',
+        *(f"lightgbm.{name} = {value}" for name, value in settings.items()),
     ]
     if study.labels and "roc_auc" not in ranking:
         run.summary.notes.append(

@@ -1,6 +1,7 @@
 """What each stage tells the summary and logs to MLflow."""
 
 import json
+from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date, timedelta
 from functools import partial
@@ -11,11 +12,12 @@ import pandas as pd
 
 from nightwatt._words import amount, counted, slug, some
 from nightwatt.forecast._scores import portfolio_errors
+from nightwatt.readers._weather import EVERY_SITE
 from nightwatt.report._svg import Line, line_chart
 from tasks._export import with_local_times, write_csv
 from tasks._registry import register
 from tasks._session import Session
-from tasks._store import Result
+from tasks._store import Manifest, Result, Store
 from tasks._tracking import Log
 from tasks.forecast import issued_keys, stored_model
 
@@ -38,9 +40,29 @@ def _write(
         (folder / "charts" / f"{slug(name)}.svg").write_text(svg, encoding="utf-8")
 
 
+def _weather_notes(store: Store, manifest: Manifest) -> list[str]:
+    notes, sites = [], defaultdict(list)
+    for series in manifest.meters.values():
+        sites[series.site_id].append(series)
+    for site, meters in sorted(sites.items()):
+        keys = [manifest.weather[owner].key for owner in (site, EVERY_SITE) if owner in manifest.weather]
+        until = store.read("weather", keys)["timestamp"].max().date() if keys else date.min
+        later = (own for own in meters if own.last_complete_day and (own.last_complete_day - until).days > 2)
+        if any("temp_c" not in store.arrow("readings", own.key).column_names for own in later):
+            notes.append(
+                f"Site {site} has no weather {f'after {until}' if keys else 'in inbox/weather'}. Hours "
+                "without it count in no saving, and their labels, charts and forecasts do not allow for it."
+            )
+    if strangers := sorted(manifest.weather.keys() - sites.keys() - {EVERY_SITE}):
+        notes.append(f"There is weather for {some(strangers)}, but meters.csv puts no meter at such a site.")
+    return notes
+
+
 def ingest_log(session: Session, outcome: Result) -> Log:
     totals, summary, manifest = outcome.facts["totals"], session.summary, session.workspace.store.manifest()
     summary.notes += outcome.notes
+    if summary.flow == "nightly" and not outcome.facts["new_readings"]:
+        summary.notes.append("No new meter data has arrived since the last run.")
     summary.failures += outcome.failures
     if totals["files_read"]:
         summary.found.append(
@@ -48,18 +70,7 @@ def ingest_log(session: Session, outcome: Result) -> Log:
             f"{totals['quarantined']:,} quarantined. "
             f"The store holds {counted(len(manifest.meters), 'meter')}."
         )
-    sites = {series.site_id for series in manifest.meters.values()}
-    for site in sorted(sites - manifest.weather.keys())[:5] if "" not in manifest.weather else ():
-        keys = (series.key for series in manifest.meters.values() if series.site_id == site)
-        if any("temp_c" not in session.workspace.store.arrow("readings", key).column_names for key in keys):
-            summary.notes.append(
-                f"Site {site} has no weather in inbox/weather. Meters with no temperature of their own get "
-                "no savings, and their labels, charts and forecasts do not allow for the weather."
-            )
-    if strangers := sorted(manifest.weather.keys() - sites - {""}):
-        summary.notes.append(
-            f"There is weather for {some(strangers)}, but meters.csv puts no meter at such a site."
-        )
+    summary.notes += _weather_notes(session.workspace.store, manifest)
 
     def files(folder: Path) -> None:
         (folder / "validation.json").write_text(json.dumps(outcome.facts["validation"], indent=1))
@@ -129,9 +140,11 @@ def savings_log(session: Session) -> Log:
     )
     for row in saved.head(5).itertuples():
         session.summary.found.append(
-            f"Project {row.meter_id} saved {row.adjusted_fraction:.1%} (90% interval {row.low_fraction:.1%} "
+            f"Project {row.meter_id}: a saving of {row.adjusted_fraction:.1%} "
+            f"(90% interval {row.low_fraction:.1%} "
             f"to {row.high_fraction:.1%}), {amount(row.saving_kwh)} kWh"
-            + ("." if row.verdict == "good" else ", but see the warning.")
+            + (", which cannot be told from zero" if row.low_fraction <= 0 <= row.high_fraction else "")
+            + ("." if row.verdict == "good" else "; see the warning.")
         )
     if len(saved) > 5:
         session.summary.found.append(f"{len(saved) - 5} more projects: `nightwatt export savings`.")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt._meter import Meter
-from nightwatt._words import amount, counted, some
+from nightwatt._words import amount, counted, did_you_mean, some
 from nightwatt.demand_response._tables import prediction_tables
 from nightwatt.demand_response._windows import BaselineRule, Load, Window, event_window
 from schemas.lists import DrEvent, read_dr_events
@@ -53,7 +53,7 @@ def plan_events(workspace: Workspace, batches: list[Batch]) -> Plan:
         else:
             own.append(event)
     failures += [
-        f"dr_events.csv: there are no readings of meter {m!r}. Check its id."
+        f"dr_events.csv: there are no readings of meter {m!r}. Check its id.{did_you_mean(m, stored)}"
         for m in by_meter
         if m not in stored
     ]
@@ -151,27 +151,32 @@ def coming_event_day(workspace: Workspace, day: date | None) -> tuple[date, date
     )
     days, last = sorted({event_day(workspace, event) for event in listed.rows}), last_complete_day(manifest)
     today = datetime.now(ZoneInfo(workspace.settings.timezone)).date()
-    coming = (
-        [d for d in days if d == day]
-        if day
-        else [d for d in days if d >= today] or [d for d in days if d > last]
-    )
+    # With readings that lag far behind the calendar, it is the next event after them that can be predicted.
+    first = today if today - last <= timedelta(7) else last + timedelta(1)
+    coming = [d for d in days if (d == day if day else d >= first)]
     if not coming:
-        when = f"on {day}" if day else f"after {last}, the last complete day of readings"
+        when = f"on {day}" if day else f"from {first} on"
         raise SettingsError(f"dr_events.csv has no event {when}. Add a row with meter_id, start and end.")
     return coming[0], max(coming[0], manifest.stage("discords").as_of or last)
 
 
 def rank_meters(run: Session, day: date) -> None:
-    rows = with_local_times(run.workspace.store.read("dr_reductions"), run.workspace.meter_zone)
-    rows = rows[rows["event_start"].astype(str).str.startswith(day.isoformat())]
-    run.summary.table = rows.sort_values("expected_kwh", ascending=False).round(1)
+    store, summary = run.workspace.store, run.summary
+    rows = with_local_times(store.read("dr_reductions"), run.workspace.meter_zone)
+    days = rows["event_start"].astype(str).str[:10]
+    measured = rows["meter_id"][(days < day.isoformat()) & rows["observed_kwh"].notna()].value_counts()
+    rows = rows[days == day.isoformat()]
+    rows = rows.assign(earlier_events=measured.reindex(rows["meter_id"], fill_value=0).to_numpy())
+    summary.table = rows.sort_values("expected_kwh", ascending=False).round(1)
     known = rows["expected_kwh"].dropna()
-    run.summary.found.append(
-        f"Expected reduction on {day}: {amount(known.sum())} kWh from {counted(len(known), 'meter')}."
-    )
-    if len(known) < len(rows):
-        lacking = rows["meter_id"][rows["expected_kwh"].isna()].tolist()
-        run.summary.notes.append(
-            f"No expected reduction for {some(lacking)}: it takes ordinary days and an earlier event."
-        )
+    total = f"{amount(known.sum())} kWh from {counted(len(known), 'meter')}" if len(known) else "not known"
+    summary.found.append(f"Expected reduction on {day}: {total}.")
+    labels = store.read("meter_days", filters=[("date", ">=", day - timedelta(7)), ("date", "<", day)])
+    broken = labels.groupby("meter_id")["label"].last().isin(["fault", "missing"])
+    for concerned, note in (
+        (rows["expected_kwh"].isna(), "no figure, which takes recent ordinary days and some earlier event"),
+        (rows["earlier_events"] == 0, "no earlier event, so the figure is borrowed from other meters"),
+        (rows["meter_id"].isin(broken.index[broken]), "faulty or silent on the last labelled day"),
+    ):
+        if concerned.any():
+            summary.notes.append(f"{some(rows['meter_id'][concerned].tolist())}: {note}.")

@@ -46,9 +46,10 @@ def site_discord_days(batch: Batch, profiles: list[Written]) -> Written:
                 )
                 frames.append(in_year(days.reset_index(), year).assign(site_id=site_id, fuel=fuel))
                 if year == this_year and days["ks_d"].isna().all():
+                    most = counted(int(days["meters"].max()), "meter")
                     result.notes.append(
-                        f"Site {site_id}: the KS test needs {MIN_METERS} meters, so it is skipped for {fuel} "
-                        f"({counted(rows['meter_id'].nunique(), 'meter')})."
+                        f"Site {site_id} has {most} of {fuel} with complete days. Site discord days take "
+                        f"{MIN_METERS}, so that test is skipped; each meter is still labelled."
                     )
         result.tables = {"site_days": pd.concat(frames)} if frames else {}
         return result

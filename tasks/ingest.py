@@ -17,6 +17,7 @@ from tasks._validation import validate
 from tasks._workspace import Workspace
 from tasks.merge import Merged
 
+_LISTS = ("projects.csv", "nre_reviews.csv", "dr_events.csv")
 _CHUNK_ROWS = 500_000
 """Rows validated and written at a time, which bounds the memory that a large file takes."""
 
@@ -48,6 +49,8 @@ def _read(workspace: Workspace, source: Source) -> str:
         workspace.settings.rule_for(name),
         _inbox.zone_lookup(workspace, name),
     )
+    if path.name in _LISTS:
+        raise InputError("this is a list, not readings. Move it beside nightwatt.toml.")
     if _inbox.is_weather(name):
         weather = scan_weather(path, rule, zone_of)
         chunks, suite, id_column = iter([weather.weather]), "weather", "site_id"
@@ -146,8 +149,7 @@ def commit_ingest(
     outcome.facts = {"totals": totals, "validation": validation}
     if growing:
         outcome.notes.append(f"Still being written, so left for the next run: {some(growing)}.")
-    if not any(source.key and not _inbox.is_weather(source.name) for source in read):
-        outcome.notes.append("No new meter data has arrived since the last run.")
+    outcome.facts["new_readings"] = any(source.key and not _inbox.is_weather(source.name) for source in read)
     if totals["changed"]:
         outcome.notes.append(
             f"{counted(totals['changed'], 'reading')} changed; "

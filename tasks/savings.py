@@ -10,7 +10,7 @@ import pandas as pd
 
 from nightwatt import InputError
 from nightwatt._meter import Meter
-from nightwatt._words import slug
+from nightwatt._words import did_you_mean, slug
 from nightwatt.readers._headers import squeezed
 from nightwatt.readers._weather import scan_weather
 from nightwatt.savings._peers import MOST_PEERS, daily_use
@@ -55,6 +55,7 @@ def plan_projects(workspace: Workspace, batches: list[Batch]) -> Plan:
         elif project.meter_id not in stored:
             failures.append(
                 f"projects.csv: there are no readings of meter {project.meter_id!r}. Check its id."
+                + did_you_mean(project.meter_id, stored)
             )
         elif project.meter_id in holding:
             own = [review for meter_id, review in reviews.rows if meter_id == project.meter_id]

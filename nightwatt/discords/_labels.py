@@ -106,7 +106,9 @@ def _unusual_reason(meter: Meter, odd: Oddness, day: int) -> tuple[str, str]:
         return "new level", f"a lasting change of level starts: {level}"
     if aspect == "level":
         return aspect, level
-    hour = odd.worst_hour[day]
+    # The oddest hour is odd against the rest of its day, and may lie too near its expected value to show it.
+    gap = np.nan_to_num(np.abs(kwh - expected))
+    hour = odd.worst_hour[day] if gap[odd.worst_hour[day]] >= gap.max() / 2 else gap.argmax()
     at = f"{amount(kwh[hour])} kWh at {hour:02d}:00, against {amount(expected[hour])} expected {like}"
     return (
         ("shape", f"a shape unlike any other day's, with {at}")

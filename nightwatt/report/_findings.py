@@ -38,6 +38,14 @@ def _finding(
     }
 
 
+def _reason(run: pd.DataFrame) -> str:
+    """The size covers the whole run, so a reason that covers less says so."""
+    reasons = run["reason"]
+    return str(
+        reasons.iloc[-1] if reasons.nunique() == 1 else f"on the last of {len(run)} days: {reasons.iloc[-1]}"
+    )
+
+
 def findings(as_of: date, days: pd.DataFrame, alarms: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
     """From recent rows of ``meter_days`` and the alarms of ``load_shapes``, and from ``nre_events``.
 
@@ -45,7 +53,7 @@ def findings(as_of: date, days: pd.DataFrame, alarms: pd.DataFrame, events: pd.D
     ``open`` for an event that awaits review. Within a state, the largest in kWh comes first.
     """
     found = [
-        _finding(run, label, run["reason"].iloc[-1], run["difference_kwh"].sum(min_count=1))
+        _finding(run, label, _reason(run), run["difference_kwh"].sum(min_count=1))
         | {"scope": run["scope"].iloc[-1]}
         for label in ("fault", "unusual")
         for run in _last_runs(days[days["label"] == label])

@@ -7,6 +7,7 @@ import numpy as np
 
 from nightwatt._arrays import BoolArray, FloatArray
 from nightwatt._meter import Meter
+from nightwatt._words import counted
 from nightwatt.discords._faults import find_faults
 from nightwatt.savings._reviews import Review
 
@@ -37,7 +38,7 @@ class Hours:
         words = {"missing": "without readings", "fault": "with faults", "weather": "without weather"}
         words |= {"variable": "without a variable", "event": "in confirmed events"}
         days = {words[name]: round(hours.sum() / 24) for name, hours in self.left_out.items()}
-        return ", ".join(f"{count} days {cause}" for cause, count in days.items() if count)
+        return ", ".join(f"{counted(count, 'day')} {cause}" for cause, count in days.items() if count)
 
 
 def usable_hours(meter: Meter, events: Sequence[Review] = ()) -> Hours:

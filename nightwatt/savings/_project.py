@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from nightwatt import _words
 from nightwatt._arrays import BoolArray, FloatArray, mean
 from nightwatt._errors import InputError, NotEnoughDataError
 from nightwatt._meter import Meter, meter_from_series
@@ -66,6 +67,7 @@ _FIT_FIGURES = [
     "towt_cvrmse",
     "outside_temperature_fraction",
 ]
+_FEWEST_REPORTING_DAYS = 28
 _LEFT_OUT = ("missing", "fault", "weather", "variable")
 
 
@@ -121,6 +123,8 @@ def project_savings(
     days = baseline_hours.days(before)
     if days < MIN_BASELINE_DAYS:
         verdict = _fit_report.shortfall(baseline_hours, days)
+        if start > meter.timeline.last + timedelta(1):
+            verdict += f"; the works start on {start}, and the readings end on {meter.timeline.last}"
         fit = {"model": model, "days": days, "verdict": verdict} | dict.fromkeys(_FIT_FIGURES, np.nan)
         return Savings(summary | {"verdict": verdict}, fit)
 
@@ -263,6 +267,9 @@ def _cautions(
         yield f"weak adjustment: {adjusted.weakness}"
     if np.isnan(summary["raw_fraction"]):
         yield "no fractions: the baseline's net load is near or below zero"
+    if summary["hours"] < 24 * _FEWEST_REPORTING_DAYS:
+        days = _words.counted(round(summary["hours"] / 24), "reporting day")
+        yield f"too early to tell: it rests on {days}"
     if hours.usable.mean() < 0.9:
         yield f"{1 - hours.usable.mean():.0%} of reporting hours are left out ({hours.lacks()})"
     provisional = summary["provisional_fraction"]

@@ -8,7 +8,7 @@ import pytest
 
 from deployments.cli import main
 from nightwatt import NotEnoughDataError
-from tests.portfolio import ZONE, configure, drop, table, workspace
+from tests.portfolio import ZONE, configure, drop, small_portfolio, table, workspace
 
 HOURS = pd.date_range("2024-01-15", periods=48, freq="h", tz=ZONE)
 LOAD = pd.DataFrame({"kwh": np.tile([1.0, 3, 2], 16)}, HOURS)
@@ -129,3 +129,11 @@ def test_a_run_with_nothing_to_work_on_names_the_refused_file(run, tmp_path, cap
     with pytest.raises(NotEnoughDataError):
         run(tmp_path)
     assert "gas.csv: the values are volumes" in capsys.readouterr().err
+
+
+def test_weather_that_stops_and_a_misplaced_list_are_named(ingest, tmp_path):
+    kwh, temp_c = small_portfolio()
+    drop(workspace(tmp_path, kwh, temp_c[:"2024-02-29"]), "meters/projects.csv", "meter_id,start,end\n")
+    summary = ingest(tmp_path)
+    assert "no weather after 2024-02-29" in summary.notes[0]
+    assert "Move it beside nightwatt.toml" in summary.failures[0]

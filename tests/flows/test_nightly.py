@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
@@ -165,7 +166,8 @@ def test_compare_logs_one_comparable_run_for_each_method(small, server):
     assert set(ranking.index) == {"none", "2sd", "aldi", "aldi_plus", "nightwatt", "user"}
     assert ranking.rmsle_fault_free["nightwatt"] < 0.5 * ranking.rmsle_fault_free["none"]
     assert ranking.roc_auc["nightwatt"] == 1
-    assert 'cleaning = "nightwatt"' in summary.found[-1] and "num_leaves = 15" in summary.found[-1]
+    adopted = tomllib.loads("\n".join(summary.found[-3:]))
+    assert adopted == {"cleaning": "nightwatt", "lightgbm": {"rounds": 20, "num_leaves": 15}}
     client = connect(small)
     runs = client.search_runs(
         [client.get_run(summary.mlflow_run_id).info.experiment_id],
@@ -188,7 +190,10 @@ def test_a_coming_event_ranks_meters_by_expected_reduction(small, server):
 
     with (small / "dr_events.csv").open("a") as events:
         events.write("a,2024-03-21 14:00,2024-03-21 16:00\nb,2024-03-21 13:00,2024-03-21 16:00\n")
-    ranking = demand_response(str(small)).table
+        events.write("a,2099-01-01 14:00,2099-01-01 16:00\n")
+    summary = demand_response(str(small))
+    ranking = summary.table
+    assert summary.notes == ["b: no earlier event, so the figure is borrowed from other meters."]
     assert set(ranking.meter_id) == {"a", "b"}
     assert ranking.expected_kwh.notna().all() and ranking.expected_kwh.is_monotonic_decreasing
 

@@ -175,3 +175,11 @@ def test_a_decision_survives_moved_dates_but_hides_no_other_event():
     moved, other = (date(2023, 6, 3), date(2023, 7, 18)), (date(2023, 6, 25), date(2023, 6, 26))
     assert open_candidates([moved, other], [Review(*EVENT, False)], timeline) == [other]
     assert open_candidates([(EVENT[0], None)], [Review(*EVENT)], timeline) == [(date(2023, 7, 20), None)]
+
+
+def test_a_few_reporting_days_are_too_early_to_tell(retrofit):
+    kwh, temp_c = retrofit
+    assert (
+        estimate(kwh[:"2023-02-09"], temp_c).summary["verdict"]
+        == "too early to tell: it rests on 4 reporting days"
+    )
