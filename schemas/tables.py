@@ -95,9 +95,9 @@ TABLES = {
         "meter_id",
         "meter_id:text baseline_kwh observed_kwh raw_fraction adjusted_fraction provisional_fraction "
         "low_fraction high_fraction interval_method:text verdict:text site_id:text fuel:text start:date "
-        "end:date "
-        "adjusted_kwh saving_kwh cost co2_kg normalised_kwh normalised_fraction guideline14_half_width "
-        "peers:int hours:int missing_hours:int fault_hours:int weather_hours:int variable_hours:int",
+        "end:date adjusted_kwh saving_kwh cost co2_kg normalised_kwh normalised_fraction "
+        "guideline14_half_width peers:int hours:int missing_hours:int fault_hours:int weather_hours:int "
+        "variable_hours:int",
     ),
     "monthly_savings": _table(
         "savings",

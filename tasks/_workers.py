@@ -11,6 +11,7 @@ from loky import cpu_count
 from prefect import Task
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.utilities.callables import get_call_parameters
 
 from schemas.settings import ComputeSettings, SettingsError
 from tasks._helpers import Helpers
@@ -27,7 +28,7 @@ def open_workers(settings: ComputeSettings) -> Iterator[Submit]:
     count = settings.workers or min(cpu_count(), _MOST_DEFAULT_WORKERS)
     if settings.dask:
         with _dask_runner(settings.dask, count) as cluster:
-            yield lambda task, args: cluster.submit(task, _by_name(task, args))
+            yield lambda task, args: cluster.submit(task, get_call_parameters(task.fn, args, {}))
         return
     threads: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=count)
     with threads, closing(Helpers(count - 1)) as helpers:
@@ -41,11 +42,7 @@ def open_workers(settings: ComputeSettings) -> Iterator[Submit]:
 
             return stage_task(body)
 
-        yield lambda task, args: threads.submit(delegated(task), _by_name(task, args))
-
-
-def _by_name(task: Task[..., Any], args: tuple[Any, ...]) -> dict[str, Any]:
-    return dict(signature(task.fn).bind(*args).arguments)
+        yield lambda task, args: threads.submit(delegated(task), get_call_parameters(task.fn, args, {}))
 
 
 def _dask_runner(address: str, count: int) -> TaskRunner[Any]:

@@ -32,7 +32,7 @@ def label_training_period(batch: Batch, split: date, n_meters: int, study_id: st
 
 @stage_task
 def add_site_tests(root: Path, keys: list[str], p_value: float, labels: list[UserLabel]) -> str:
-    """Adds the site tests and the user's labels. If these name bad days alone, the other days are good."""
+    """Adds the site tests and the user's labels. With bad days alone, their meters' others are good."""
     store, seconds = Store(root), Counter[str]()
     for key in keys:
         seconds.update(store.part(key).facts)

@@ -95,8 +95,8 @@ class MeterScan:
         # Sheets that cover the same times are several meters; sheets that follow each other are one.
         times = np.concatenate([np.unique(table.clock.stamps.wall_s) for table in tables])
         by_sheet = len(tables) > 1 and len(np.unique(times)) < 0.75 * len(times)
+        chosen = self.rule.meter_id or self.folder
         for table, source in zip(tables, found, strict=True):
-            chosen = self.rule.meter_id or self.folder
             table.name_meters(source.sheet if by_sheet else chosen or stem(name), bool(chosen))
         return tables
 

@@ -101,7 +101,8 @@ def test_only_a_confirmed_event_changes_the_saving(retrofit, tmp_path):
     assert 1 - hours.adjusted_kwh.sum() / hours.baseline_kwh.sum() == pytest.approx(
         summary["adjusted_fraction"]
     )
-    assert "=1+1" in book.get_sheet_by_name("Events").to_python()[1]
+    names, event_row = book.get_sheet_by_name("Events").to_python()
+    assert event_row[names.index("note")] == "=1+1"
     assert book.get_sheet_by_name("Inputs").to_python()[1][-1] == "{=1}"
 
 
