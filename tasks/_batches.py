@@ -18,7 +18,7 @@ from nightwatt.readers._meter_table import VARIABLE
 from nightwatt.readers._weather import EVERY_SITE
 from schemas.lists import MeterFacts
 from schemas.settings import Settings
-from tasks._store import Store, fingerprint
+from tasks._store import Manifest, Store, fingerprint
 from tasks._workspace import Site, Workspace
 
 _BATCH_METERS = 48
@@ -138,6 +138,11 @@ def _site_weather(root: Path, keys: tuple[str, ...], timeline: Timeline) -> tupl
     return hourly[0], hourly[1]
 
 
+def weather_keys(manifest: Manifest, site_id: str) -> tuple[str, ...]:
+    """The site's own weather, and then that which is for every site."""
+    return tuple(manifest.weather[owner].key for owner in (site_id, EVERY_SITE) if owner in manifest.weather)
+
+
 def plan_batches(workspace: Workspace, as_of: date, only: Iterable[str] | None = None) -> list[Batch]:
     """Every meter with readings by ``as_of``, in batches that do not cross sites. ``only`` names sites."""
     manifest = workspace.store.manifest()
@@ -155,9 +160,7 @@ def plan_batches(workspace: Workspace, as_of: date, only: Iterable[str] | None =
             workspace.site(site_id),
             name,
             tuple(meters),
-            tuple(
-                manifest.weather[owner].key for owner in (site_id, EVERY_SITE) if owner in manifest.weather
-            ),
+            weather_keys(manifest, site_id),
         )
         for site_id in sorted(sites)
         for name, meters in buckets(sites[site_id]).items()

@@ -14,6 +14,7 @@ from nightwatt._words import amount, counted, slug, some
 from nightwatt.forecast._scores import portfolio_errors
 from nightwatt.readers._weather import EVERY_SITE
 from nightwatt.report._svg import Line, line_chart
+from tasks._batches import weather_keys
 from tasks._export import with_local_times, write_csv
 from tasks._registry import register
 from tasks._session import Session
@@ -45,7 +46,7 @@ def _weather_notes(store: Store, manifest: Manifest) -> list[str]:
     for series in manifest.meters.values():
         sites[series.site_id].append(series)
     for site, meters in sorted(sites.items()):
-        keys = [manifest.weather[owner].key for owner in (site, EVERY_SITE) if owner in manifest.weather]
+        keys = weather_keys(manifest, site)
         until = store.read("weather", keys)["timestamp"].max().date() if keys else date.min
         later = (own for own in meters if own.last_complete_day and (own.last_complete_day - until).days > 2)
         if any("temp_c" not in store.arrow("readings", own.key).column_names for own in later):
