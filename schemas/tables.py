@@ -107,7 +107,8 @@ TABLES = {
     "portfolio_savings": _table(
         "savings",
         "fuel",
-        "fuel:text projects:int baseline_kwh saving_kwh adjusted_fraction low_kwh high_kwh cost co2_kg",
+        "fuel:text projects:int baseline_kwh saving_kwh adjusted_fraction low_kwh high_kwh cost co2_kg "
+        "cautioned_projects:int cautioned_kwh",
     ),
     "workbooks": _table(None, "meter_id", "meter_id:text xlsx:bytes"),
     "training_rows": _table(None, "meter_id", "meter_id:text", open_ended=True),

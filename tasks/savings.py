@@ -14,6 +14,7 @@ from nightwatt._words import did_you_mean, slug
 from nightwatt.readers._headers import squeezed
 from nightwatt.readers._weather import scan_weather
 from nightwatt.savings._peers import MOST_PEERS, daily_use
+from nightwatt.savings._portfolio import portfolio_totals
 from nightwatt.savings._project import Savings, project_savings
 from nightwatt.savings._reviews import Review
 from nightwatt.savings._workbook import write_workbook
@@ -174,23 +175,10 @@ def _tables(batch: Batch, meter: Meter, savings: Savings) -> dict[str, pd.DataFr
 
 @stage_task
 def total_savings(root: Path, keys: list[str], failures: list[str], notes: list[str]) -> Written:
-    """The bounds are summed, as if all projects erred the same way, because at one site they largely do."""
     store = Store(root)
 
     def compute() -> Result:
-        rows = store.read("savings", keys).dropna(subset="saving_kwh")
-        rows = rows.assign(
-            projects=1, **{f"{n}_kwh": rows[f"{n}_fraction"] * rows["baseline_kwh"] for n in ("low", "high")}
-        )
-        columns = ["projects", "baseline_kwh", "saving_kwh", "low_kwh", "high_kwh", "cost", "co2_kg"]
-        totals = (
-            pd.concat([rows, rows.assign(fuel="all")])
-            .groupby("fuel")[columns]
-            .sum(skipna=False)
-            .reset_index()
-        )
-        totals["adjusted_fraction"] = totals["saving_kwh"] / totals["baseline_kwh"]
-        return Result({"portfolio_savings": totals}, notes, failures)
+        return Result({"portfolio_savings": portfolio_totals(store.read("savings", keys))}, notes, failures)
 
     return Written(
         WHOLE_PORTFOLIO, {"total": store.cached(("total", sorted(keys), failures, notes), compute)}

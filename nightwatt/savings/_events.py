@@ -32,7 +32,7 @@ EVENT_COLUMNS = [
     "note",
 ]
 
-_MIN_DAY_HOURS = 20
+MIN_DAY_HOURS = 20
 _SITE_MOVED_SHARE, _LEAST_SITE_SHIFT = 1 / 3, 0.03
 
 
@@ -53,6 +53,12 @@ class Reporting:
         first, last = (list(self.parts.values())[i] for i in (0, -1))
         return adjust(self.meter, self.baseline_kwh, first - last, self.counted, self.inside(events))
 
+    def share(self, kwh: FloatArray) -> float:
+        """Of the baseline. NaN where that sums to nearly nothing, as a solar site's net load can."""
+        baseline = self.baseline_kwh[self.counted]
+        meaningful = baseline.sum() > 0.2 * np.abs(baseline).sum()
+        return float(kwh[self.counted].sum() / baseline.sum()) if meaningful else np.nan
+
     def by_day(self, kwh: FloatArray) -> FloatArray:
         timeline = self.meter.timeline
         return np.asarray(
@@ -70,7 +76,7 @@ def detect(period: Reporting, detector: Detector) -> list[Dates]:
 
 def _daily(period: Reporting) -> Daily:
     meter, baseline = period.meter, period.by_day(period.baseline_kwh)
-    enough = period.by_day(np.ones(len(meter.kwh))) >= _MIN_DAY_HOURS
+    enough = period.by_day(np.ones(len(meter.kwh))) >= MIN_DAY_HOURS
     # Summer heating and net loads come near zero, where a ratio means nothing. Lifting both sides tames it.
     typical = period.by_day(np.abs(period.baseline_kwh)).sum() / max(enough.sum(), 1)
     lift = np.maximum(0.4 * typical - baseline, 0) + 1e-9
@@ -134,12 +140,13 @@ def event_table(
         against = {"confirmed": adjusted, "candidate": provisional}.get(status) or attempt(
             period, [*confirmed, (start, end)]
         )
-        impact = float((meter.kwh - against.kwh)[hours].sum()) if against else np.nan
+        added_kwh = np.where(hours, meter.kwh - against.kwh, 0) if against else np.full(len(hours), np.nan)
+        impact = float(added_kwh.sum())
         own = impact / max(float(np.abs(period.baseline_kwh[hours]).sum()), 1e-12)
         shift = site_shift(peers, dates[meter.timeline.days_between(start, end)], quiet)
         moved = shift * np.sign(own) >= max(_SITE_MOVED_SHARE * abs(own), _LEAST_SITE_SHIFT)
         kind = "permanent" if end is None else "short" if end - start < timedelta(2) else "temporary"
-        fraction = impact / period.baseline_kwh[period.counted].sum()
+        fraction = period.share(added_kwh)
         table.append(
             (
                 start,

@@ -17,7 +17,7 @@ from nightwatt.discords._faults import find_faults
 from nightwatt.savings import _fit_report
 from nightwatt.savings._adjustment import Adjustment
 from nightwatt.savings._baseline import Baseline, Model, fit_baseline
-from nightwatt.savings._events import EVENT_COLUMNS, Dates, Detector, Reporting, attempt, detect, event_table
+from nightwatt.savings._events import EVENT_COLUMNS, Dates, Detector, attempt, detect, event_table
 from nightwatt.savings._fit_report import MIN_BASELINE_DAYS, Hours
 from nightwatt.savings._peers import Peers, compare_peers, daily_models, daily_use
 from nightwatt.savings._periods import Fitted, fit_period, reporting_period
@@ -205,13 +205,6 @@ def _calibration(fitted: Fitted, adjusted_kwh: FloatArray, peer_rows: pd.DataFra
     return drift, compare_peers(peer_rows, whole, in_baseline, reported)
 
 
-def _share(period: Reporting, kwh: FloatArray) -> float:
-    """Of the baseline. NaN where that sums to nearly nothing, as a solar site's net load can."""
-    baseline = period.baseline_kwh[period.counted]
-    meaningful = baseline.sum() > 0.2 * np.abs(baseline).sum()
-    return float(kwh[period.counted].sum() / baseline.sum()) if meaningful else np.nan
-
-
 def _reported(summary: dict[str, Any], reviewed: _Reviewed, hours: Hours, peer_rows: pd.DataFrame) -> Savings:
     """Fills in the summary's figures."""
     fitted, adjusted, period = reviewed.fitted, reviewed.adjusted, reviewed.fitted.period
@@ -222,16 +215,16 @@ def _reported(summary: dict[str, Any], reviewed: _Reviewed, hours: Hours, peer_r
     for name, kwh in (("baseline", period.baseline_kwh), ("observed", meter.kwh), ("adjusted", adjusted_kwh)):
         summary[f"{name}_kwh"] = float(kwh[counted].sum())
     summary["saving_kwh"] = summary["baseline_kwh"] - summary["adjusted_kwh"]
-    summary["raw_fraction"] = 1 - _share(period, meter.kwh)
-    summary["adjusted_fraction"] = 1 - _share(period, adjusted_kwh)
-    summary["provisional_fraction"] = 1 - _share(reviewed.provisionally_fitted.period, provisional_kwh)
+    summary["raw_fraction"] = 1 - period.share(meter.kwh)
+    summary["adjusted_fraction"] = 1 - period.share(adjusted_kwh)
+    summary["provisional_fraction"] = 1 - reviewed.provisionally_fitted.period.share(provisional_kwh)
 
     drift, peers = _calibration(fitted, adjusted_kwh, peer_rows)
     summary["peers"] = len(peers.errors)
     width, summary["interval_method"] = half_width(drift, peers)
     if adjusted:
         saved_in_events = np.where(period.inside(reviewed.confirmed), period.baseline_kwh - adjusted_kwh, 0)
-        width = math.hypot(width, adjusted.doubt * _share(period, saved_in_events))
+        width = math.hypot(width, adjusted.doubt * period.share(saved_in_events))
     summary["low_fraction"], summary["high_fraction"] = interval(summary["adjusted_fraction"], width)
     rho = lag_one_autocorrelation(before.kwh - fitted.baseline.held_out_kwh)
     summary["guideline14_half_width"] = guideline_14(

@@ -12,19 +12,18 @@ import pandas as pd
 
 from nightwatt._arrays import BoolArray, FloatArray
 from nightwatt._meter import Meter
-from nightwatt.savings._events import Dates, Reporting
+from nightwatt.savings._events import MIN_DAY_HOURS, Dates, Reporting
 
 _LONGEST = timedelta(3)
 """From first day to last. The baseline learns longer closures as seasons."""
 _LEAST_DEPARTURE = 0.2
-_MIN_DAY_HOURS = 20
 
 
 def _departures(meter: Meter, expected_kwh: FloatArray, counted: BoolArray) -> pd.Series:
     """By date, the ratio of actual to expected use against that of the four weeks around, less one."""
     day, n_days = meter.timeline.day[counted], meter.timeline.n_days
     actual, expected = (np.bincount(day, kwh[counted], n_days) for kwh in (meter.kwh, expected_kwh))
-    known = (np.bincount(day, minlength=n_days) >= _MIN_DAY_HOURS) & (expected > 0)
+    known = (np.bincount(day, minlength=n_days) >= MIN_DAY_HOURS) & (expected > 0)
     ratio = pd.Series(actual / np.where(known, expected, np.nan), meter.timeline.dates)
     return ratio / ratio.rolling(29, min_periods=1, center=True).median() - 1
 

@@ -9,6 +9,7 @@ from nightwatt._timeline import Timeline
 from nightwatt.savings import Review, estimate_savings
 from nightwatt.savings._fit_report import fit_statistics
 from nightwatt.savings._peers import Peers
+from nightwatt.savings._portfolio import portfolio_totals
 from nightwatt.savings._reviews import open_candidates
 from nightwatt.savings._towt import fit_towt
 from nightwatt.savings._uncertainty import guideline_14, half_width
@@ -184,3 +185,29 @@ def test_a_few_reporting_days_are_too_early_to_tell(retrofit):
         estimate(kwh[:"2023-02-09"], temp_c).summary["verdict"]
         == "too early to tell: it rests on 4 reporting days"
     )
+
+
+def test_a_net_load_near_zero_gives_kwh_and_no_fraction_anywhere():
+    kwh, temp_c = building(FIRST, LAST)
+    added = 20.0 * between(kwh, *EVENT)
+    found = estimate(kwh - 0.99 * kwh.mean() + added, temp_c, reviews=[Review(*EVENT)])
+    (event,) = found.events.query("status == 'confirmed'").itertuples()
+    assert event.impact_kwh == pytest.approx(added.sum(), rel=0.1)
+    assert np.isnan(event.impact_fraction) and "no fractions" in found.summary["verdict"]
+    totals = portfolio_totals(pd.DataFrame([found.summary]).assign(fuel="electricity", cost=0, co2_kg=0))
+    assert totals.saving_kwh.notna().all() and totals.adjusted_fraction.isna().all()
+
+
+def test_the_total_says_how_much_of_it_comes_with_a_caution():
+    projects = pd.DataFrame(
+        [
+            ("gas", "good", 1000, 100, 0.05, 0.15),
+            ("electricity", "poor fit", 500, 200, 0.2, 0.6),
+            ("electricity", "insufficient data", *[np.nan] * 4),
+        ],
+        columns=["fuel", "verdict", "baseline_kwh", "saving_kwh", "low_fraction", "high_fraction"],
+    )
+    totals = portfolio_totals(projects.assign(cost=1, co2_kg=1)).set_index("fuel")
+    columns = ["projects", "adjusted_fraction", "low_kwh", "high_kwh", "cautioned_projects", "cautioned_kwh"]
+    assert totals.loc["all", columns].tolist() == pytest.approx([2, 0.2, 150, 450, 1, 200])
+    assert totals.cautioned_kwh["gas"] == 0
