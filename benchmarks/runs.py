@@ -43,12 +43,15 @@ def run(*arguments):
     return time.perf_counter() - start, peak / 2**30
 
 
-def show(name, root, seconds, peak_gb):
-    client = connect(root)
-    latest = client.search_runs(
+def stage_seconds(root):
+    latest = connect(root).search_runs(
         ["1"], "tags.`nightwatt.stage` != ''", order_by=["start_time DESC"], max_results=len(STAGES)
     )
-    stages = {own.info.run_name: own.data.metrics["seconds"] for own in latest}
+    return {own.info.run_name: own.data.metrics["seconds"] for own in latest}
+
+
+def show(name, root, seconds, peak_gb):
+    stages = stage_seconds(root)
     parts = [*(stages[stage] for stage in STAGES), seconds - sum(stages.values())]
     row(name, f"{seconds:.0f}", *(f"{part:.0f}" for part in parts), f"{peak_gb:.1f}")
 

@@ -1,6 +1,7 @@
 """Load a table's columns as compact arrays, and resolve its time columns."""
 
 import re
+from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -48,15 +49,17 @@ class Columns:
 def load_columns(
     table: Table, text: Iterable[int], numbers: Iterable[int], rule: FileRule, decisions: Decisions
 ) -> Columns:
-    number_parts: dict[int, list[FloatArray]] = {column: [] for column in numbers}
-    code_parts: dict[int, list[IntArray]] = {column: [] for column in text}
-    seen: dict[int, dict[str, int]] = {column: {} for column in code_parts}
-    as_written: dict[int, dict[str, int]] = {column: {} for column in code_parts}
-    bad_cells: dict[int, dict[int, str]] = {column: {} for column in number_parts}
+    # These grow in place. Joining a list of chunks would hold a large file twice.
+    row_numbers = array("i")
+    number_columns = {column: array("d") for column in numbers}
+    code_columns = {column: array("i") for column in text}
+    seen: dict[int, dict[str, int]] = {column: {} for column in code_columns}
+    as_written: dict[int, dict[str, int]] = {column: {} for column in code_columns}
+    bad_cells: dict[int, dict[int, str]] = {column: {} for column in number_columns}
 
     def number_cells() -> Iterator[pa.Array]:
         for chunk in table.chunks():
-            texts = [chunk.columns[c] for c in number_parts if "string" in str(chunk.columns[c].type)]
+            texts = [chunk.columns[c] for c in number_columns if "string" in str(chunk.columns[c].type)]
             if not texts:
                 return
             yield pa.concat_arrays([column.cast(pa.string()) for column in texts])
@@ -65,12 +68,11 @@ def load_columns(
         (rule.decimal, BY_RULE) if rule.decimal else decimal_mark(number_cells(), table.separator)
     )
     decisions.add("decimal mark", repr(decimal), evidence)
-    row_parts = []
     for chunk in table.chunks():
-        row_parts.append(chunk.rows.astype(np.int32))
-        for column, parts in number_parts.items():
+        row_numbers.frombytes(chunk.rows.astype(np.int32).tobytes())
+        for column, loaded in number_columns.items():
             values, bad = parse_numbers(chunk.columns[column], decimal)
-            parts.append(values.copy())
+            loaded.frombytes(values.astype(np.float64, copy=False).tobytes())
             for i in np.flatnonzero(bad):
                 bad_cells[column][int(chunk.rows[i])] = str(chunk.columns[column][i].as_py())[:40]
         for column, known in seen.items():
@@ -80,16 +82,16 @@ def load_columns(
             code_of.update(
                 (text, known.setdefault(_unquoted(text), len(known))) for text in texts if text not in code_of
             )
-            codes = list(map(code_of.get, texts))
-            code_parts[column].append(np.array(codes, dtype=np.int32)[encoded.indices.to_numpy()])
-    if not row_parts:
+            codes = np.array(list(map(code_of.get, texts)), dtype=np.int32)
+            code_columns[column].frombytes(codes[encoded.indices.to_numpy()].tobytes())
+    if not row_numbers:
         raise InputError("the file has a header but no rows. Export it again, or remove it.")
-    rows = np.concatenate(row_parts)
+    rows = np.asarray(row_numbers)
     order = slice(None) if (rows[1:] >= rows[:-1]).all() else np.argsort(rows, kind="stable")
     return Columns(
         rows[order],
-        {c: Coded(np.concatenate(code_parts.pop(c))[order], list(known)) for c, known in seen.items()},
-        {c: np.concatenate(number_parts.pop(c))[order] for c in list(number_parts)},
+        {c: Coded(np.asarray(code_columns.pop(c))[order], list(known)) for c, known in seen.items()},
+        {c: np.asarray(number_columns.pop(c))[order] for c in list(number_columns)},
         bad_cells,
     )
 
