@@ -42,7 +42,6 @@ def main():
             with tempfile.TemporaryDirectory() as folder:
                 init_workspace(root := Path(folder), "Europe/London", None)
                 readings, bare_s = write(root / "inbox/meters/all.csv", layout, n_meters)
-                time.sleep(2)
                 whole_s, peak_gb = run("run", "--stages", "ingest", "-w", root)
                 times = stage_seconds(root)["ingest"], whole_s, bare_s
             row(layout, f"{readings:,}", *(f"{seconds:.1f}" for seconds in times), f"{peak_gb:.2f}")

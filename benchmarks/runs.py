@@ -27,6 +27,8 @@ ZONE, REGION = "Europe/London", "GB-ENG"
 
 def run(*arguments):
     """Seconds, and the peak GB of the command with its servers and workers."""
+    # A file that has only just changed is waited for, which a real night's files are not.
+    time.sleep(2)
     start, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as messages:
         process = psutil.Popen(
@@ -77,13 +79,10 @@ def _cambridge(data, root, days_held_back):
 
 def _arrives(root, day):
     day.to_csv(root / f"inbox/meters/{day.index[0]}.csv", index=False)
-    # A file that has only just changed is waited for, which a real night's files are not.
-    time.sleep(2)
 
 
 def cambridge(data, root):
     sunday, monday, _ = _cambridge(data, root, 3)
-    time.sleep(2)
     show("Cambridge, from nothing", root, *run("run", "-w", root))
     for name, day in (("a Sunday, which retrains", sunday), ("any other night", monday)):
         _arrives(root, day)
