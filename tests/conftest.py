@@ -7,10 +7,19 @@ import pytest
 import tasks  # noqa: F401  (switches off telemetry)
 
 # Tests keep to their own servers and folders, whatever the developer's shell points at.
-for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI"):
+OWN_VARIABLES = ("PREFECT_API_URL", "PREFECT_HOME", "MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI")
+for name in OWN_VARIABLES:
     os.environ.pop(name, None)
 _home = tempfile.TemporaryDirectory(prefix="nightwatt-tests-")
 os.environ["PREFECT_HOME"] = _home.name
+
+
+@pytest.fixture(autouse=True)
+def servers_stay_as_they_were():
+    """A changed address would send later tests of the same worker to another workspace's databases."""
+    before = {name: os.environ.get(name) for name in OWN_VARIABLES}
+    yield
+    assert {name: os.environ.get(name) for name in OWN_VARIABLES} == before
 
 
 @pytest.fixture(scope="session")

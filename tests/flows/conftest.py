@@ -10,9 +10,9 @@ import pytest
 
 from deployments._embedded import LOOPBACK, free_port, prefect_environment, prefect_server
 from tests import portfolio
+from tests.conftest import OWN_VARIABLES
 
 ODD_IDS = ["<script>alert(1)</script>", "../a/b", "=1+1"]
-OWN_VARIABLES = ("PREFECT_API_URL", "PREFECT_HOME", "MLFLOW_TRACKING_URI")
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
 from contextlib import chdir
 from datetime import date
@@ -14,6 +16,7 @@ import pytest
 from deployments.cli import _parser, main
 from schemas.settings import Settings, parse_settings
 from schemas.tables import PUBLIC_TABLES, TABLES
+from tests.flows.conftest import own_environment
 from tests.portfolio import drop, small_portfolio, table
 
 PROJECT = Path(__file__).parents[2]
@@ -66,9 +69,9 @@ def test_commands_and_examples_run(page, beside_demo):
         assert main(arguments) == 0, arguments
         if arguments[0] == "init":
             drop(beside_demo / arguments[1], "meters/mine.csv", small_portfolio()[0][["a"]][-240:])
-    names = {}
-    for code in blocks(page, "python"):
-        exec(code, names)
+    if code := "\n".join(blocks(page, "python")):
+        # In a process of their own, since an example may point MLflow at the demo for good.
+        subprocess.run([sys.executable, "-c", code], env=own_environment(), check=True)
     for text in blocks(page, "toml"):
         parse_settings({"timezone": "UTC"} | tomllib.loads(text))
 

@@ -49,6 +49,7 @@ def test_schedule_backfill_form_and_comparison(small, browser):
         compared = cli("compare", "-w", small, "--cleanings", "none,nightwatt")
         assert compared.returncode == 0 and "Starting Prefect" not in compared.stderr
         runs = connect(small).search_runs(["1"], "metrics.test_rows > 0")
+        assert sorted(run.data.params["cleaning"] for run in runs) == ["nightwatt", "none"]
         assert eventually(lambda: completed_runs(api, "nightly"))[0]["auto_scheduled"]
         httpx.post(f"{api}/deployments/{deployments['nightly']}/pause_deployment").raise_for_status()
 
