@@ -51,7 +51,8 @@ def collect_findings(workspace: Workspace, as_of: date) -> Written:
 def meter_pages(batch: Batch) -> Written:
     """Also sums the batch's daily profiles for its site's page, while the readings are at hand."""
     store, site_id, as_of = batch.store, batch.site.site_id, batch.as_of
-    own = [("meter_id", "in", [meter.facts.meter_id for meter in batch.meters])]
+    meter_ids = [meter.facts.meter_id for meter in batch.meters]
+    own = [("meter_id", "in", meter_ids)]
     issued = issued_keys(store.manifest().stage("forecast"), site_id).get(as_of, {})
     tables = [
         store.read("meter_days", _site_keys(store, "discords", site_id, "days/"), own + _since(as_of, 365)),
@@ -63,15 +64,12 @@ def meter_pages(batch: Batch) -> Written:
         store.read("forecasts", issued.values(), own),
         store.read("forecast_scores", _site_keys(store, "forecast", site_id, f"scores/{batch.name}")),
     ]
-    by_meter = [dict(list(table.groupby("meter_id"))) for table in tables]
+    by_meter = [_meter_page.rows_by_meter(table, meter_ids) for table in tables]
     projects = set(store.read("savings", _site_keys(store, "savings", site_id, "project/"))["meter_id"])
     meters = [
         meter.between(max(meter.timeline.first, as_of - timedelta(364)), as_of) for meter in batch.load()
     ]
-    for meter in meters:
-        rows = [
-            grouped.get(meter.meter_id, table[:0]) for grouped, table in zip(by_meter, tables, strict=True)
-        ]
+    for meter, rows in zip(meters, zip(*by_meter, strict=True), strict=True):
         html = _meter_page.meter_page(
             meter, *rows, root="../", as_of=as_of, has_project=meter.meter_id in projects
         )

@@ -15,10 +15,11 @@ _SILENT_DAYS = 30
 COLUMNS = ["rank", "meter_id", "kind", "since", "date", "reason", "size_kwh", "scope", "state"]
 
 
-def _last_runs(rows: pd.DataFrame) -> list[pd.DataFrame]:
-    """Each meter's latest run of consecutive days."""
+def _last_runs(rows: pd.DataFrame, as_of: date) -> list[pd.DataFrame]:
+    """Each meter's latest run of consecutive days, if it is recent."""
+    recent = rows["meter_id"][rows["date"] > as_of - timedelta(_RECENT_DAYS)]
     found = []
-    for _, own in rows.sort_values("date").groupby("meter_id"):
+    for _, own in rows[rows["meter_id"].isin(recent)].sort_values("date").groupby("meter_id"):
         breaks = np.flatnonzero(np.diff([day.toordinal() for day in own["date"]]) > 1)
         found.append(own.iloc[breaks[-1] + 1 if len(breaks) else 0 :])
     return found
@@ -56,10 +57,10 @@ def findings(as_of: date, days: pd.DataFrame, alarms: pd.DataFrame, events: pd.D
         _finding(run, label, _reason(run), run["difference_kwh"].sum(min_count=1))
         | {"scope": run["scope"].iloc[-1]}
         for label in ("fault", "unusual")
-        for run in _last_runs(days[days["label"] == label])
+        for run in _last_runs(days[days["label"] == label], as_of)
     ]
     usual_kwh = days.groupby("meter_id")["kwh"].median()
-    for run in _last_runs(days[days["label"] == "missing"]):
+    for run in _last_runs(days[days["label"] == "missing"], as_of):
         if run["date"].iloc[-1] == as_of and len(run) <= _SILENT_DAYS:
             reason = f"no complete day of readings for {counted(len(run), 'day')}"
             found.append(_finding(run, "silent", reason, -usual_kwh[run["meter_id"].iloc[0]] * len(run)))
@@ -67,14 +68,14 @@ def findings(as_of: date, days: pd.DataFrame, alarms: pd.DataFrame, events: pd.D
     alarms = alarms[alarms["statistic"].str.endswith("_load")].assign(
         weight=lambda rows: rows["excess_kwh"].abs() * rows["run_days"]
     )
-    for run in _last_runs(alarms.sort_values("weight").drop_duplicates(["meter_id", "date"], keep="last")):
+    heaviest = alarms.sort_values("weight").drop_duplicates(["meter_id", "date"], keep="last")
+    for run in _last_runs(heaviest, as_of):
         top = run.iloc[-1]
         since = min(run["date"].iloc[0], top["date"] - timedelta(int(top["run_days"]) - 1))
         found.append(
             _finding(run, "alarm", top["reason"], top["excess_kwh"], since) | {"seen": run["date"].iloc[0]}
         )
     rows = pd.DataFrame(found, columns=[*COLUMNS[1:-1], "seen"])
-    rows = rows[rows["date"] > as_of - timedelta(_RECENT_DAYS)]
     first_seen = rows["seen"].where(rows["seen"].notna(), rows["since"])
     rows = rows.assign(
         state=np.select([rows["date"] < as_of, first_seen == as_of], ["ended", "new"], "continuing")

@@ -1,80 +1,100 @@
 """A meter's page: heat map, matrix profile, control charts and forecast."""
 
-from datetime import timedelta
+from collections import Counter
+from datetime import date, timedelta
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from nightwatt._arrays import mean
 from nightwatt._meter import Meter
-from nightwatt.report._figures import Figure, band, clock, figure, heat_map, line, markers, texts
+from nightwatt.report._figures import Figure, band, clock, figure, heat_map, line, markers
 from nightwatt.report._html import GREY, ORANGE, RED, render
 from nightwatt.shapes._charts import STATISTIC_NAMES
 from nightwatt.shapes._statistics import DURATIONS
 
 CHARTED_DAYS = 90
 _LISTED_DAYS = 15
+Rows = dict[str, NDArray[Any]]
+"""A table as an array for each column. Slicing frames would take about half of a page's time."""
+_day_text = cache(date.isoformat)
 
 
-def meter_page(
-    meter: Meter,
-    days: pd.DataFrame,
-    shapes: pd.DataFrame,
-    forecast: pd.DataFrame,
-    scores: pd.DataFrame,
-    **context: Any,
-) -> str:
-    """The frames hold recent rows of ``meter_days``, ``load_shapes``, ``forecasts`` and their scores."""
+def rows_by_meter(table: pd.DataFrame, meter_ids: list[str]) -> list[Rows]:
+    rows = {name: table[name].to_numpy() for name in table.columns}
+    places = table.groupby("meter_id").indices
+    return [_take(rows, places.get(meter_id, [])) for meter_id in meter_ids]
+
+
+def _take(rows: Rows, which: Any) -> Rows:
+    return {name: values[which] for name, values in rows.items()}
+
+
+def _dates(rows: Rows) -> list[str]:
+    return list(map(_day_text, rows["date"]))
+
+
+def meter_page(meter: Meter, days: Rows, shapes: Rows, forecast: Rows, scores: Rows, **context: Any) -> str:
+    """From the meter's recent rows of ``meter_days``, ``load_shapes``, ``forecasts`` and their scores."""
     known = meter.days[~np.isnan(meter.days)]
     low, high = np.quantile(known, [0.005, 0.99]) if len(known) else (0, 1)
     hours = [f"{hour:02d}:00" for hour in range(24)]
     heat = heat_map(
-        texts(meter.timeline.dates), hours, meter.days.T, "kWh", zmin=float(low), zmax=float(high)
+        list(map(_day_text, meter.timeline.dates)),
+        hours,
+        meter.days.T,
+        "kWh",
+        zmin=float(low),
+        zmax=float(high),
     )
-    flagged = days[days["label"].isin(["fault", "unusual"])]
+    flagged = _take(days, np.isin(days["label"], ["fault", "unusual"]))
+    latest = _take(flagged, slice(None, -_LISTED_DAYS - 1, -1))
     marks = [
-        markers(label, texts(own["date"]), own["matrix_profile"].fillna(0), colour, symbol, own["reason"])
+        markers(label, _dates(own), np.nan_to_num(own["matrix_profile"]), colour, symbol, own["reason"])
         for label, colour, symbol in (("unusual", ORANGE, "diamond"), ("fault", RED, "x"))
-        for own in [flagged[flagged["label"] == label]]
+        for own in [_take(flagged, flagged["label"] == label)]
     ]
-    by_statistic = dict(list(shapes.groupby("statistic")))
+    has_forecast = len(forecast["kwh"]) > 0
     return render(
         "meter.html",
         meter=meter,
         heat=figure([heat], "Local time", 300, hovermode="closest", yaxis={"type": "category", "dtick": 3}),
         profile=figure(
-            [line("matrix profile", texts(days["date"]), days["matrix_profile"], width=1), *marks], "Distance"
+            [line("matrix profile", _dates(days), days["matrix_profile"], width=1), *marks], "Distance"
         ),
-        flagged=flagged.iloc[::-1].head(_LISTED_DAYS).to_dict("records"),
-        counts=days["label"].value_counts().to_dict(),
+        flagged=[dict(zip(latest, row, strict=True)) for row in zip(*latest.values(), strict=True)],
+        counts=dict(Counter(days["label"]).most_common()),
         controls={
-            name: _control_chart(key, by_statistic[key])
+            name: _control_chart(key, _take(shapes, own))
             for key, name in STATISTIC_NAMES.items()
-            if key in by_statistic
+            if (own := shapes["statistic"] == key).any()
         },
-        forecast=_forecast(meter, forecast) if len(forecast) else None,
-        basis=forecast[["method", "weather"]].iloc[0].to_dict() if len(forecast) else None,
+        forecast=_forecast(meter, forecast) if has_forecast else None,
+        basis={name: forecast[name][0] for name in ("method", "weather")} if has_forecast else None,
         accuracy=_accuracy(scores),
         **context,
     )
 
 
-def _control_chart(statistic: str, rows: pd.DataFrame) -> Figure:
-    dates, expected, limit = texts(rows["date"]), rows["expected"].to_numpy(), rows["limit"].to_numpy()
-    alarms = rows[rows["alarm"]]
-    low = np.maximum(expected - limit, min(rows["observed"].min(), 0))
+def _control_chart(statistic: str, rows: Rows) -> Figure:
+    dates, expected, limit = _dates(rows), rows["expected"], rows["limit"]
+    alarms = _take(rows, rows["alarm"])
+    low = np.maximum(expected - limit, np.nanmin(rows["observed"], initial=0))
     traces = [
         *band("one-day limits", dates, low, expected + limit),
         line("observed", dates, rows["observed"]),
     ]
-    traces.append(markers("alarm", texts(alarms["date"]), alarms["observed"], RED, "x", alarms["reason"]))
+    traces.append(markers("alarm", _dates(alarms), alarms["observed"], RED, "x", alarms["reason"]))
     return figure(traces, "hours" if statistic in DURATIONS else "kW", 220)
 
 
-def _forecast(meter: Meter, rows: pd.DataFrame) -> Figure:
+def _forecast(meter: Meter, rows: Rows) -> Figure:
     zone = meter.timeline.timezone
     past = meter.between(meter.timeline.last - timedelta(6), meter.timeline.last)
-    times = clock(rows["timestamp"], zone)
+    times = clock(pd.DatetimeIndex(rows["timestamp"]), zone)
     observed = line("observed", clock(past.timeline.hours, zone), past.kwh, GREY)
     return figure(
         [
@@ -86,10 +106,10 @@ def _forecast(meter: Meter, rows: pd.DataFrame) -> Figure:
     )
 
 
-def _accuracy(scores: pd.DataFrame) -> dict[str, float] | None:
-    if not (level := scores["observed_kwh"].mean()) > 0:
+def _accuracy(scores: Rows) -> dict[str, float] | None:
+    if not (level := float(mean(scores["observed_kwh"]))) > 0:
         return None
     errors = {
-        name: float(np.sqrt((scores[f"{name}_kwh"] ** 2).mean()) / level) for name in ("rmse", "naive_rmse")
+        name: float(np.sqrt(mean(scores[f"{name}_kwh"] ** 2)) / level) for name in ("rmse", "naive_rmse")
     }
-    return errors | {"days": scores["date"].nunique(), "coverage": scores["coverage"].mean()}
+    return errors | {"days": len(set(scores["date"])), "coverage": float(mean(scores["coverage"]))}
