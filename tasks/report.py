@@ -69,7 +69,8 @@ def meter_pages(batch: Batch) -> Written:
     meters = [
         meter.between(max(meter.timeline.first, as_of - timedelta(364)), as_of) for meter in batch.load()
     ]
-    for meter, rows in zip(meters, zip(*by_meter, strict=True), strict=True):
+    for meter in meters:
+        rows = [table[meter.meter_id] for table in by_meter]
         html = _meter_page.meter_page(
             meter, *rows, root="../", as_of=as_of, has_project=meter.meter_id in projects
         )

@@ -1,6 +1,7 @@
 """Plotly figures as plain dictionaries. Plotly's own classes would take most of a report's time."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from functools import lru_cache
 from html import escape
 from typing import Any
 
@@ -24,10 +25,16 @@ def numbers(values: Iterable[float]) -> Any:
 
 def texts(values: Iterable[object]) -> list[str]:
     """Plotly reads tags in its labels, so users' text is escaped once more."""
-    return [escape(str(value), quote=False) for value in values]
+    return list(map(_text, values))
 
 
-def clock(times: pd.Series | pd.DatetimeIndex, timezone: str) -> list[str]:
+@lru_cache(maxsize=4096, typed=True)
+def _text(value: Hashable) -> str:
+    """Cached, since every chart of every meter repeats the same dates."""
+    return escape(str(value), quote=False)
+
+
+def clock(times: Iterable[pd.Timestamp], timezone: str) -> list[str]:
     wall = pd.DatetimeIndex(times).tz_convert(timezone).tz_localize(None)
     return list(np.datetime_as_string(wall.to_numpy(), "m").tolist())
 

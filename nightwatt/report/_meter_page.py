@@ -1,8 +1,7 @@
 """A meter's page: heat map, matrix profile, control charts and forecast."""
 
 from collections import Counter
-from datetime import date, timedelta
-from functools import cache
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 from nightwatt._arrays import mean
 from nightwatt._meter import Meter
-from nightwatt.report._figures import Figure, band, clock, figure, heat_map, line, markers
+from nightwatt.report._figures import Figure, band, clock, figure, heat_map, line, markers, texts
 from nightwatt.report._html import GREY, ORANGE, RED, render
 from nightwatt.shapes._charts import STATISTIC_NAMES
 from nightwatt.shapes._statistics import DURATIONS
@@ -20,21 +19,16 @@ CHARTED_DAYS = 90
 _LISTED_DAYS = 15
 Rows = dict[str, NDArray[Any]]
 """A table as an array for each column. Slicing frames would take about half of a page's time."""
-_day_text = cache(date.isoformat)
 
 
-def rows_by_meter(table: pd.DataFrame, meter_ids: list[str]) -> list[Rows]:
+def rows_by_meter(table: pd.DataFrame, meter_ids: list[str]) -> dict[str, Rows]:
     rows = {name: table[name].to_numpy() for name in table.columns}
     places = table.groupby("meter_id").indices
-    return [_take(rows, places.get(meter_id, [])) for meter_id in meter_ids]
+    return {meter_id: _take(rows, places.get(meter_id, [])) for meter_id in meter_ids}
 
 
 def _take(rows: Rows, which: Any) -> Rows:
     return {name: values[which] for name, values in rows.items()}
-
-
-def _dates(rows: Rows) -> list[str]:
-    return list(map(_day_text, rows["date"]))
 
 
 def meter_page(meter: Meter, days: Rows, shapes: Rows, forecast: Rows, scores: Rows, **context: Any) -> str:
@@ -43,17 +37,14 @@ def meter_page(meter: Meter, days: Rows, shapes: Rows, forecast: Rows, scores: R
     low, high = np.quantile(known, [0.005, 0.99]) if len(known) else (0, 1)
     hours = [f"{hour:02d}:00" for hour in range(24)]
     heat = heat_map(
-        list(map(_day_text, meter.timeline.dates)),
-        hours,
-        meter.days.T,
-        "kWh",
-        zmin=float(low),
-        zmax=float(high),
+        texts(meter.timeline.dates), hours, meter.days.T, "kWh", zmin=float(low), zmax=float(high)
     )
     flagged = _take(days, np.isin(days["label"], ["fault", "unusual"]))
     latest = _take(flagged, slice(None, -_LISTED_DAYS - 1, -1))
     marks = [
-        markers(label, _dates(own), np.nan_to_num(own["matrix_profile"]), colour, symbol, own["reason"])
+        markers(
+            label, texts(own["date"]), np.nan_to_num(own["matrix_profile"]), colour, symbol, own["reason"]
+        )
         for label, colour, symbol in (("unusual", ORANGE, "diamond"), ("fault", RED, "x"))
         for own in [_take(flagged, flagged["label"] == label)]
     ]
@@ -63,7 +54,7 @@ def meter_page(meter: Meter, days: Rows, shapes: Rows, forecast: Rows, scores: R
         meter=meter,
         heat=figure([heat], "Local time", 300, hovermode="closest", yaxis={"type": "category", "dtick": 3}),
         profile=figure(
-            [line("matrix profile", _dates(days), days["matrix_profile"], width=1), *marks], "Distance"
+            [line("matrix profile", texts(days["date"]), days["matrix_profile"], width=1), *marks], "Distance"
         ),
         flagged=[dict(zip(latest, row, strict=True)) for row in zip(*latest.values(), strict=True)],
         counts=dict(Counter(days["label"]).most_common()),
@@ -80,21 +71,21 @@ def meter_page(meter: Meter, days: Rows, shapes: Rows, forecast: Rows, scores: R
 
 
 def _control_chart(statistic: str, rows: Rows) -> Figure:
-    dates, expected, limit = _dates(rows), rows["expected"], rows["limit"]
+    dates, expected, limit = texts(rows["date"]), rows["expected"], rows["limit"]
     alarms = _take(rows, rows["alarm"])
     low = np.maximum(expected - limit, np.nanmin(rows["observed"], initial=0))
     traces = [
         *band("one-day limits", dates, low, expected + limit),
         line("observed", dates, rows["observed"]),
     ]
-    traces.append(markers("alarm", _dates(alarms), alarms["observed"], RED, "x", alarms["reason"]))
+    traces.append(markers("alarm", texts(alarms["date"]), alarms["observed"], RED, "x", alarms["reason"]))
     return figure(traces, "hours" if statistic in DURATIONS else "kW", 220)
 
 
 def _forecast(meter: Meter, rows: Rows) -> Figure:
     zone = meter.timeline.timezone
     past = meter.between(meter.timeline.last - timedelta(6), meter.timeline.last)
-    times = clock(pd.DatetimeIndex(rows["timestamp"]), zone)
+    times = clock(rows["timestamp"], zone)
     observed = line("observed", clock(past.timeline.hours, zone), past.kwh, GREY)
     return figure(
         [
