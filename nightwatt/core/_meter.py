@@ -1,4 +1,4 @@
-"""One meter's hourly load with its weather and calendar: what every method works on."""
+"""One meter's load with its weather and calendar: what every method works on."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,8 +9,12 @@ import numpy as np
 
 from nightwatt.core._arguments import ELECTRICITY
 from nightwatt.core._arrays import DayMatrix, FloatArray, IntArray, mean
+from nightwatt.core._periods import NO_PERIODS, Periods
 from nightwatt.core._timeline import HOUR_S, Timeline
 from nightwatt.core.faults import Faults, find_faults
+
+_MIN_TEMPERATURE_HOURS = 12
+"""CalTRACK takes a day's mean temperature from no less than half of its hours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,10 @@ class Meter:
     use: str = ""
     floor_area_m2: float = float("nan")
     variables: Mapping[str, FloatArray] = field(default_factory=dict)
+    periods: Periods = NO_PERIODS
+    """Daily readings and bills, wholly within the timeline. No hour that ``kwh`` knows lies in one."""
+    stated_mean_temp_c: FloatArray | None = None
+    """Where the weather comes as daily means: in each hour, the mean of its day."""
 
     @cached_property
     def days(self) -> DayMatrix:
@@ -44,6 +52,16 @@ class Meter:
     @cached_property
     def day_temp_c(self) -> FloatArray:
         return mean(self.timeline.to_days(self.temp_c))
+
+    @cached_property
+    def mean_temp_c(self) -> FloatArray:
+        """Each day's mean for models of days and bills: from enough of its hours, or else as stated."""
+        hours = self.timeline.to_days(self.temp_c)
+        measured = (~np.isnan(hours)).sum(axis=1) >= _MIN_TEMPERATURE_HOURS
+        stated = self.stated_mean_temp_c
+        return np.where(
+            measured, self.day_temp_c, np.nan if stated is None else mean(self.timeline.to_days(stated))
+        )
 
     @cached_property
     def faults(self) -> Faults:
@@ -69,4 +87,6 @@ class Meter:
             temp_c=moved(self.temp_c),
             humidity_pct=moved(self.humidity_pct),
             variables={name: moved(values) for name, values in self.variables.items()},
+            periods=self.periods.within(timeline),
+            stated_mean_temp_c=None if self.stated_mean_temp_c is None else moved(self.stated_mean_temp_c),
         )
