@@ -6,12 +6,14 @@ from datetime import date
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nightwatt.core._arguments import ELECTRICITY
 from nightwatt.core._arrays import DayMatrix, FloatArray, IntArray, mean
+from nightwatt.core._period_days import PeriodDays
 from nightwatt.core._periods import NO_PERIODS, Periods
 from nightwatt.core._timeline import HOUR_S, Timeline
-from nightwatt.core.faults import Faults, find_faults
+from nightwatt.core.faults import Faults, find_faults, find_period_faults
 
 _MIN_TEMPERATURE_HOURS = 12
 """CalTRACK takes a day's mean temperature from no less than half of its hours."""
@@ -67,6 +69,15 @@ class Meter:
     def faults(self) -> Faults:
         """The hours that are not to be trusted, judged by the habits that these days show."""
         return find_faults(self)
+
+    @cached_property
+    def period_days(self) -> PeriodDays:
+        return PeriodDays.of(self.periods, self.timeline)
+
+    @cached_property
+    def period_faults(self) -> NDArray[np.str_]:
+        """For each period: ``zero``, ``stuck`` or ``catch-up``, and empty where it is sound or estimated."""
+        return find_period_faults(self)
 
     def between(self, first: date, last: date) -> "Meter":
         """The same meter over other days, with NaN for those that this one does not hold."""

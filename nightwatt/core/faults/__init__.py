@@ -5,5 +5,6 @@ Thresholds are empirical, and scored by ``benchmarks.labels``.
 """
 
 from nightwatt.core.faults._habits import Habits
+from nightwatt.core.faults._periods import find_period_faults
 from nightwatt.core.faults._screening import Faults, find_faults
 from nightwatt.core.faults._search import Fault
