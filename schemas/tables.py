@@ -82,6 +82,12 @@ TABLES = {
     ),
     "own_days": _table(None, "", f"{_METER_DAY} fuel:text odd:bool"),
     "meter_days": _table("discords", "meter_id date", f"{_METER_DAY} scope:text"),
+    "meter_periods": _table(
+        "discords",
+        "meter_id date",
+        "meter_id:text first:date date:date days:int kwh expected_kwh difference_kwh score label:text "
+        "kind:text reason:text",
+    ),
     "load_shapes": _table(
         "shapes",
         "meter_id date statistic",
@@ -196,7 +202,8 @@ TABLES = {
         None,
         "meter_id kind",
         "meter_id:text site_id:text fuel:text use:text routine:text skipped:text days:int use_kwh "
-        "floor_area_m2 mean_temp_c kind:text pool_kwh measure above_best_kwh price_per_kwh co2_kg_per_kwh",
+        "resolution:text floor_area_m2 mean_temp_c kind:text pool_kwh measure above_best_kwh "
+        "price_per_kwh co2_kg_per_kwh",
     ),
     "opportunities": _table(
         "report",

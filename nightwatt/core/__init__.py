@@ -52,6 +52,7 @@ from nightwatt.core._expectation import (
 from nightwatt.core._intervals import MAX_INTERVAL_MIN, infer_intervals, usual_step
 from nightwatt.core._like_days import EARLIER, LATER, NO_DAY, like_days
 from nightwatt.core._meter import Meter, Readings
+from nightwatt.core._period_outlook import Outlook, period_outlook
 from nightwatt.core._periods import NO_PERIODS, Periods
 from nightwatt.core._series import Values, checked_columns, checked_series, meter_from_series, readings_of
 from nightwatt.core._sheets import MAX_ROWS, iso_times, new_workbook, records, write_sheet
@@ -69,4 +70,4 @@ from nightwatt.core._timeline import (
 )
 from nightwatt.core._words import amount, counted, did_you_mean, money, slug, some, span
 from nightwatt.core.faults import Fault, Faults, Habits
-from nightwatt.core.rises import DRIFT_DAYS, Pattern, Rise, lasting_rises
+from nightwatt.core.rises import DRIFT_DAYS, Pattern, Rise, lasting_rises, period_rises

@@ -97,7 +97,7 @@ def meter_days(
     strength = np.fmax(odd.strength, np.maximum(week.strength, waste.strength))
     unusual, unlike_nearby = (strength >= 1) & ~missing, (odd.strength >= 1) & ~missing
     label = np.select([faults.days, missing, unusual], ["fault", "missing", "unusual"], "normal")
-    sound_score = np.where(known_hours > 0, _oddness_score(strength, unusual), np.nan)
+    sound_score = np.where(known_hours > 0, oddness_score(strength, unusual), np.nan)
     total_kwh = np.bincount(timeline.day, np.nan_to_num(meter.kwh), timeline.n_days)
     error_kwh = meter.days - odd.expected_kwh
     difference_kwh = np.nansum(error_kwh * timeline.real_hours, axis=1)
@@ -141,7 +141,7 @@ def meter_days(
     )
 
 
-def _oddness_score(strength: FloatArray, unusual: BoolArray) -> FloatArray:
+def oddness_score(strength: FloatArray, unusual: BoolArray) -> FloatArray:
     """In proportion to the strength up to the threshold, and beyond it ever closer to a fault's score."""
     strength = np.nan_to_num(strength)
     unusual_score = FAULT_SCORE - (FAULT_SCORE - UNUSUAL_SCORE) / np.maximum(strength, 1)
@@ -180,6 +180,11 @@ def _schedule_reason(meter: Meter, week: Schedule, day: int) -> str:
     )
 
 
+def percent_over(used_kwh: float, usual_kwh: float) -> str:
+    """In brackets, with its leading space, or nothing."""
+    return f" ({used_kwh / usual_kwh - 1:+.0%})" if 0 <= used_kwh < _MAX_PERCENT_RATIO * usual_kwh else ""
+
+
 def _unusual_reason(meter: Meter, odd: Oddness, day: int) -> tuple[str, str]:
     """The day's ``kind`` and ``reason``."""
     kwh, expected_kwh, aspect = meter.days[day], odd.expected_kwh[day], ASPECTS[odd.aspect[day]]
@@ -189,8 +194,7 @@ def _unusual_reason(meter: Meter, odd: Oddness, day: int) -> tuple[str, str]:
         compared = ~np.isnan(kwh + expected_kwh)
         real_hours = meter.timeline.real_hours[day]
         used, usual = ((hourly * real_hours)[compared].sum() for hourly in (kwh, expected_kwh))
-        percent = f" ({used / usual - 1:+.0%})" if 0 <= used < _MAX_PERCENT_RATIO * usual else ""
-        level = f"used {amount(used)} kWh, against {amount(usual)} expected {occasion}{percent}"
+        level = f"used {amount(used)} kWh, against {amount(usual)} expected {occasion}{percent_over(used, usual)}"
         if odd.new_level[day]:
             return "new level", f"a lasting change of level starts: {level}"
         return aspect, level

@@ -6,13 +6,14 @@ from datetime import date
 
 import numpy as np
 
-from nightwatt.core import FloatArray, Meter, Pattern, lasting_rises
+from nightwatt.core import FloatArray, Meter, Pattern, Rise, lasting_rises
 
 _WORDS: dict[Pattern, str] = {
     "base_load": "a higher base load",
     "longer_hours": "longer running hours",
     "days_off": "days off run like workdays",
     "warm_heating": "heating in warm weather",
+    "higher_use": "higher use",
 }
 
 
@@ -23,6 +24,10 @@ class WasteDays:
     excess_kwh: FloatArray
     reasons: dict[int, str]
     """For each day of a waste."""
+
+
+def waste_reason(rise: Rise) -> str:
+    return f"part of a lasting waste: {_WORDS[rise.pattern]} since {rise.first}"
 
 
 def waste_days(meter: Meter, history: Meter, accepted: Sequence[date]) -> WasteDays:
@@ -36,8 +41,7 @@ def waste_days(meter: Meter, history: Meter, accepted: Sequence[date]) -> WasteD
             # It also runs on the days that cannot measure it, such as those of the year's end.
             wasteful = timeline.days_between(rise.first, rise.last if rise.ended else None)
         excess_kwh += rise.excess_kwh[first:]
-        reason = f"part of a lasting waste: {_WORDS[rise.pattern]} since {rise.first}"
-        reasons |= dict.fromkeys(np.flatnonzero(wasteful[first:]).tolist(), reason)
+        reasons |= dict.fromkeys(np.flatnonzero(wasteful[first:]).tolist(), waste_reason(rise))
     share = excess_kwh / max(24 * meter.faults.habits.typical_kwh, 1e-9)
     strength = np.isin(np.arange(len(share)), list(reasons)) * (1 + share)
     return WasteDays(strength, excess_kwh, reasons)

@@ -4,5 +4,5 @@ Thresholds are empirical. They were set on the Cambridge meters, and are scored 
 """
 
 from nightwatt.core.rises._rise import Rise
-from nightwatt.core.rises._scan import DRIFT_DAYS, lasting_rises
+from nightwatt.core.rises._scan import DRIFT_DAYS, lasting_rises, period_rises
 from nightwatt.core.rises._signs import Pattern

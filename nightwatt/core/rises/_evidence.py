@@ -10,6 +10,7 @@ from nightwatt.core._arguments import ELECTRICITY
 from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, filled_forward, median, shifted
 from nightwatt.core._degree_days import LABEL_POINTS, degrees
 from nightwatt.core._meter import Meter
+from nightwatt.core._period_outlook import Outlook
 from nightwatt.core._timeline import Timeline
 
 YEAR_DAYS = 364
@@ -45,6 +46,8 @@ class Evidence:
     """What load depends on: heating and cooling degrees, then whether it is a day off."""
     heats: bool
     """The fuel is not electricity, and so follows the heating season."""
+    has_hours: bool
+    """Without them, each hour of ``kw`` holds its day's mean."""
 
     @property
     def judged(self) -> BoolArray:
@@ -65,17 +68,28 @@ class Evidence:
 
 
 def evidence_of(meter: Meter) -> Evidence:
-    timeline, trusted_kw = meter.timeline, meter.faults.trusted_kwh
+    return _evidence(meter, meter.faults.trusted_kwh, meter.day_temp_c, has_hours=True)
+
+
+def daily_evidence(outlook: Outlook) -> Evidence:
+    """From a meter's sound daily readings."""
+    meter = outlook.meter
+    mean_kw = meter.period_days.spread(np.where(outlook.sound & outlook.single_day, outlook.kwh / 24, np.nan))
+    return _evidence(meter, np.repeat(mean_kw[:, None], 24, axis=1), meter.mean_temp_c, has_hours=False)
+
+
+def _evidence(meter: Meter, trusted_kw: DayMatrix, day_temp_c: FloatArray, has_hours: bool) -> Evidence:
+    timeline = meter.timeline
     # Many buildings close at the year's end, which neither ends a rise nor is a level to rise from.
     judged = ((~np.isnan(trusted_kw)).sum(axis=1) >= _MIN_HOURS) & ~timeline.year_end
     kw = np.where(judged[:, None], _filled(trusted_kw.T).T, np.nan)
     scale = _scale(kw)
-    temp_c = np.nan_to_num(_filled(meter.day_temp_c), nan=_MILD_C)
+    temp_c = np.nan_to_num(_filled(day_temp_c), nan=_MILD_C)
     felt_c = temp_c + _YESTERDAY_WEIGHT * np.nan_to_num(shifted(temp_c, 1) - temp_c)
     terms = np.column_stack([degrees(felt_c, LABEL_POINTS), timeline.off_day])
-    has_weather = ~np.isnan(meter.day_temp_c)
+    has_weather = ~np.isnan(day_temp_c)
     return Evidence(
-        timeline, kw / scale[:, None], scale, felt_c, has_weather, terms, meter.fuel != ELECTRICITY
+        timeline, kw / scale[:, None], scale, felt_c, has_weather, terms, meter.fuel != ELECTRICITY, has_hours
     )
 
 

@@ -78,7 +78,7 @@ def _day_kwh(step: Step, evidence: Evidence, expected_kw: DayMatrix) -> FloatArr
     if step.sign.pattern == "base_load":
         hours = _hours_of_base_rise(over_kw[_LATEST], off_day[_LATEST], _rate(step.excess))
         return np.asarray(step.excess * hours[off_day.astype(int)])
-    if step.sign.pattern == "warm_heating":
+    if step.sign.pattern == "warm_heating" or not evidence.has_hours:
         return step.excess * 24
     if step.sign.pattern == "longer_hours":
         low_kw, high_kw = usual_kw.min(axis=1, keepdims=True), usual_kw.max(axis=1, keepdims=True)

@@ -7,7 +7,9 @@ import numpy as np
 
 from nightwatt.core._arrays import BoolArray
 from nightwatt.core._meter import Meter
-from nightwatt.core.rises._evidence import Evidence, evidence_of
+from nightwatt.core._period_outlook import Outlook
+from nightwatt.core.rises._bills import billed_rises
+from nightwatt.core.rises._evidence import Evidence, daily_evidence, evidence_of
 from nightwatt.core.rises._explanations import Change, is_explained, is_rescaled, seasons_of
 from nightwatt.core.rises._rise import Rise, measure
 from nightwatt.core.rises._signs import signs_of
@@ -26,10 +28,17 @@ def lasting_rises(meter: Meter, accepted: Sequence[date] = ()) -> list[Rise]:
         meter: With its whole history, since a rise is held against the days before it, however long ago.
         accepted: First days of rises that are the new normal. Those rises are left out.
     """
-    if meter.timeline.n_days == 0:
-        return []
-    evidence = evidence_of(meter)
-    normal = np.ones(meter.timeline.n_days, dtype=bool)
+    return _rises(evidence_of(meter), accepted) if meter.timeline.n_days else []
+
+
+def period_rises(outlook: Outlook, accepted: Sequence[date] = ()) -> list[Rise]:
+    """The same in a meter's daily readings and bills."""
+    daily = _rises(daily_evidence(outlook), accepted) if (outlook.sound & outlook.single_day).any() else []
+    return sorted(daily + billed_rises(outlook, accepted, DRIFT_DAYS), key=lambda rise: rise.first)
+
+
+def _rises(evidence: Evidence, accepted: Sequence[date]) -> list[Rise]:
+    normal = np.ones(evidence.timeline.n_days, dtype=bool)
     starts = [candidate for sign in signs_of(evidence) for candidate in candidates(sign)]
     rises, free_from, level_from = [], 0, 0
     for candidate in sorted(starts, key=lambda candidate: candidate.seen):
@@ -43,7 +52,7 @@ def lasting_rises(meter: Meter, accepted: Sequence[date] = ()) -> list[Rise]:
             continue
         if is_explained(change) or (seasons := seasons_of(change)).explain(change):
             continue
-        since = meter.timeline.dates[candidate.first]
+        since = evidence.timeline.dates[candidate.first]
         if any(abs((since - day).days) <= DRIFT_DAYS for day in accepted):
             level_from = candidate.first
             continue

@@ -11,7 +11,7 @@ from nightwatt.core._timeline import FIRST_DAY_OFF, LAST_DAY_OFF
 from nightwatt.core.rises._evidence import YEAR_DAYS, Evidence
 from nightwatt.core.rises._weather import running_slopes
 
-Pattern = Literal["base_load", "longer_hours", "days_off", "warm_heating"]
+Pattern = Literal["base_load", "longer_hours", "days_off", "warm_heating", "higher_use"]
 
 NIGHT_HOURS = slice(0, 5)
 """From midnight to 05:00, before most buildings start up."""
@@ -25,6 +25,7 @@ _TESTS: dict[Pattern, tuple[float, int, int]] = {
     "longer_hours": (0, 8, 20),
     "days_off": (0, 4, 10),
     "warm_heating": (0.5, 7, 21),
+    "higher_use": (0.15, 10, 28),
 }
 """Each pattern's ``least_share``, ``proof_days`` and ``reference_days``."""
 _HEATED_RATIO = 2.0
@@ -71,6 +72,8 @@ def signs_of(evidence: Evidence) -> list[Sign]:
     usual_kw = trailing_mean(np.abs(evidence.kw).mean(axis=1), YEAR_DAYS)
     # Whatever a heating fuel burns on warm days is left to the sign for those.
     season = ~evidence.warm if evidence.heats else np.ones(len(usual_kw), dtype=bool)
+    if not evidence.has_hours:
+        return [*_daily_signs(evidence, usual_kw, season), _heating_sign(evidence, usual_kw)]
     return [
         *_base_signs(evidence, usual_kw, season),
         *_schedule_signs(evidence, usual_kw, season),
@@ -110,6 +113,24 @@ def _schedule_signs(evidence: Evidence, usual_kw: FloatArray, season: BoolArray)
     for days in (timeline.off_day, *weekend_days):
         signs.append(_sign(evidence, "days_off", days & season, lift_kw, least_kw))
     return signs
+
+
+def _daily_signs(evidence: Evidence, usual_kw: FloatArray, season: BoolArray) -> list[Sign]:
+    """Without hours, only a day's total can rise: on all days, or on days off towards a workday's."""
+    mean_kw, off_day = evidence.kw.mean(axis=1), evidence.timeline.off_day
+    least_kw = (_MIN_HEATING_SHARE if evidence.heats else _MIN_MEAN_SHARE) * usual_kw
+    workday_kw, off_day_kw = (
+        trailing_mean(np.where(days & season, mean_kw, np.nan), _LIFT_DAYS) for days in (~off_day, off_day)
+    )
+    lift_kw = workday_kw - off_day_kw
+    # Against the latest workdays, so that a rise on all days is not taken for one on days off.
+    gap_kw = mean_kw - trailing_mean(np.where(~off_day, mean_kw, np.nan), 7)
+    closes = trailing_mean(lift_kw, YEAR_DAYS) > _MIN_LIFT_SHARE * usual_kw
+    least_gap_kw = np.maximum(_MIN_WORKDAY_SHARE * lift_kw, _MIN_LIFT_SHARE * usual_kw)
+    return [
+        _sign(evidence, "higher_use", season, mean_kw, least_kw),
+        _sign(evidence, "days_off", off_day & season, np.where(closes, gap_kw, np.nan), least_gap_kw),
+    ]
 
 
 def _heating_sign(evidence: Evidence, usual_kw: FloatArray) -> Sign:

@@ -1,0 +1,97 @@
+"""Findings in daily readings and bills: the Cambridge meters of 2018 and 2019, summed to days and to bills.
+
+Trouble is planted in 2019. The untouched meters have real faults and changes, so their share of flagged
+periods is an upper bound on false alarms.
+"""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from benchmarks import datasets
+from benchmarks.markdown import header, row
+from nightwatt.core import Periods
+from nightwatt.discords import meter_periods
+from nightwatt.shapes import find_waste
+
+_MIN_COMPLETE_SHARE = 0.9
+_RISE = 0.3
+
+
+def summed(meter, lengths):
+    """The meter as periods of these many days. One that lacks an hour is left out."""
+    timeline = meter.timeline
+    days = np.append(0, np.cumsum(lengths))
+    edges_s = timeline.seconds[np.searchsorted(timeline.day, days[days < timeline.n_days])]
+    blank = Periods(edges_s[:-1], edges_s[1:], np.zeros(len(edges_s) - 1), np.zeros(len(edges_s) - 1, bool))
+    periods = replace(blank, kwh=blank.totals(timeline, meter.kwh))
+    return replace(meter, kwh=np.full(len(meter.kwh), np.nan), periods=periods.take(~np.isnan(periods.kwh)))
+
+
+def with_kwh(meter, kwh):
+    return replace(meter, periods=replace(meter.periods, kwh=kwh))
+
+
+def trial(meter, random):
+    """What is flagged in the meter as it is, and which of the planted troubles are found."""
+    kwh, rows = meter.periods.kwh, meter_periods(meter)
+    late = rows[rows["date"] >= date(2019, 1, 1)]
+    result = {
+        "fault": (late["label"] == "fault").mean(),
+        "unusual": (late["kind"] == "level").mean(),
+        "wastes": (find_waste(meter)["since"] >= date(2019, 1, 1)).sum(),
+    }
+    winter = rows.index[rows["first"].between(date(2019, 1, 8), date(2019, 2, 20))]
+    at = random.choice(winter) if len(winter) else None
+    if at is None or (kwh[at : at + 4] <= 0).any():
+        return result
+
+    def kinds(values):
+        planted = kwh.copy()
+        planted[at : at + len(values)] = values
+        changed = with_kwh(meter, planted)
+        return list(changed.period_faults[at : at + len(values)]), changed
+
+    result["zeros"] = kinds([0, 0])[0] == ["zero"] * 2
+    result["catch-up"] = kinds([0, kwh[at] + kwh[at + 1]])[0] == ["zero", "catch-up"]
+    result["stuck"] = kinds([kwh[at]] * 4)[0] == ["stuck"] * 4
+    result["high"] = meter_periods(kinds([1.5 * kwh[at]])[1])["label"][at] == "unusual"
+    wastes = find_waste(kinds((1 + _RISE) * kwh[at:])[1])
+    since, slack = rows["first"][at], max(7, rows["days"][at] + 3)
+    found = wastes[[abs((day - since).days) <= slack for day in wastes["since"]]]
+    result["rise"] = len(found) > 0
+    if len(found):
+        true_kwh = _RISE * 365 * late["kwh"].sum() / late["days"].sum()
+        result["size"] = found["yearly_kwh"].iloc[0] / true_kwh
+    return result
+
+
+def report(sites):
+    header(
+        *("Meters", "As", "Count", "Untouched: fault", "Unusual", "Wastes a meter-year"),
+        *("Found: zeros", "Catch-up", "Stuck", "One period +50%", "Lasting +30%", "Its yearly kWh / true"),
+    )
+    for name, meters in sites.items():
+        whole = [meter for meter in meters if (~np.isnan(meter.kwh)).mean() >= _MIN_COMPLETE_SHARE]
+        for resolution, (shortest, longest) in {"days": (1, 1), "bills": (28, 33)}.items():
+            random = np.random.default_rng(0)
+            coarse = [summed(meter, random.integers(shortest, longest + 1, 730)) for meter in whole]
+            results = [trial(meter, random) for meter in coarse if len(meter.periods) >= 18]
+
+            def of(key, results=results):
+                return [result[key] for result in results if key in result]
+
+            row(
+                *(name, resolution, len(results)),
+                *(f"{np.mean(of(key)):.1%}" for key in ("fault", "unusual")),
+                f"{np.mean(of('wastes')):.2f}",
+                *(f"{np.mean(of(key)):.0%}" for key in ("zeros", "catch-up", "stuck", "high", "rise")),
+                f"{np.median(of('size')):.2f}",
+            )
+
+
+if __name__ == "__main__":
+    data = datasets.parser(__doc__).parse_args().data
+    names = {"Electricity": "cambridge", "Gas": "cambridge_gas"}
+    report({fuel: datasets.site(data, name, 2018, 2019) for fuel, name in names.items()})
