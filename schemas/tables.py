@@ -39,6 +39,7 @@ def _table(stage: str | None, order: str, columns: str, *, key: str = "", open_e
 
 
 _READING = "meter_id:text timestamp:time interval_min:minutes kwh"
+_ANY_LENGTH = "meter_id:text timestamp:time interval_min:int kwh"
 _WEATHER = "site_id:text timestamp:time temp_c humidity_pct"
 _METER_DAY = (
     "meter_id:text date:date matrix_profile score label:text reason:text kind:text fault_hours:text "
@@ -46,7 +47,7 @@ _METER_DAY = (
 )
 
 TABLES = {
-    "source_readings": _table(None, "", _READING, open_ended=True),
+    "source_readings": _table(None, "", _ANY_LENGTH, open_ended=True),
     "source_weather": _table(None, "", _WEATHER, open_ended=True),
     "fetched_weather": _table(None, "timestamp", "timestamp:time temp_c humidity_pct source:text"),
     "history_rows": _table(None, "", "start_s:int length_s:int", open_ended=True),
@@ -54,11 +55,15 @@ TABLES = {
     "standing": _table(None, "", "serial:int file:text version:int live:bool reread:bool accepted:bool"),
     "rejected": _table(None, "", "row:int reason:text meter_id:text"),
     "readings": _table("ingest", "meter_id timestamp", _READING, open_ended=True),
+    "periods": _table(
+        "ingest", "meter_id start", "meter_id:text start:time end:time kwh estimated:bool", open_ended=True
+    ),
     "weather": _table("ingest", "site_id timestamp", _WEATHER),
+    "daily_weather": _table("ingest", "site_id timestamp", "site_id:text timestamp:time temp_c"),
     "superseded": _table(
         "ingest",
         "meter_id timestamp",
-        f"{_READING} file:text replaced_by:text version:int replaced_by_version:int",
+        f"{_ANY_LENGTH} file:text replaced_by:text version:int replaced_by_version:int finer_kwh",
         key="meter_id timestamp file version",
     ),
     "quarantine": _table(

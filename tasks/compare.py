@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from nightwatt import CLEANINGS, Cleaning, InputError
+from nightwatt import CLEANINGS, Cleaning, InputError, NotEnoughDataError
 from nightwatt.core import Meter, counted, some
 from nightwatt.forecast import USER, default_split, study_meter, trial, with_site_tests
 from schemas.lists import UserLabel, read_labels
 from schemas.settings import SettingsError, parse_settings
-from tasks.run.batches import Batch, Tables, for_each_meter, plan_batches
+from tasks.run.batches import Batch, Tables, for_each_meter, hourly_batches, plan_batches
 from tasks.run.console import say
 from tasks.run.declare import stage_task
 from tasks.run.nights import last_complete_day
@@ -46,7 +46,9 @@ def plan_study(
     workspace, grid = run.workspace, grid or {}
     last = last_complete_day(workspace.store.manifest())
     run.work_on(last)
-    batches = plan_batches(workspace, last)
+    batches = hourly_batches(plan_batches(workspace, last))
+    if not batches:
+        raise NotEnoughDataError("Experiments need readings of an hour or less, and no meter has any.")
     first = min(batch.first_day for batch in batches)
     split = split or default_split(first, last)
     if not first < split <= last:

@@ -15,7 +15,7 @@ from nightwatt.demand_response import BaselineRule, Event, Window, prediction_ta
 from nightwatt.findings import unreliable_meters
 from schemas.lists import DrEvent, Listed, read_dr_events
 from schemas.settings import SettingsError
-from tasks.run.batches import Batch, Tables, for_each_meter
+from tasks.run.batches import Batch, Tables, for_each_meter, hourly_batches
 from tasks.run.declare import stage_task
 from tasks.run.nights import last_complete_day
 from tasks.run.session import Run
@@ -61,8 +61,13 @@ def plan_events(workspace: Workspace, batches: list[Batch]) -> Plan:
         for m in by_meter
         if m not in stored
     ]
+    failures += [
+        f"dr_events.csv: meter {m!r} has only daily readings or bills, which cannot show an event."
+        for m in by_meter
+        if m in stored and not stored[m].first_hourly_day
+    ]
     planned = []
-    for batch in batches:
+    for batch in hourly_batches(batches):
         events = [
             e
             for m in batch.meters

@@ -1,15 +1,12 @@
 """Ingest: follow the inbox's files, read and validate what is new, and make the result current."""
 
 import json
-from collections import defaultdict
 from copy import deepcopy
 from datetime import date, timedelta
 from pathlib import Path
 
 from nightwatt.core import counted, some
-from nightwatt.readers import EVERY_SITE
 from tasks.merge import MergeBatch, Merged, plan_merges
-from tasks.run.batches import weather_keys
 from tasks.run.declare import stage_task
 from tasks.run.session import Run
 from tasks.store.archive import Archive
@@ -18,18 +15,17 @@ from tasks.store.inbox import is_weather
 from tasks.store.intake import Intake
 from tasks.store.manifest import WHOLE_PORTFOLIO, Manifest, Version
 from tasks.store.moved_meters import move_forecasts, note_changed_sites
-from tasks.store.parts import Store
 from tasks.store.reading import Reader
 from tasks.store.stretches import portfolio_stretches
 from tasks.store.unmatched import unmatched_settings
 from tasks.store.workspace import Workspace
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log
+from tasks.weather import weather_notes
 
 _TASK_BYTES, _TASK_FILES = 2**22, 100
 """A task reads about this much, so that small files share the fixed cost of a validation."""
-_WEATHER_LAG_DAYS = 2
-"""Weather may end this long before a site's readings without a warning."""
+_MOST_PERIOD_NOTES = 20
 
 
 @stage_task("survey the inbox")
@@ -118,7 +114,8 @@ def ingest_log(run: Run, intake: Intake, merged: list[Merged]) -> Log:
             str(read[serial]) for serial, attempt in intake.accepted.items() if doubt in attempt.warnings
         ]
         summary.notes.append(f"{some(doubted)}: {doubt}")
-    summary.notes += intake.warnings() + _stray_notes(manifest) + _weather_notes(run.store, manifest)
+    summary.notes += intake.warnings() + _stray_notes(manifest) + weather_notes(run.store, manifest)
+    summary.notes += _first_few([note for entry in merged for note in entry.notes])
     summary.notes += intake.corrections({serial for entry in merged for serial in entry.altered})
     summary.notes += unmatched_settings(run.workspace, manifest)
     summary.failures += intake.failures()
@@ -142,6 +139,16 @@ def ingest_log(run: Run, intake: Intake, merged: list[Merged]) -> Log:
     return Log(metrics=dict(totals | metrics), files=files)
 
 
+def _first_few(notes: list[str]) -> list[str]:
+    if len(notes) <= _MOST_PERIOD_NOTES:
+        return notes
+    more = counted(len(notes) - _MOST_PERIOD_NOTES, "more doubt")
+    return [
+        *notes[:_MOST_PERIOD_NOTES],
+        f"{more} about periods: `nightwatt export superseded` and `periods`.",
+    ]
+
+
 def _stray_notes(manifest: Manifest) -> list[str]:
     stretches, notes = portfolio_stretches(manifest), []
     for stray in stretches.stray:
@@ -161,28 +168,4 @@ def _stray_notes(manifest: Manifest) -> list[str]:
             f"{stretches.regular[-1].last}. It does not move the as-of day. Check the dates in "
             f"{some(files)}; if they are wrong, retract the file."
         )
-    return notes
-
-
-def _weather_notes(store: Store, manifest: Manifest) -> list[str]:
-    notes, sites = [], defaultdict(list)
-    data_end = max((stretch.last for stretch in portfolio_stretches(manifest).regular), default=date.min)
-    for series in manifest.meters.values():
-        sites[series.site_id].append(series)
-    for site, meters in sorted(sites.items()):
-        keys = weather_keys(manifest, site)
-        until = store.read("weather", keys)["timestamp"].max().date() if keys else date.min
-        later = (
-            meter
-            for meter in meters
-            if meter.last_complete_day
-            and (min(meter.last_complete_day, data_end) - until).days > _WEATHER_LAG_DAYS
-        )
-        if any("temp_c" not in store.arrow("readings", meter.key).column_names for meter in later):
-            notes.append(
-                f"Site {site} has no weather {f'after {until}' if keys else 'in inbox/weather'}. Hours "
-                "without it count in no saving, and their labels, charts and forecasts do not allow for it."
-            )
-    if strangers := sorted(manifest.weather.keys() - sites.keys() - {EVERY_SITE}):
-        notes.append(f"There is weather for {some(strangers)}, but meters.csv puts no meter at such a site.")
     return notes

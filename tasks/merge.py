@@ -1,19 +1,32 @@
 """Ingest, second half: lay each meter's and site's files over each other, the newest on top."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import HOUR_S, epoch_seconds, runs, shared_timeline, utc_times
-from nightwatt.readers import bridge_registers
+from nightwatt.core import (
+    DAY_S,
+    HOUR_S,
+    MAX_DAILY_DAYS,
+    IntArray,
+    Periods,
+    Timeline,
+    epoch_seconds,
+    runs,
+    shared_timeline,
+    utc_times,
+)
+from nightwatt.readers import ranges
+from schemas.tables import TABLES
 from tasks.run.declare import stage_task
 from tasks.store.history import History
 from tasks.store.intake import Intake
 from tasks.store.manifest import Series, Stretch
 from tasks.store.parts import Result, Store
 from tasks.store.reading import Chunk
+from tasks.store.resolutions import Standing, doubts, standing_rows
 from tasks.store.stretches import KEPT_STRETCHES, joined
 
 _MERGE_SERIES = 48
@@ -55,6 +68,8 @@ class Merged:
     """None where no version holds it, or none that stands."""
     changed: int = 0
     """How many of its readings now have another value."""
+    notes: list[str] = field(default_factory=list)
+    """Doubts about its periods that no earlier run has told."""
     altered: frozenset[int] = frozenset()
     """The serials of the versions that were read again, and gave it other rows than before."""
 
@@ -134,57 +149,124 @@ def _merge(store: Store, merge: Merge, history: History, layers: pd.DataFrame) -
     history_key = history.write(store) if len(history.claims) else None
     if not history.claims["serial"].isin(layers["serial"]).any():
         return Merged(merge.series_id, merge.weather, history_key, None)
-    laid = history.laid_over(layers["serial"].to_numpy(), "temp_c" if merge.weather else "kwh")
     if merge.weather:
-        weather = laid.rows.reindex(columns=["temp_c", "humidity_pct"])
-        weather = weather.assign(
-            site_id=merge.series_id, timestamp=utc_times(laid.rows["start_s"].to_numpy())
-        )
-        return Merged(merge.series_id, True, history_key, Series(store.put(Result({"weather": weather}))))
-    rows = _as_readings(bridge_registers(laid.rows), merge.series_id)
-    old, new = (layers.iloc[laid.replaced[name]] for name in ("layer", "replaced_by"))
-    superseded = _as_readings(laid.replaced[["start_s", "length_s", "kwh"]], merge.series_id).assign(
+        key = store.put(Result(_weather_tables(history, layers, merge.series_id)))
+        return Merged(merge.series_id, True, history_key, Series(key))
+    standing = standing_rows(history, layers["serial"].to_numpy())
+    result = Result(
+        _meter_tables(standing, layers, merge.series_id),
+        [f"Meter {merge.series_id}: {doubt}." for doubt in doubts(standing, merge.timezone)],
+    )
+    series = _series(store.put(result), standing, merge.timezone)
+    if not merge.stored:
+        return Merged(merge.series_id, False, history_key, series, len(standing.corrected), result.notes)
+    changed = sum(
+        _changed(_spans(store.read(name, [merge.stored])), _spans(result.tables[name]))
+        for name in ("readings", "periods")
+    )
+    told = set(store.part(merge.stored).notes)
+    notes = [note for note in result.notes if note not in told]
+    return Merged(merge.series_id, False, history_key, series, changed, notes)
+
+
+def _weather_tables(history: History, layers: pd.DataFrame, site_id: str) -> dict[str, pd.DataFrame]:
+    """Observations and daily means stand side by side, and neither replaces the other."""
+    is_mean, tables = history.rows["length_s"].to_numpy() > HOUR_S, {}
+    for name, among in (("weather", ~is_mean), ("daily_weather", is_mean)):
+        rows = history.laid_over(layers["serial"].to_numpy(), "temp_c", among).rows
+        rows = rows.assign(site_id=site_id, timestamp=utc_times(rows["start_s"].to_numpy()))
+        tables[name] = rows.reindex(columns=TABLES[name].schema.names)
+    return tables
+
+
+def _meter_tables(standing: Standing, layers: pd.DataFrame, meter_id: str) -> dict[str, pd.DataFrame]:
+    replaced = pd.concat([standing.corrected, standing.covered], ignore_index=True)
+    old, new = (layers.iloc[replaced[name]] for name in ("layer", "replaced_by"))
+    superseded = _as_readings(replaced[["start_s", "length_s", "kwh"]], meter_id).assign(
         file=old["file"].to_numpy(),
         version=old["version"].to_numpy(),
         replaced_by=new["file"].to_numpy(),
         replaced_by_version=new["version"].to_numpy(),
+        finer_kwh=replaced["finer_kwh"],
     )
-    key = store.put(Result({"readings": rows, "superseded": superseded}))
-    changed = _changed(store.read("readings", [merge.stored]), rows) if merge.stored else len(superseded)
-    return Merged(merge.series_id, False, history_key, _series(key, rows, merge.timezone), changed)
+    start_s, length_s = (standing.periods[name].to_numpy() for name in ("start_s", "length_s"))
+    periods = _values(standing.periods).assign(
+        meter_id=meter_id,
+        start=utc_times(start_s),
+        end=utc_times(start_s + length_s),
+        estimated=standing.periods.reindex(columns=["estimated"])["estimated"] == 1,
+    )
+    return {
+        "readings": _as_readings(standing.readings, meter_id),
+        "periods": periods,
+        "superseded": superseded,
+    }
+
+
+def _values(rows: pd.DataFrame) -> pd.DataFrame:
+    """The energy, and whatever else the files measured with it."""
+    own = ["start_s", "length_s", "layer", "dial_start", "dial_end", "estimated"]
+    values = rows.drop(columns=own, errors="ignore")
+    values = values.dropna(axis=1, how="all") if len(rows) else values
+    return values[sorted(values.columns)]
 
 
 def _as_readings(rows: pd.DataFrame, meter_id: str) -> pd.DataFrame:
-    values = rows.drop(columns=["start_s", "length_s", "layer", "dial_start", "dial_end"], errors="ignore")
-    values = values.dropna(axis=1, how="all") if len(rows) else values
-    return values[sorted(values.columns)].assign(
+    return _values(rows).assign(
         meter_id=meter_id,
         timestamp=utc_times(rows["start_s"].to_numpy()),
-        interval_min=(rows["length_s"] // 60).astype(np.int16),
+        interval_min=rows["length_s"] // 60,
     )
 
 
-def _changed(before: pd.DataFrame, after: pd.DataFrame) -> int:
-    """How many earlier readings lie under one with another value or interval."""
-    old_start, new_start = epoch_seconds(before["timestamp"]), epoch_seconds(after["timestamp"])
-    old_end = old_start + 60 * before["interval_min"].to_numpy(np.int64)
-    new_end = new_start + 60 * after["interval_min"].to_numpy(np.int64)
-    nearest = np.searchsorted(new_end, old_start, side="right").clip(max=len(after) - 1)
-    covered = (new_start[nearest] < old_end) & (new_end[nearest] > old_start)
-    same = (new_start[nearest] == old_start) & (new_end[nearest] == old_end)
-    same &= np.isclose(after["kwh"].to_numpy()[nearest], before["kwh"].to_numpy(), rtol=1e-12, atol=0)
+def _spans(rows: pd.DataFrame) -> Periods:
+    """Rows of ``readings`` or of ``periods``, in one shape."""
+    if "timestamp" in rows:
+        start_s = epoch_seconds(rows["timestamp"])
+        end_s = start_s + 60 * rows["interval_min"].to_numpy(np.int64)
+    else:
+        start_s, end_s = epoch_seconds(rows["start"]), epoch_seconds(rows["end"])
+    return Periods(start_s, end_s, rows["kwh"].to_numpy(), np.zeros(len(rows), dtype=bool))
+
+
+def _changed(before: Periods, after: Periods) -> int:
+    """How many earlier rows lie under one with another value or interval."""
+    if not len(after):
+        return 0
+    nearest = after.take(np.searchsorted(after.end_s, before.start_s, side="right").clip(max=len(after) - 1))
+    covered = (nearest.start_s < before.end_s) & (nearest.end_s > before.start_s)
+    same = (nearest.start_s == before.start_s) & (nearest.end_s == before.end_s)
+    same &= np.isclose(nearest.kwh, before.kwh, rtol=1e-12, atol=0)
     return int((covered & ~same).sum())
 
 
-def _series(key: str, rows: pd.DataFrame, timezone: str) -> Series:
-    """A day is complete if it misses few hours, and the readings run to its end."""
-    first, last = (moment.tz_convert(timezone).date() for moment in rows["timestamp"].iloc[[0, -1]])
-    timeline = shared_timeline(first, last, timezone)
-    start_s, minutes = epoch_seconds(rows["timestamp"]), rows["interval_min"].to_numpy()
-    known = ~np.isnan(timeline.to_days(timeline.energy(start_s, minutes, rows["kwh"].to_numpy())))
-    complete = known.sum(axis=1) >= _COMPLETE_DAY_HOURS
-    complete[-1] &= start_s[-1] + 60 * int(minutes[-1]) >= timeline.seconds[-1] + HOUR_S
+def _series(key: str, standing: Standing, timezone: str) -> Series:
+    """A day is complete if it misses few hours, and the readings run to its end. A bill completes none."""
+
+    def days_of(rows: pd.DataFrame) -> Stretch:
+        ends_s = np.array([rows["start_s"].min(), (rows["start_s"] + rows["length_s"]).max() - 1])
+        return Stretch(*utc_times(ends_s).tz_convert(timezone).date)
+
+    readings, periods = standing.readings, standing.periods
+    rows = pd.concat([readings, periods])[["start_s", "length_s"]]
+    days = days_of(rows)
+    timeline = shared_timeline(days.first, days.last, timezone)
+    minutes = readings["length_s"].to_numpy() // 60
+    hourly = timeline.energy(readings["start_s"].to_numpy(), minutes, readings["kwh"].to_numpy())
+    daily = periods[periods["length_s"] <= MAX_DAILY_DAYS * DAY_S]
+    hourly[_hours_within(daily, timeline)] = 0
+    complete = (~np.isnan(timeline.to_days(hourly))).sum(axis=1) >= _COMPLETE_DAY_HOURS
+    complete[-1] &= (rows["start_s"] + rows["length_s"]).max() >= timeline.seconds[-1] + HOUR_S
     stretches = joined(
         Stretch(timeline.dates[a], timeline.dates[b - 1]) for a, b in zip(*runs(complete), strict=True)
     )
-    return Series(key, "", timezone, first, stretches[-KEPT_STRETCHES:])
+    series = Series(key, "", timezone, days.first, stretches[-KEPT_STRETCHES:])
+    if len(periods):
+        series.periods = days_of(periods)
+        series.readings_from = days_of(readings).first if len(readings) else None
+    return series
+
+
+def _hours_within(rows: pd.DataFrame, timeline: Timeline) -> IntArray:
+    starts, ends = rows["start_s"], rows["start_s"] + rows["length_s"]
+    return ranges(np.searchsorted(timeline.seconds, starts), np.searchsorted(timeline.seconds, ends))[1]

@@ -1,4 +1,4 @@
-"""Ingest, last step: fetch the weather that the meters need and no file gives."""
+"""Ingest, last step: fetch the weather that the meters need and no file gives, and say what is lacking."""
 
 from collections import defaultdict
 from datetime import UTC, date, datetime, timedelta
@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import some
+from nightwatt.readers import EVERY_SITE
 from schemas.settings import MOST_FORECAST_DAYS, Place
-from tasks.run.batches import file_weather_keys, site_weather
+from tasks.run.batches import file_weather_keys, site_weather, weather_keys
 from tasks.run.declare import stage_task
 from tasks.run.fetched_weather import VALUES, FetchedWeather
 from tasks.run.open_meteo import OpenMeteo, WeatherRequestError, WeatherServiceError
@@ -16,6 +17,9 @@ from tasks.store.manifest import FETCHED_WEATHER, WHOLE_PORTFOLIO, Manifest
 from tasks.store.parts import Result, Store
 from tasks.store.stretches import portfolio_stretches
 from tasks.store.workspace import Workspace
+
+_WEATHER_LAG_DAYS = 2
+"""Weather may end this long before a site's readings without a warning."""
 
 
 @stage_task("fetch the weather")
@@ -93,3 +97,43 @@ def _stored(store: Store, place: Place, keys: list[str]) -> FetchedWeather:
     """A damaged part is fetched again."""
     whole = [key for key in keys[:1] if store.is_whole(key)]
     return FetchedWeather(place, store.read("fetched_weather", whole).set_index("timestamp"))
+
+
+def weather_notes(store: Store, manifest: Manifest) -> list[str]:
+    """Warnings of sites whose weather ends before their readings, and of weather that no site uses."""
+    notes, sites = [], defaultdict(list)
+    data_end = max((stretch.last for stretch in portfolio_stretches(manifest).regular), default=date.min)
+    for series in manifest.meters.values():
+        sites[series.site_id].append(series)
+    for site, meters in sorted(sites.items()):
+        keys = weather_keys(manifest, site)
+        hourly_until, daily_until = (_last_day(store, table, keys) for table in ("weather", "daily_weather"))
+        lacking = set()
+        for meter in meters:
+            # Daily means are weather enough for a meter that now has periods.
+            coarse = meter.periods and meter.periods.last >= (meter.last_complete_day or date.min)
+            last = meter.periods.last if meter.periods and coarse else meter.last_complete_day
+            until = max(hourly_until, daily_until) if coarse else hourly_until
+            is_later = last and (min(last, data_end) - until).days > _WEATHER_LAG_DAYS
+            if is_later and not _has_sensor(store, "periods" if coarse else "readings", meter.key):
+                lacking.add(until)
+        if lacking:
+            until = min(lacking)
+            kind = "hourly weather" if daily_until > until else "weather"
+            notes.append(
+                f"Site {site} has no {kind} {f'after {until}' if until > date.min else 'in inbox/weather'}. "
+                "Hours without it count in no saving, and their labels, charts and forecasts do not allow "
+                "for it."
+            )
+    if strangers := sorted(manifest.weather.keys() - sites.keys() - {EVERY_SITE}):
+        notes.append(f"There is weather for {some(strangers)}, but meters.csv puts no meter at such a site.")
+    return notes
+
+
+def _last_day(store: Store, table: str, keys: tuple[str, ...]) -> date:
+    times = store.read(table, keys)["timestamp"]
+    return times.max().date() if len(times) else date.min
+
+
+def _has_sensor(store: Store, table: str, key: str) -> bool:
+    return "temp_c" in store.arrow(table, key).column_names

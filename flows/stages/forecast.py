@@ -16,7 +16,7 @@ from tasks.forecast import (
     training_day,
 )
 from tasks.publish import publish
-from tasks.run.batches import plan_batches
+from tasks.run.batches import hourly_batches, plan_batches
 from tasks.run.nights import Night
 from tasks.run.session import Run
 from tasks.store.replacing import Written
@@ -31,7 +31,7 @@ def forecast_load(run: Run, night: Night) -> Log:
         nights = list(group)
         model, inputs = _train(run, trained_on)
         model_keys.append(model.keys["model"])
-        batches = plan_batches(run.workspace, nights[-1], night.forecast_sites)
+        batches = hourly_batches(plan_batches(run.workspace, nights[-1], night.forecast_sites))
         issued = run.each(issue_forecasts, [(batch, nights, model_keys[-1]) for batch in batches])
         in_use = trained_on == training_day(night.as_of, retrain)
         # Each model's nights are published at once, so that an interrupted backfill keeps what it has done.
@@ -43,7 +43,7 @@ def forecast_load(run: Run, night: Night) -> Log:
 
 def _train(run: Run, day: date) -> tuple[Written, list[Written]]:
     """The model of ``day``, which learns from every site, and the parts that it learned from."""
-    settings, batches = run.workspace.settings.forecast, plan_batches(run.workspace, day)
+    settings, batches = run.workspace.settings.forecast, hourly_batches(plan_batches(run.workspace, day))
     profiles, site_days = (
         find_site_discords(run, batches) if settings.cleaning.startswith("aldi") else ([], {})
     )
@@ -59,6 +59,6 @@ def _score(run: Run, night: Night) -> list[Written]:
     manifest = run.store.manifest()
     calls = [
         (batch, keys_to_score(manifest.stage("forecast"), batch), manifest.label_keys(batch.site.site_id))
-        for batch in night.batches(run)
+        for batch in hourly_batches(night.batches(run))
     ]
     return run.each(score_earlier_forecasts, calls)

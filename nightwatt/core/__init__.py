@@ -52,7 +52,7 @@ from nightwatt.core._expectation import (
 from nightwatt.core._intervals import MAX_INTERVAL_MIN, infer_intervals, usual_step
 from nightwatt.core._like_days import EARLIER, LATER, NO_DAY, like_days
 from nightwatt.core._meter import Meter, Readings
-from nightwatt.core._periods import NO_PERIODS, Periods
+from nightwatt.core._periods import MAX_DAILY_DAYS, NO_PERIODS, Periods
 from nightwatt.core._series import Values, checked_columns, checked_series, meter_from_series, readings_of
 from nightwatt.core._sheets import MAX_ROWS, iso_times, new_workbook, records, write_sheet
 from nightwatt.core._timeline import (

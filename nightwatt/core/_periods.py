@@ -8,7 +8,7 @@ import numpy as np
 from nightwatt.core._arrays import BoolArray, FloatArray, IntArray
 from nightwatt.core._timeline import DAY_S, HOUR_S, Timeline
 
-_MAX_DAILY_DAYS = 1.25
+MAX_DAILY_DAYS = 1.25
 """Above 1, for a clock change or a meter that is not read at the same hour each day."""
 
 
@@ -34,7 +34,7 @@ class Periods:
     @property
     def resolution(self) -> Literal["daily", "billing"]:
         """Daily if most of the time lies in periods of about a day or less."""
-        short = self.days <= _MAX_DAILY_DAYS
+        short = self.days <= MAX_DAILY_DAYS
         return "daily" if self.days[short].sum() > self.days[~short].sum() else "billing"
 
     def totals(self, timeline: Timeline, hourly: FloatArray) -> FloatArray:
@@ -66,6 +66,12 @@ class Periods:
         pieces = (values[row] * (np.diff(cuts_s) / np.diff(edges_s)[row])[:, None])[covered]
         sums[inside] = np.add.reduceat(pieces, np.searchsorted(period[covered], np.arange(len(start_s))))
         return sums
+
+    def by_hour(self, timeline: Timeline, values: FloatArray) -> FloatArray:
+        """In each real hour, the value of the period in which it starts; NaN outside them all."""
+        period = np.searchsorted(self.start_s, timeline.seconds, side="right") - 1
+        inside = timeline.seconds < np.append(self.end_s, 0)[period]
+        return np.where(inside, np.append(values, np.nan)[period], np.nan)
 
     def take(self, index: BoolArray | IntArray) -> "Periods":
         return Periods(self.start_s[index], self.end_s[index], self.kwh[index], self.estimated[index])

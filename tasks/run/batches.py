@@ -12,7 +12,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from nightwatt.core import HOUR_S, FloatArray, IntArray, Meter, Readings, Timeline
+from nightwatt.core import (
+    DAY_S,
+    HOUR_S,
+    MAX_DAILY_DAYS,
+    FloatArray,
+    IntArray,
+    Meter,
+    Periods,
+    Readings,
+    Timeline,
+)
 from nightwatt.readers import EVERY_SITE, VARIABLE
 from schemas.lists import MeterFacts
 from schemas.settings import Settings
@@ -41,6 +51,12 @@ class StoredMeter:
     facts: MeterFacts
     key: str
     first_day: date
+    first_hourly_day: date | None
+    """None for a meter that has only periods by the batch's day."""
+
+    def on(self, day: date) -> "StoredMeter":
+        has_hours = self.first_hourly_day and self.first_hourly_day <= day
+        return self if has_hours else replace(self, first_hourly_day=None)
 
 
 @dataclass(frozen=True)
@@ -78,9 +94,13 @@ class Batch:
 
     def on(self, day: date) -> "Batch":
         """The batch as it stood on an earlier day."""
-        return replace(
-            self, as_of=day, meters=tuple(meter for meter in self.meters if meter.first_day <= day)
-        )
+        meters = tuple(meter.on(day) for meter in self.meters if meter.first_day <= day)
+        return replace(self, as_of=day, meters=meters)
+
+    def hourly(self) -> "Batch":
+        """For the methods that need hours: the meters that have any, each from its first."""
+        meters = (replace(m, first_day=m.first_hourly_day) for m in self.meters if m.first_hourly_day)
+        return replace(self, meters=tuple(meters))
 
     def only(self, meter_ids: Container[str]) -> "Batch":
         return replace(
@@ -90,8 +110,18 @@ class Batch:
     def _rows(self, stored: StoredMeter) -> pa.Table:
         """The meter's rows that start by the end of the as-of day."""
         table = self.store.arrow("readings", stored.key)
-        until_s = int(self.site.timeline(self.as_of, self.as_of).seconds[-1]) + HOUR_S
-        return table.slice(0, int(np.searchsorted(_seconds(table), until_s)))
+        return table.slice(0, int(np.searchsorted(_seconds(table), self._until_s)))
+
+    @property
+    def _until_s(self) -> int:
+        return int(self.site.timeline(self.as_of, self.as_of).seconds[-1]) + HOUR_S
+
+    def _period_rows(self, stored: StoredMeter, timeline: Timeline) -> pa.Table:
+        """The meter's periods that start in the timeline, and end by the end of the as-of day."""
+        table = self.store.arrow("periods", stored.key)
+        return table.filter(
+            (_seconds(table, "start") >= timeline.seconds[0]) & (_seconds(table, "end") <= self._until_s)
+        )
 
     def readings(self, stored: StoredMeter) -> Readings:
         return _readings(self._rows(stored))
@@ -102,24 +132,32 @@ class Batch:
         readings = _readings(rows)
         timeline = self.site.timeline(stored.first_day, last or self.as_of)
         temp_c, humidity = site_weather(self.root, self.weather_keys, timeline)
-        extras = {
-            name: timeline.sample(readings.start_s, values)
-            for name in rows.column_names
-            if name == "temp_c" or name.startswith(VARIABLE)
-            if not np.isnan(values := rows[name].to_numpy()).all()
-        }
+        extras = {name: timeline.sample(readings.start_s, values) for name, values in _extras(rows).items()}
         sensor_c = extras.pop("temp_c", temp_c)
+        period_rows = self._period_rows(stored, timeline)
+        periods, stated_c = _periods(period_rows), None
+        if len(periods):
+            stated_c = _daily_means(self.root, self.weather_keys, timeline)
+            for name, values in _extras(period_rows).items():
+                if name == "temp_c":
+                    # The mean of a month does not tell the degree days.
+                    daily = periods.days <= MAX_DAILY_DAYS
+                    stated_c = _or_else(periods.take(daily).by_hour(timeline, values[daily]), stated_c)
+                else:
+                    extras[name] = _or_else(periods.by_hour(timeline, values), extras.get(name, np.nan))
         return Meter(
             stored.facts.meter_id,
             timeline,
             timeline.energy(readings.start_s, readings.interval_min, readings.kwh),
-            np.where(np.isnan(sensor_c), temp_c, sensor_c),
+            _or_else(sensor_c, temp_c),
             humidity,
             stored.facts.fuel,
             self.site.site_id,
             stored.facts.use,
             stored.facts.floor_area_m2,
             {name.removeprefix(VARIABLE): values for name, values in extras.items()},
+            periods,
+            stated_c,
         )
 
     def load(self) -> Iterator[Meter]:
@@ -144,8 +182,23 @@ class Batch:
         return faulty
 
 
-def _seconds(table: pa.Table) -> IntArray:
-    return np.asarray(table["timestamp"].cast(pa.int64()).to_numpy() // 1000)
+def _seconds(table: pa.Table, column: str = "timestamp") -> IntArray:
+    return np.asarray(table[column].cast(pa.int64()).to_numpy() // 1000)
+
+
+def _or_else(values: FloatArray, others: FloatArray | float) -> FloatArray:
+    return np.where(np.isnan(values), others, values)
+
+
+def _extras(table: pa.Table) -> dict[str, FloatArray]:
+    """The meter's own temperature and variables, where it has any value of them."""
+    names = [name for name in table.column_names if name == "temp_c" or name.startswith(VARIABLE)]
+    return {name: values for name in names if not np.isnan(values := table[name].to_numpy()).all()}
+
+
+def _periods(table: pa.Table) -> Periods:
+    kwh, estimated = table["kwh"].to_numpy(), table["estimated"].to_numpy()
+    return Periods(_seconds(table, "start"), _seconds(table, "end"), kwh, estimated)
 
 
 def _readings(table: pa.Table) -> Readings:
@@ -161,8 +214,21 @@ def site_weather(root: Path, keys: tuple[str, ...], timeline: Timeline) -> tuple
         sampled = [
             timeline.sample(_seconds(table), table[name].to_numpy()) for name in ("temp_c", "humidity_pct")
         ]
-        hourly = np.where(np.isnan(hourly), sampled, hourly)
+        hourly = _or_else(hourly, np.array(sampled))
     return hourly[0], hourly[1]
+
+
+@lru_cache(maxsize=16)
+def _daily_means(root: Path, keys: tuple[str, ...], timeline: Timeline) -> FloatArray:
+    """In each hour, the mean temperature that the first source to know it states for its day."""
+    means = np.full(timeline.n_days, np.nan)
+    for key in reversed(keys):
+        table = Store(root).arrow("daily_weather", key)
+        # By its noon, since weather that is for every site may be dated in another zone than this site's.
+        hour = (_seconds(table) + DAY_S // 2 - timeline.seconds[0]) // HOUR_S
+        inside = (hour >= 0) & (hour < len(timeline.seconds))
+        means[timeline.day[hour[inside]]] = table["temp_c"].to_numpy()[inside]
+    return means[timeline.day]
 
 
 def weather_keys(manifest: Manifest, site_id: str) -> tuple[str, ...]:
@@ -184,8 +250,8 @@ def plan_batches(workspace: Workspace, as_of: date, only: Iterable[str] | None =
     for meter_id, series in manifest.meters.items():
         if series.first_day and series.first_day <= as_of and (only is None or series.site_id in only):
             sites[series.site_id][meter_id] = StoredMeter(
-                workspace.facts(meter_id), series.key, series.first_day
-            )
+                workspace.facts(meter_id), series.key, series.first_day, series.first_hourly_day
+            ).on(as_of)
     batches = []
     for site_id in sorted(sites):
         site, weather, number = workspace.site(site_id), weather_keys(manifest, site_id), 1
@@ -195,6 +261,10 @@ def plan_batches(workspace: Workspace, as_of: date, only: Iterable[str] | None =
             )
             number += len(meters)
     return batches
+
+
+def hourly_batches(batches: Iterable[Batch]) -> list[Batch]:
+    return [hourly for batch in batches if (hourly := batch.hourly()).meters]
 
 
 def by_site(batches: Iterable[Batch]) -> dict[str, list[Batch]]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import IntArray, epoch_seconds
+from nightwatt.core import BoolArray, IntArray, epoch_seconds
 from nightwatt.readers import Overlay, contested, overlay, ranges
 from tasks.store.parts import Result, Store
 
@@ -22,7 +22,7 @@ _COMPARED_DECIMALS = 6
 @dataclass(frozen=True)
 class History:
     rows: pd.DataFrame
-    """``start_s`` and ``length_s``, then the values. A weather observation lasts one second."""
+    """``start_s`` and ``length_s``, then the values. Weather lasts a second, or a day for a mean."""
     claims: pd.DataFrame
     """A version's ``serial``, with the ``first`` of a range of its rows and the exclusive ``stop``."""
 
@@ -36,7 +36,8 @@ class History:
 
     def with_rows(self, read: pd.DataFrame) -> "History":
         """Adds rows as the readers give them, each with the ``serial`` of its version."""
-        lengths = 60 * read["interval_min"].to_numpy(np.int64) if "interval_min" in read else 1
+        minutes = read.reindex(columns=["interval_min"])["interval_min"]
+        lengths = (60 * minutes.astype(float)).fillna(1).to_numpy(np.int64)
         values = {
             str(name): column.to_numpy(float) for name, column in read.items() if name not in _NOT_VALUES
         }
@@ -75,8 +76,14 @@ class History:
             serial: int(sums[claims["serial"] == serial].sum()) for serial in set(claims["serial"].tolist())
         }
 
-    def laid_over(self, ranked_serials: IntArray, value: str) -> Overlay:
-        """The series from these versions. They come lowest first, and ``layer`` is a place among them."""
+    def laid_over(self, ranked_serials: IntArray, value: str, among: BoolArray) -> Overlay:
+        """The series that these versions make of the rows that ``among`` marks.
+
+        The versions come lowest first, and ``layer`` is a place among them.
+        """
+        if not among.any():
+            rows = self.rows[:0].assign(layer=0)
+            return Overlay(rows, rows.assign(replaced_by=0))
         layers = pd.Index(ranked_serials).get_indexer(pd.Index(self.claims["serial"]))
         order = np.argsort(layers, kind="stable")[np.count_nonzero(layers < 0) :]
         layers, firsts, stops = (
@@ -86,7 +93,7 @@ class History:
         top_layer = np.full(len(self.rows), -1)
         for layer, first, stop in zip(layers.tolist(), firsts.tolist(), stops.tolist(), strict=True):
             top_layer[first:stop] = layer
-        claimed = np.flatnonzero(top_layer >= 0)
+        claimed = np.flatnonzero((top_layer >= 0) & among)
         # A row that overlaps no other needs only its highest claim. So a repeat costs almost nothing.
         in_dispute = contested(self.rows.iloc[claimed])
         settled, disputed = claimed[~in_dispute], claimed[in_dispute]

@@ -14,6 +14,8 @@ WHOLE_PORTFOLIO = ""
 """Stands in for the site of a part that belongs to none."""
 FETCHED_WEATHER = "weather"
 """Names the part of ingest with a site's hours from a weather service."""
+_METER_TABLES, _WEATHER_TABLES = ("readings", "periods", "superseded"), ("weather", "daily_weather")
+"""These have a part for each series."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,14 @@ class Series:
     first_day: date | None = None
     stretches: list[Stretch] = field(default_factory=list)
     """The latest few, in order."""
+    periods: Stretch | None = None
+    """The days from its first period to its last, where it has any."""
+    readings_from: date | None = None
+    """For a meter with periods, the day of its first reading of an hour or less."""
+
+    @property
+    def first_hourly_day(self) -> date | None:
+        return self.readings_from if self.periods else self.first_day
 
     @property
     def last_complete_day(self) -> date | None:
@@ -183,8 +193,8 @@ class Manifest:
         return self.stage("forecast").part_keys(site_id, f"issued/{night}/")
 
     def keys_of(self, table: str) -> list[str]:
-        series = {"readings": self.meters, "superseded": self.meters, "weather": self.weather}.get(table)
-        if series is not None:
+        if table in (*_METER_TABLES, *_WEATHER_TABLES):
+            series = self.series(weather=table in _WEATHER_TABLES)
             fetched = self.stage("ingest").part_keys(prefix=FETCHED_WEATHER) if table == "weather" else []
             return [entry.key for _, entry in sorted(series.items())] + fetched
         return self.stages.get(TABLES[table].stage or "", Stage()).part_keys()

@@ -164,7 +164,7 @@ class Store:
         """The rows of some parts, or else of the whole table, in the table's order."""
         keys = self.manifest().keys_of(table) if keys is None else keys
         parts = [TABLES[table].schema.empty_table(), *(self.arrow(table, key, filters) for key in keys)]
-        rows = pa.concat_tables(parts, promote_options="default")
+        rows = pa.concat_tables(parts, promote_options="permissive")
         if TABLES[table].order:
             rows = rows.sort_by([(column, "ascending") for column in TABLES[table].order])
         frame: pd.DataFrame = rows.to_pandas(use_threads=False)

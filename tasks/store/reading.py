@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt import InputError
-from nightwatt.core import epoch_seconds
+from nightwatt.core import DAY_S, epoch_seconds
 from nightwatt.readers import WARNING, MeterScan, as_frame, scan_weather
 from tasks.store import inbox
 from tasks.store.archive import Archive
@@ -22,7 +22,7 @@ from tasks.store.parts import Result, Store
 from tasks.store.validation import validate
 from tasks.store.workspace import Workspace
 
-READER_VERSION = 2
+READER_VERSION = 3
 """Raise this when a change to the readers should make every kept file be read again."""
 IN_THE_FUTURE = "the time was in the future when the file was first read"
 _LISTS = ("projects.csv", "nre_reviews.csv", "dr_events.csv", "finding_reviews.csv")
@@ -122,7 +122,8 @@ class Reader:
             else:
                 scan = MeterScan(path, rule, zone_of, inbox.meter_folder(version.name))
                 for series in scan.series():
-                    if (future := series.time_s > version.first_read_s).any():
+                    last_day_s = series.time_s + np.maximum(60 * series.interval_min - DAY_S, 0)
+                    if (future := last_day_s > version.first_read_s).any():
                         attempt.future_rows += int(future.sum())
                         series = series.without(future, IN_THE_FUTURE, scan.ledger)
                     yield as_frame(series).assign(serial=version.serial)

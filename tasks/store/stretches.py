@@ -32,7 +32,10 @@ def joined(stretches: Iterable[Stretch]) -> list[Stretch]:
 
 
 def portfolio_stretches(manifest: Manifest) -> PortfolioStretches:
-    stretches = joined(stretch for series in manifest.meters.values() for stretch in series.stretches)
+    """Bills count only in a portfolio that has no complete day of finer readings."""
+    meters = manifest.meters.values()
+    stretches = joined(stretch for series in meters for stretch in series.stretches)
+    stretches = stretches or joined(series.periods for series in meters if series.periods)
     lasting = [place for place, s in enumerate(stretches) if (s.last - s.first).days >= _MOST_STRAY_DAYS]
     end = lasting[-1] + 1 if lasting else len(stretches)
     return PortfolioStretches(stretches[:end], stretches[end:])

@@ -91,4 +91,6 @@ def test_a_history_gives_any_of_its_versions_in_any_order(seed):
     random = np.random.default_rng(seed)
     ranked, left_out = np.split(random.permutation(len(files)), [max(1, len(files) - random.integers(3))])
     for kept in (history, history.without(left_out.tolist())):
-        assert_as_the_twin(kept.laid_over(ranked, "kwh"), [files[serial] for serial in ranked])
+        assert_as_the_twin(
+            kept.laid_over(ranked, "kwh", np.ones(len(kept.rows), bool)), [files[serial] for serial in ranked]
+        )
