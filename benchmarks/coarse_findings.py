@@ -1,6 +1,7 @@
-"""Findings in daily readings and bills: the Cambridge meters of 2018 and 2019, summed to days and to bills.
+"""Findings in daily readings and bills: the Cambridge meters, summed to days and to bills.
 
-Trouble is planted in 2019. The untouched meters have real faults and changes, so their share of flagged
+Trouble is planted in the winter of 2019 for electricity, which has 2018 to learn from, and in its autumn for
+gas, which has only 2019. The untouched meters have real faults and changes, so their share of flagged
 periods is an upper bound on false alarms.
 """
 
@@ -17,6 +18,10 @@ from nightwatt.shapes import find_waste
 
 _MIN_COMPLETE_SHARE = 0.9
 _RISE = 0.3
+_PLANTED = {
+    "electricity": (date(2019, 1, 8), date(2019, 2, 20)),
+    "gas": (date(2019, 10, 10), date(2019, 11, 12)),
+}
 
 
 def summed(meter, lengths):
@@ -42,8 +47,8 @@ def trial(meter, random):
         "unusual": (late["kind"] == "level").mean(),
         "wastes": (find_waste(meter)["since"] >= date(2019, 1, 1)).sum(),
     }
-    winter = rows.index[rows["first"].between(date(2019, 1, 8), date(2019, 2, 20))]
-    at = random.choice(winter) if len(winter) else None
+    chosen = rows.index[rows["first"].between(*_PLANTED[meter.fuel])]
+    at = random.choice(chosen) if len(chosen) else None
     if at is None or (kwh[at : at + 4] <= 0).any():
         return result
 
@@ -53,10 +58,12 @@ def trial(meter, random):
         changed = with_kwh(meter, planted)
         return list(changed.period_faults[at : at + len(values)]), changed
 
-    result["zeros"] = kinds([0, 0])[0] == ["zero"] * 2
+    result["zeros"] = kinds([0])[0] == ["zero"]
+    result["high"] = meter_periods(kinds([1.5 * kwh[at]])[1])["label"][at] == "unusual"
+    if at + 4 > len(kwh):
+        return result
     result["catch-up"] = kinds([0, kwh[at] + kwh[at + 1]])[0] == ["zero", "catch-up"]
     result["stuck"] = kinds([kwh[at]] * 4)[0] == ["stuck"] * 4
-    result["high"] = meter_periods(kinds([1.5 * kwh[at]])[1])["label"][at] == "unusual"
     wastes = find_waste(kinds((1 + _RISE) * kwh[at:])[1])
     since, slack = rows["first"][at], max(7, rows["days"][at] + 3)
     found = wastes[[abs((day - since).days) <= slack for day in wastes["since"]]]
@@ -70,14 +77,14 @@ def trial(meter, random):
 def report(sites):
     header(
         *("Meters", "As", "Count", "Untouched: fault", "Unusual", "Wastes a meter-year"),
-        *("Found: zeros", "Catch-up", "Stuck", "One period +50%", "Lasting +30%", "Its yearly kWh / true"),
+        *("Found: a zero", "Catch-up", "Stuck", "One period +50%", "Lasting +30%", "Its yearly kWh / true"),
     )
     for name, meters in sites.items():
-        whole = [meter for meter in meters if (~np.isnan(meter.kwh)).mean() >= _MIN_COMPLETE_SHARE]
+        whole = [meter for meter in meters if (~np.isnan(meter.kwh[-8760:])).mean() >= _MIN_COMPLETE_SHARE]
         for resolution, (shortest, longest) in {"days": (1, 1), "bills": (28, 33)}.items():
             random = np.random.default_rng(0)
             coarse = [summed(meter, random.integers(shortest, longest + 1, 730)) for meter in whole]
-            results = [trial(meter, random) for meter in coarse if len(meter.periods) >= 18]
+            results = [trial(meter, random) for meter in coarse if len(meter.periods) >= 8]
 
             def of(key, results=results):
                 return [result[key] for result in results if key in result]
@@ -86,8 +93,11 @@ def report(sites):
                 *(name, resolution, len(results)),
                 *(f"{np.mean(of(key)):.1%}" for key in ("fault", "unusual")),
                 f"{np.mean(of('wastes')):.2f}",
-                *(f"{np.mean(of(key)):.0%}" for key in ("zeros", "catch-up", "stuck", "high", "rise")),
-                f"{np.median(of('size')):.2f}",
+                *(
+                    f"{np.mean(of(key)):.0%}" if of(key) else "–"
+                    for key in ("zeros", "catch-up", "stuck", "high", "rise")
+                ),
+                f"{np.median(of('size')):.2f}" if of("size") else "–",
             )
 
 

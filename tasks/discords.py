@@ -10,6 +10,7 @@ from nightwatt.discords import (
     MIN_METERS,
     daily_matrix_profile,
     meter_days,
+    meter_periods,
     site_discords,
     site_shares,
     with_site_context,
@@ -75,17 +76,12 @@ def site_discord_days(batch: Batch, profiles: list[Written]) -> Written:
 @stage_task("label {batch}")
 def meter_labels(batch: Batch, profiles: Written) -> Written:
     keys = keys_by_year([profiles])
-    accepted_waste = batch.accepted_waste()
+    accepted = partial(_accepted, batch.accepted_waste())
 
     @cache
     def profiles_of(year: int) -> dict[str, FloatArray]:
         rows = batch.store.read("profiles", keys[year]).groupby("meter_id")["matrix_profile"]
         return {str(meter_id): values.to_numpy() for meter_id, values in rows}
-
-    def accepted(meter: Meter) -> list[date]:
-        """Without the reviews of later rises, so that they leave a past year's part as it is."""
-        latest = meter.timeline.last + timedelta(DRIFT_DAYS)
-        return sorted(since for since in accepted_waste[meter.meter_id] if since <= latest)
 
     def inputs(year: int, meters: list[Meter]) -> object:
         return keys[year], meters, [accepted(meter) for meter in meters]
@@ -95,6 +91,40 @@ def meter_labels(batch: Batch, profiles: Written) -> Written:
         return {"own_days": in_year(days, year).assign(fuel=meter.fuel)}
 
     return by_year(batch, "labels", inputs, label, with_history=True)
+
+
+@stage_task("label days and bills of {batch}")
+def period_labels(batch: Batch) -> Written:
+    """A period belongs to the year in which it ends."""
+    accepted = partial(_accepted, batch.accepted_waste())
+
+    def inputs(_year: int, meters: list[Meter]) -> object:
+        return meters, [accepted(meter) for meter in meters]
+
+    def label(year: int, meter: Meter) -> Tables:
+        new_year = date(year, 1, 1)
+        ends_in_year = meter.periods.end_s > meter.timeline.between(new_year, new_year).seconds[0]
+        if not ends_in_year.any():
+            return {}
+        rows = meter_periods(meter, accepted(meter))
+        return {"meter_periods": rows[ends_in_year[rows.index]]}
+
+    return by_year(batch, "periods", inputs, label, with_history=True)
+
+
+def batches_with_periods(batches: list[Batch]) -> list[Batch]:
+    """Each narrowed to its meters that have daily readings or bills."""
+    narrowed = [
+        batch.only({m.facts.meter_id for m in batch.meters if "periods" in batch.store.part(m.key).tables})
+        for batch in batches
+    ]
+    return [batch for batch in narrowed if batch.meters]
+
+
+def _accepted(accepted_waste: dict[str, list[date]], meter: Meter) -> list[date]:
+    """Without the reviews of later rises, so that they leave a past year's part as it is."""
+    latest = meter.timeline.last + timedelta(DRIFT_DAYS)
+    return sorted(since for since in accepted_waste[meter.meter_id] if since <= latest)
 
 
 @stage_task("compare within site {batch.site.site_id}")
@@ -128,10 +158,16 @@ def discords_log(run: Run, as_of: date) -> Log:
     counts = {
         label: int((today["label"] == label).sum()) for label in ("normal", "fault", "unusual", "missing")
     }
-    run.summary.found.append(
-        f"Meters on {as_of}: {', '.join(f'{count} {label}' for label, count in counts.items())}. "
-        f"ALDI finds {counted(int(sites['aldi'].sum()), 'site discord day')} in the last year."
-    )
+    latest = store.read("meter_periods").drop_duplicates("meter_id", keep="last")
+    latest = latest[~latest["meter_id"].isin(today["meter_id"][today["label"] != "missing"])]
+    if len(today) or latest.empty:
+        run.summary.found.append(
+            f"Meters on {as_of}: {', '.join(f'{count} {label}' for label, count in counts.items())}. "
+            f"ALDI finds {counted(int(sites['aldi'].sum()), 'site discord day')} in the last year."
+        )
+    if len(latest):
+        labels = ", ".join(f"{count} {label}" for label, count in latest["label"].value_counts().items())
+        run.summary.found.append(f"Daily and billed meters, by their latest read: {labels}.")
     metrics = {f"meters_{label}": float(count) for label, count in counts.items()}
     metrics |= {"aldi_days": sites["aldi"].sum(), "aldi_plus_days": sites["aldi_plus"].sum()}
     charts = {

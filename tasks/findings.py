@@ -5,7 +5,16 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from nightwatt.findings import FindingReview, Listing, Rates, SiteResults, arrivals, ranked, site_findings
+from nightwatt.findings import (
+    FindingReview,
+    Listing,
+    Rates,
+    SiteResults,
+    arrivals,
+    ranked,
+    site_findings,
+    with_periods,
+)
 from tasks.run.batches import Batch
 from tasks.run.declare import stage_task
 from tasks.store.manifest import WHOLE_PORTFOLIO
@@ -17,7 +26,10 @@ from tasks.store.replacing import Written, keys_of
 def find_at_site(batch: Batch, fuels: dict[str, str], reviews: Sequence[FindingReview]) -> Written:
     """``batch`` is any batch of the site, and ``fuels`` has each of the site's meters."""
     site, settings = _site_results(batch, fuels), batch.settings.findings
-    site_arrivals = arrivals(site.days, batch.site.late_after_days)
+    late_after_days = batch.site.late_after_days
+    site_arrivals = with_periods(
+        arrivals(site.days, late_after_days), site.periods, batch.as_of, late_after_days
+    )
     listed = site_findings(site, site_arrivals, Listing(settings.min_kwh, settings.min_yearly_kwh, reviews))
     facts = {
         "arrivals": dict(Counter(arrival.status for arrival in site_arrivals.values())),
@@ -45,6 +57,7 @@ def _site_results(batch: Batch, fuels: dict[str, str]) -> SiteResults:
         charts=pd.concat([alarms, quiet]).sort_values(["meter_id", "date", "statistic"], ignore_index=True),
         events=store.read("nre_events", manifest.stage("savings").part_keys(site_id, "project/")),
         waste=store.read("waste", manifest.stage("shapes").part_keys(site_id, "waste/")),
+        periods=store.read("meter_periods", manifest.period_label_keys(site_id), so_far),
         rates={
             meter_id: Rates(batch.site.price(fuel, batch.as_of), batch.site.co2_kg(fuel, batch.as_of))
             for meter_id, fuel in fuels.items()

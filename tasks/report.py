@@ -61,6 +61,7 @@ def meter_pages(batch: Batch) -> Written:
     ]
     by_meter = [report.rows_by_meter(table, batch.meter_ids) for table in tables]
     wastes = records(store.read("waste", manifest.stage("shapes").part_keys(site_id, "waste/"), of_batch))
+    periods = store.read("meter_periods", manifest.period_label_keys(site_id), of_batch)
     projects = project_rows(store, site_id)
     meters = [
         meter.between(max(meter.timeline.first, as_of - timedelta(364)), as_of) for meter in batch.load()
@@ -70,6 +71,7 @@ def meter_pages(batch: Batch) -> Written:
         html = report.meter_page(
             meter,
             *rows,
+            periods=periods[periods["meter_id"] == meter.meter_id],
             wastes=[waste for waste in wastes if waste["meter_id"] == meter.meter_id],
             root="../",
             as_of=as_of,
@@ -93,6 +95,7 @@ def site_page(batch: Batch, profile_keys: list[str]) -> None:
             "site_days", manifest.stage("discords").part_keys(site_id, "site/"), last_days(as_of, 365)
         ),
         store.read("meter_days", manifest.label_keys(site_id), last_days(as_of, report.MAPPED_DAYS)),
+        store.read("meter_periods", manifest.period_label_keys(site_id)),
         store.read("site_profiles", profile_keys),
         batch.settings.discords.p_value,
         batch.site.calendar,
@@ -131,16 +134,12 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
     store, folder, as_of = workspace.store, workspace.root / "reports", batches[0].as_of
     shared: dict[str, Any] = {"root": "", "as_of": as_of, "failures": list(dict.fromkeys(summary.failures))}
     shared["fetched_weather"] = bool(store.manifest().stage("ingest").part_keys(prefix=FETCHED_WEATHER))
-    days = store.read("meter_days", filters=last_days(as_of, 30))
-    labels = days[days["date"] == as_of].set_index("meter_id")["label"].to_dict()
-    flagged = days["label"].isin(["fault", "unusual"]).groupby(days["meter_id"]).sum().to_dict()
+    periods = store.read("meter_periods")
+    latest = report.latest_labels(store.read("meter_days", filters=last_days(as_of, 30)), periods, as_of)
     facts = sorted(
         (meter.facts for batch in batches for meter in batch.meters), key=lambda meter: meter.meter_id
     )
-    meters = [
-        vars(f) | {"label": labels.get(f.meter_id, "missing"), "flagged": flagged.get(f.meter_id, 0)}
-        for f in facts
-    ]
+    meters = [vars(f) | vars(latest.get(f.meter_id, report.Latest())) for f in facts]
     sites = sorted({meter.site_id for meter in facts})
     silent = [meter["meter_id"] for meter in meters if meter["label"] == "missing"]
     _copy_assets(folder / "assets")
@@ -162,7 +161,7 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
         report.demand_response_page(*tables, workspace.meter_zone, **shared),
     )
     listed = agenda(store.read("findings"))
-    today: dict[str, Any] = _today(workspace, batches, listed) | shared
+    today: dict[str, Any] = _today(workspace, batches, listed, periods) | shared
     today |= {"meters": len(meters), "review_form": summary.review_form}
     write_text(folder / "index.html", render("today.html", **today))
     current = {
@@ -192,7 +191,9 @@ def _headline(listed: Agenda, currency: str) -> str:
     return headline
 
 
-def _today(workspace: Workspace, batches: list[Batch], listed: Agenda) -> dict[str, Any]:
+def _today(
+    workspace: Workspace, batches: list[Batch], listed: Agenda, periods: pd.DataFrame
+) -> dict[str, Any]:
     store, as_of = workspace.store, batches[0].as_of
     holding = {meter.facts.meter_id: (batch, meter) for batch in batches for meter in batch.meters}
     wastes = store.read("waste", store.manifest().stage("shapes").part_keys(prefix="waste/"))
@@ -202,6 +203,9 @@ def _today(workspace: Workspace, batches: list[Batch], listed: Agenda) -> dict[s
         if finding["meter_id"] not in holding:
             return ""
         batch, stored = holding[finding["meter_id"]]
+        of_periods = report.period_chart(finding, periods[periods["meter_id"] == finding["meter_id"]])
+        if of_periods or not stored.first_hourly_day:
+            return of_periods
         if finding["kind"] != "waste":
             return report.day_chart(finding, batch.meter(stored))
         waste = weeks.get((finding["meter_id"], finding["since"]))
@@ -229,6 +233,7 @@ def _today(workspace: Workspace, batches: list[Batch], listed: Agenda) -> dict[s
         ],
         "total": next(iter(store.read("portfolio_savings").query("fuel == 'all'").to_dict("records")), None),
         "forecasts": report.portfolio_forecasts(issued, tomorrow.days, groups),
+        "has_hours": any(meter.first_hourly_day for _, meter in holding.values()),
         "forecast_notice": tomorrow.notice,
         "age_days": (workspace.now(as_of).date() - as_of).days,
     }

@@ -18,6 +18,13 @@ from tasks.tracking.tracker import Log
 
 @stage_task("chart {batch}")
 def control_charts(batch: Batch) -> Written:
+    """Charts need hours. Waste is looked for in daily readings and bills too."""
+    hourly = batch.hourly()
+    charts = _charts(hourly).keys if hourly.meters else {}
+    return Written(batch.site.site_id, charts | {f"waste/{batch.name}": _waste(batch)})
+
+
+def _charts(batch: Batch) -> Written:
     settings = batch.settings.shapes
     stored = {meter.facts.meter_id: meter for meter in batch.meters}
 
@@ -37,8 +44,7 @@ def control_charts(batch: Batch) -> Written:
     def inputs(_year: int, meters: list[Meter]) -> object:
         return settings, meters, [statistics(meter).to_numpy() for meter in meters]
 
-    charts = by_year(batch, "shapes", inputs, chart)
-    return Written(charts.site_id, charts.keys | {f"waste/{batch.name}": _waste(batch)})
+    return by_year(batch, "shapes", inputs, chart)
 
 
 def _waste(batch: Batch) -> str:

@@ -37,6 +37,11 @@ electricity = 0.2
 gas = 0.18
 """
 _GAS = ("Alder office", "Elder school", "Oak office")
+_DAILY, _BILLED = "Spruce school gas", "Quince sports"
+_GAS_DAY_STARTS_H = 5
+_BILL_DAYS = (30, 32, 29, 31, 28, 33)
+"""A meter reader's round, which repeats."""
+_ESTIMATED_BILL = 8
 
 
 class _Portfolio:
@@ -57,6 +62,15 @@ class _Portfolio:
                     facts.append(
                         (meter_id, site, "gas" if gas else "electricity", use, round(size_kw * 38, -1))
                     )
+        self.coarse_kwh = {
+            _DAILY: simulate_load(self.timeline, temp_c, "school", 120, len(facts), gas=True),
+            _BILLED: simulate_load(self.timeline, temp_c, "sports", 35, len(facts) + 1),
+        }
+        """By the hour, although only their totals are written."""
+        facts += [
+            (_DAILY, "Northgate", "gas", "school", 3400),
+            (_BILLED, "Northgate", "electricity", "sports", 1300),
+        ]
         self.facts = pd.DataFrame(facts, columns=["meter_id", "site_id", "fuel", "use", "floor_area_m2"])
 
     def plant(
@@ -133,6 +147,11 @@ def _plant_projects(portfolio: _Portfolio, root: Path) -> None:
             1 - saving
         )
         projects.append((meter_id, start, start + timedelta(11), cost))
+    controls = date(2024, 10, 28), date(2024, 11, 1)
+    portfolio.coarse_kwh[_DAILY][plant(_DAILY, controls[1] + timedelta(1), None, "retrofit: saves 18%")] *= (
+        0.82
+    )
+    projects.append((_DAILY, *controls, 9000))
     pd.DataFrame(projects, columns=["meter_id", "start", "end", "project_cost"]).to_csv(
         root / "projects.csv", index=False
     )
@@ -166,13 +185,47 @@ def _plant_demand_response(portfolio: _Portfolio, root: Path) -> None:
     pd.DataFrame(events, columns=["meter_id", "start", "end"]).to_csv(root / "dr_events.csv", index=False)
 
 
+def _write_gas_days(portfolio: _Portfolio, folder: Path) -> None:
+    """As a gas supplier's portal gives them: each from 05:00 to 05:00."""
+    starts = np.flatnonzero(portfolio.timeline.cell % 24 == _GAS_DAY_STARTS_H)
+    kwh = np.add.reduceat(portfolio.coarse_kwh[_DAILY], starts)[:-1].round()
+    unread = portfolio.plant(_DAILY, date(2025, 2, 3), date(2025, 2, 7), "fault: zeros, then a catch-up")
+    days = np.flatnonzero(unread[starts[:-1]])
+    kwh[days[-1]], kwh[days[:-1]] = kwh[days].sum(), 0
+    times = portfolio.timeline.hours[starts].strftime("%Y-%m-%d %H:%M")
+    rows = pd.DataFrame(
+        {"Meter": _DAILY, "Start": times[:-1], "End": times[1:], "Energy (kWh)": kwh.astype(int)}
+    )
+    rows.to_csv(folder / "gas-days.csv", index=False)
+
+
+def _write_bills(portfolio: _Portfolio, folder: Path) -> None:
+    """With inclusive ends, and one estimate that the next bill puts right."""
+    timeline, hourly_kwh = portfolio.timeline, portfolio.coarse_kwh[_BILLED]
+    edges = np.cumsum([0, *np.resize(_BILL_DAYS, timeline.n_days // min(_BILL_DAYS))])
+    edges = edges[edges < timeline.n_days]
+    left_on = portfolio.plant(_BILLED, timeline.dates[edges[-4]], None, "waste: higher use")
+    hourly_kwh[left_on] += 0.25 * hourly_kwh.mean()
+    kwh = np.add.reduceat(np.bincount(timeline.day, hourly_kwh), edges)[:-1].round()
+    overestimate_kwh = round(0.3 * kwh[_ESTIMATED_BILL])
+    kwh[_ESTIMATED_BILL : _ESTIMATED_BILL + 2] += overestimate_kwh, -overestimate_kwh
+    bills = {
+        "Meter": _BILLED,
+        "Period start": [f"{timeline.dates[day]:%d/%m/%Y}" for day in edges[:-1]],
+        "Period end": [f"{timeline.dates[day - 1]:%d/%m/%Y}" for day in edges[1:]],
+        "Consumption (kWh)": kwh.astype(int),
+        "Read type": np.where(np.arange(len(kwh)) == _ESTIMATED_BILL, "E", "A"),
+    }
+    pd.DataFrame(bills).to_csv(folder / "bills.csv", index=False)
+
+
 def write_demo(root: Path) -> None:
     """A demo that is there already is left as it is, with whatever the user has changed in it."""
     if (root / _PLANTED).exists():
         return
     if root.exists() and (not root.is_dir() or any(root.iterdir())):
         raise SettingsError(f"{root} is not an empty folder. Name a new one: nightwatt demo DIR")
-    say(f"Simulating 30 meters over two years in {root} ...")
+    say(f"Simulating 32 meters over two years in {root} ...")
     portfolio = _Portfolio()
     init_workspace(root, _ZONE, _REGION)
     with (root / SETTINGS_FILE).open("a", encoding="utf-8") as settings:
@@ -191,6 +244,8 @@ def write_demo(root: Path) -> None:
     long.dropna().to_csv(
         inbox / "meters" / "northgate.csv.gz", compression={"method": "gzip", "compresslevel": 1}
     )
+    _write_gas_days(portfolio, inbox / "meters")
+    _write_bills(portfolio, inbox / "meters")
     weather = {"temp_c": portfolio.temp_c, "humidity_pct": portfolio.humidity}
     times = pd.Index(iso_times(portfolio.weather_hours.hours), name="timestamp")
     pd.DataFrame(weather, index=times).to_csv(inbox / "weather" / "weather.csv")

@@ -1,9 +1,17 @@
 """Matrix profiles and labels."""
 
 from flows._declare import stage
-from tasks.discords import add_site_context, discords_log, matrix_profiles, meter_labels, site_discord_days
+from tasks.discords import (
+    add_site_context,
+    batches_with_periods,
+    discords_log,
+    matrix_profiles,
+    meter_labels,
+    period_labels,
+    site_discord_days,
+)
 from tasks.publish import publish
-from tasks.run.batches import Batch, by_site
+from tasks.run.batches import Batch, by_site, hourly_batches
 from tasks.run.nights import Night
 from tasks.run.session import Run
 from tasks.store.replacing import Written, of_site
@@ -12,13 +20,15 @@ from tasks.tracking.tracker import Log
 
 @stage("discords", "Labelling days", vital=True)
 def label_days(run: Run, night: Night) -> Log:
-    """Computes daily matrix profiles, tests each site's days, and labels each meter's."""
-    batches = night.batches(run)
+    """Computes daily matrix profiles, tests each site's days, and labels each meter's days and bills."""
+    every = night.batches(run)
+    batches = hourly_batches(every)
     profiles, site_days = find_site_discords(run, batches)
     labels = run.each(meter_labels, zip(batches, profiles, strict=True))
     sites = by_site(batches)
     days = run.each(add_site_context, [(sites[s][0], of_site(s, labels), site_days[s]) for s in sites])
-    publish(run, "discords", night, [*profiles, *site_days.values(), *labels, *days])
+    periods = run.each(period_labels, [(batch,) for batch in batches_with_periods(every)])
+    publish(run, "discords", night, [*profiles, *site_days.values(), *labels, *days, *periods])
     return discords_log(run, night.as_of)
 
 

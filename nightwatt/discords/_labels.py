@@ -194,7 +194,9 @@ def _unusual_reason(meter: Meter, odd: Oddness, day: int) -> tuple[str, str]:
         compared = ~np.isnan(kwh + expected_kwh)
         real_hours = meter.timeline.real_hours[day]
         used, usual = ((hourly * real_hours)[compared].sum() for hourly in (kwh, expected_kwh))
-        level = f"used {amount(used)} kWh, against {amount(usual)} expected {occasion}{percent_over(used, usual)}"
+        level = (
+            f"used {amount(used)} kWh, against {amount(usual)} expected {occasion}{percent_over(used, usual)}"
+        )
         if odd.new_level[day]:
             return "new level", f"a lasting change of level starts: {level}"
         return aspect, level

@@ -83,7 +83,7 @@ def meter_periods(meter: Meter, accepted: Sequence[date] = ()) -> pd.DataFrame:
 
 
 def _compare(outlook: Outlook) -> _Comparison:
-    """A period is unusual if it is far from the model, from the periods before it and from the year before."""
+    """An unusual period is far from both the model and those before it, and a bill from last year's too."""
     expected_kwh, departure, error, bill_sd = (np.full(len(outlook.kwh), np.nan) for _ in range(4))
     timeline, first_days = outlook.meter.timeline, outlook.meter.period_days.first
     for index, model in enumerate(outlook.models):
@@ -104,7 +104,9 @@ def _compare(outlook: Outlook) -> _Comparison:
         departure[index] = abs(kwh - np.clip(kwh, min(plausible_kwh), max(plausible_kwh))) / scale_kwh
         error[index] = abs(kwh - expected_kwh[index]) / scale_kwh
     day_errors = pd.Series(error)[outlook.single_day].dropna()
-    day_sd = day_errors.rolling(_ERROR_DAYS, _MIN_ERROR_DAYS).quantile(_ERROR_QUANTILE).shift() / _QUANTILE_SDS
+    day_sd = (
+        day_errors.rolling(_ERROR_DAYS, _MIN_ERROR_DAYS).quantile(_ERROR_QUANTILE).shift() / _QUANTILE_SDS
+    )
     limit = np.where(
         outlook.single_day,
         np.maximum(_DAY_SDS * day_sd.reindex(range(len(error))).to_numpy(), _LEAST_DAY_SHARE),
@@ -114,7 +116,11 @@ def _compare(outlook: Outlook) -> _Comparison:
 
 
 def _reason(meter: Meter, index: int, kind: str, expected_kwh: float) -> str:
-    kwh, first, n_days = meter.periods.kwh[index], meter.period_days.first[index], meter.period_days.count[index]
+    kwh, first, n_days = (
+        meter.periods.kwh[index],
+        meter.period_days.first[index],
+        meter.period_days.count[index],
+    )
     over = f" in {counted(int(n_days), 'day')}" if n_days > 1 else ""
     if kind == "stuck":
         return f"stuck at {amount(kwh)} kWh{over}, as in the reads beside it"

@@ -2,7 +2,7 @@
 
 from nightwatt.core import DRIFT_DAYS
 from nightwatt.findings._agenda import Agenda, YearlyTotal, agenda
-from nightwatt.findings._arrival import Arrival, arrivals, unreliable_meters
+from nightwatt.findings._arrival import Arrival, arrivals, unreliable_meters, with_periods
 from nightwatt.findings._events import events_to_review
 from nightwatt.findings._finding import ACTIVE, DEPARTURES, Kind
 from nightwatt.findings._opportunities import opportunities, opportunity_profile

@@ -16,7 +16,14 @@ _OUT_OF_SERVICE_DAYS = 30
 _USUAL_DAYS = 60
 """A silent meter's usual day is the median of its last so many complete ones."""
 
-Status = Literal["reported", "awaited", "late", "silent", "out of service"]
+_RHYTHM_BILLS, _RHYTHM_QUANTILE = 12, 0.75
+"""This quantile of the lengths of a meter's last so many periods is its rhythm."""
+_OVERDUE_RHYTHMS, _OVERDUE_DAYS = 2, 7
+"""A bill is overdue so many rhythms and days after the last one's end, since it comes well after its own."""
+_BILLS_OUT_OF_SERVICE_DAYS = 180
+"""A meter whose bill is overdue for longer is out of service."""
+
+Status = Literal["reported", "awaited", "between bills", "late", "silent", "out of service"]
 """``awaited`` is behind by too little to be news, and ``late`` is behind together with its whole site."""
 
 
@@ -28,7 +35,10 @@ class Arrival:
     """Its last complete day, or the day before its first reading if it has none."""
     as_of: date
     late_after_days: int
+    """For a billed meter, the days after which its next bill is overdue."""
     status: Status
+    rhythm_days: int = 1
+    """How many days a bill or a read usually covers."""
 
     @property
     def days_behind(self) -> int:
@@ -51,22 +61,59 @@ def arrivals(days: pd.DataFrame, late_after_days: int) -> dict[str, Arrival]:
     before_first = days.drop_duplicates("meter_id").set_index("meter_id")["date"] - timedelta(1)
     last_complete = complete.drop_duplicates("meter_id", keep="last").set_index("meter_id")["date"]
     site_last = max(last_complete, default=before_first.min())
-
-    def status(last_day: date) -> Status:
-        behind_site = (site_last - last_day).days
-        if last_day == as_of:
-            return "reported"
-        if (as_of - last_day).days < late_after_days:
-            return "awaited"
-        if behind_site > _OUT_OF_SERVICE_DAYS:
-            return "out of service"
-        site_is_late = (as_of - site_last).days >= late_after_days
-        return "late" if site_is_late and behind_site < late_after_days else "silent"
-
     return {
-        str(meter_id): Arrival(last_day, as_of, late_after_days, status(last_day))
+        str(meter_id): _daily_arrival(last_day, site_last, as_of, late_after_days)
         for meter_id, last_day in (before_first.to_dict() | last_complete.to_dict()).items()
     }
+
+
+def with_periods(
+    hourly: Mapping[str, Arrival], periods: pd.DataFrame, as_of: date, late_after_days: int
+) -> dict[str, Arrival]:
+    """Adds the meters of one site's ``meter_periods``. One that has hours too goes by whichever are later."""
+    latest = {
+        str(meter_id): (rows["date"].iloc[-1], _rhythm_days(rows["days"]))
+        for meter_id, rows in periods.groupby("meter_id")
+        if meter_id not in hourly or hourly[str(meter_id)].last_day < rows["date"].iloc[-1]
+    }
+    last_days = [arrival.last_day for arrival in hourly.values()]
+    site_last = max(last_days + [day for day, rhythm in latest.values() if rhythm == 1], default=as_of)
+    return dict(hourly) | {
+        meter_id: _daily_arrival(last_day, site_last, as_of, late_after_days)
+        if rhythm == 1
+        else _billed_arrival(last_day, rhythm, as_of, late_after_days)
+        for meter_id, (last_day, rhythm) in latest.items()
+    }
+
+
+def _rhythm_days(days: pd.Series) -> int:
+    return int(days.tail(_RHYTHM_BILLS).quantile(_RHYTHM_QUANTILE, interpolation="higher"))
+
+
+def _daily_arrival(last_day: date, site_last: date, as_of: date, late_after_days: int) -> Arrival:
+    behind_site = (site_last - last_day).days
+    status: Status
+    if last_day == as_of:
+        status = "reported"
+    elif (as_of - last_day).days < late_after_days:
+        status = "awaited"
+    elif behind_site > _OUT_OF_SERVICE_DAYS:
+        status = "out of service"
+    else:
+        site_is_late = (as_of - site_last).days >= late_after_days
+        status = "late" if site_is_late and behind_site < late_after_days else "silent"
+    return Arrival(last_day, as_of, late_after_days, status)
+
+
+def _billed_arrival(last_day: date, rhythm_days: int, as_of: date, late_after_days: int) -> Arrival:
+    overdue_after_days = _OVERDUE_RHYTHMS * rhythm_days + max(_OVERDUE_DAYS, late_after_days)
+    overdue_days = (as_of - last_day).days - overdue_after_days
+    status: Status
+    if overdue_days < 0:
+        status = "reported" if last_day == as_of else "between bills"
+    else:
+        status = "out of service" if overdue_days > _BILLS_OUT_OF_SERVICE_DAYS else "silent"
+    return Arrival(last_day, as_of, overdue_after_days, status, rhythm_days)
 
 
 def unreliable_meters(days: pd.DataFrame, late_after_days: int) -> set[str]:
@@ -80,16 +127,20 @@ def unreliable_meters(days: pd.DataFrame, late_after_days: int) -> set[str]:
     return stopped | set(last_rows["meter_id"][last_rows["label"] == "fault"])
 
 
-def silent_finding(meter_id: str, days: pd.DataFrame, arrival: Arrival, price: float) -> list[Finding]:
+def silent_finding(meter_id: str, daily_kwh: pd.Series, arrival: Arrival, price: float) -> list[Finding]:
+    """``daily_kwh`` has the use a day of the meter's days and periods, in order."""
     if arrival.status != "silent":
         return []
-    usual_kwh = days["kwh"].dropna().tail(_USUAL_DAYS).median()
+    usual_kwh, behind = daily_kwh.dropna().tail(_USUAL_DAYS).median(), counted(arrival.days_behind, "day")
+    reason = f"no complete day of readings for {behind}"
+    if arrival.rhythm_days > 1:
+        reason = f"no bill or read for the last {behind}; one usually covers {arrival.rhythm_days}"
     finding = Finding(
         meter_id,
         "silent",
         since=arrival.last_day + timedelta(1),
         date=arrival.as_of,
-        reason=f"no complete day of readings for {counted(arrival.days_behind, 'day')}",
+        reason=reason,
         size_kwh=-usual_kwh * arrival.days_behind,
         state=_state(arrival),
         worth=abs(usual_kwh * arrival.days_behind * price),

@@ -13,6 +13,8 @@ from nightwatt.core import records
 from nightwatt.findings._finding import Kind
 
 Trouble = Literal["fault", "rise", "drop"]
+Basis = Literal["hours", "day", "bill"]
+"""What was measured: a day's hours, its total, or the total of several days."""
 MAX_PAUSE_DAYS = 6
 """Trouble that returns after no more clear days is the same trouble, so that a weekly one is one finding."""
 _USUAL_DAYS = 60
@@ -28,11 +30,11 @@ _NO_DIRECTION_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Flag:
-    """One day on which a meter, or a site, was out of order."""
+    """One day or bill in which a meter, or a site, was out of order."""
 
     date: Date
     since: Date
-    """Earlier than ``date`` for an alarm that took several days to build up."""
+    """Earlier than ``date`` for an alarm that took several days to build up, and for a bill."""
     trouble: Trouble
     kind: Kind
     reason: str
@@ -51,6 +53,9 @@ class Flag:
     """What a wrong shape puts at stake, though the day's total may be right."""
     doubtful: bool = False
     """Too slight to be listed unless another day bears it out."""
+    basis: Basis = "hours"
+    days: int = 1
+    """How many it stands for. ``daily_kwh`` is for each of them."""
 
     @property
     def share(self) -> float:
@@ -74,6 +79,29 @@ def meter_flags(days: pd.DataFrame, charts: pd.DataFrame, price: float) -> list[
         alarm = _alarm(alarms[day], departures, usual_kwh, price)
         departures.append(_merged(unusual[day], alarm) if day in unusual else alarm)
     return sorted(faults + _without_echoes(departures, faults), key=lambda flag: flag.date)
+
+
+def period_flags(periods: pd.DataFrame, price: float) -> list[Flag]:
+    """From one meter's ``meter_periods``, in order of date."""
+    normal = periods[periods["label"] == "normal"].tail(_USUAL_DAYS)
+    usual_kwh = abs(float((normal["kwh"] / normal["days"]).median()))
+    flags = []
+    for period in records(
+        periods[periods["label"].isin(["fault", "unusual"]) & (periods["kind"] != "waste")]
+    ):
+        n_days, kwh = period["days"], period["difference_kwh"]
+        if period["label"] == "fault":
+            flag = _fault(
+                period | {"fault_hours": "00:00-24:00", "difference_kwh": kwh / n_days}, usual_kwh, price
+            )
+        else:
+            flag = _unusual(period | {"scope": "", "difference_kwh": kwh / n_days}, usual_kwh, price)
+        flag = replace(flag, since=period["first"], kwh=kwh, days=n_days)
+        # A bill cannot wait a month for the next one to bear it out.
+        flags.append(
+            replace(flag, basis="bill", doubtful=False) if n_days > 1 else replace(flag, basis="day")
+        )
+    return flags
 
 
 def _fault(day: dict[str, Any], usual_kwh: float, price: float) -> Flag:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def is_worth_listing(flags: list[Flag], min_kwh: float) -> bool:
     if not flags or (len(flags) == 1 and flags[0].doubtful):
         return False
     net_kwh = abs(np.nansum([flag.kwh for flag in flags]))
-    stake_kwh = max(net_kwh, sum(max(flag.daily_kwh, flag.moved_kwh) for flag in flags))
+    stake_kwh = max(net_kwh, sum(max(flag.daily_kwh, flag.moved_kwh) * flag.days for flag in flags))
     return bool(stake_kwh >= min_kwh) or sum(flag.faulty_hours for flag in flags) >= _MIN_FAULTY_HOURS
 
 
@@ -31,7 +31,8 @@ def run_finding(
 
     It is new on the day on which it grows large enough to be listed.
     """
-    clear_days = sorted(set(judged).difference(flag.date for flag in flags))
+    flagged = (flag.date - timedelta(back) for flag in flags for back in range(flag.days))
+    clear_days = sorted(set(judged).difference(flagged))
     run, last = _last_run(flags, clear_days), flags[-1]
     if not is_worth_listing(run, min_kwh):
         return []
@@ -46,13 +47,14 @@ def run_finding(
     since = min(flag.since for flag in run)
     # The size covers the whole run, so a reason that covers less says so.
     covers_run = last.since == since or len({flag.reason for flag in run}) == 1
+    unit = "reads" if any(flag.basis == "bill" for flag in run) else "days"
     sized = [flag for flag in run if not np.isnan(flag.kwh)]
     finding = Finding(
         meter_id,
         last.kind,
         since=since,
         date=last.date,
-        reason=last.reason if covers_run else f"on the last of {len(run)} days: {last.reason}",
+        reason=last.reason if covers_run else f"on the last of {len(run)} {unit}: {last.reason}",
         size_kwh=sum(flag.kwh for flag in sized) if sized else np.nan,
         state=state,
         scope=last.scope,

@@ -3,7 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from datetime import date
+from datetime import date, timedelta
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -12,12 +13,17 @@ from nightwatt.core import records
 from nightwatt.findings._arrival import Arrival, late_finding, silent_finding
 from nightwatt.findings._events import events_to_review
 from nightwatt.findings._finding import ACTIVE, Finding
-from nightwatt.findings._flags import Flag, Trouble, meter_flags
+from nightwatt.findings._flags import Basis, Flag, Trouble, meter_flags, period_flags
 from nightwatt.findings._ranking import ranked
 from nightwatt.findings._reviews import FindingReview, decision_on, returned_on
 from nightwatt.findings._runs import run_finding
 from nightwatt.findings._shared import Split, split_shared
 from nightwatt.findings._waste import Rates, explains, is_accepted_rise, waste_finding
+
+_SHARED_BASES: tuple[Basis, ...] = ("hours", "day")
+"""Meters of each are compared among themselves. Bills run over different days, and share nothing."""
+_UNWATCHED_DAYS = 200
+"""An open waste leaves the list once the meter has been read only at another resolution for so long."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class SiteResults:
     waste: pd.DataFrame
     rates: Mapping[str, Rates] = field(default_factory=dict)
     """By meter."""
+    periods: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["meter_id"]))
+    """``meter_periods``."""
 
     def rates_of(self, meter_id: str) -> Rates:
         return self.rates.get(meter_id, Rates())
@@ -60,12 +68,16 @@ class SiteFindings:
 @dataclass(frozen=True)
 class _Meter:
     arrival: Arrival
-    days: pd.DataFrame
+    daily_kwh: pd.Series
     flags: list[Flag]
     wastes: list[dict[str, Any]]
-    labelled: set[date]
+    measured: dict[Basis, set[date]]
     charted: set[date]
     """With the days of faults, since a fault takes an alarm's place."""
+
+    @cached_property
+    def labelled(self) -> set[date]:
+        return set().union(*self.measured.values())
 
 
 def site_findings(site: SiteResults, arrivals: dict[str, Arrival], listing: Listing) -> SiteFindings:
@@ -75,31 +87,67 @@ def site_findings(site: SiteResults, arrivals: dict[str, Arrival], listing: List
     worth listing then and the data is not yet late, and otherwise ``continuing``.
     """
     meters = _meters(site, arrivals)
-    reporting = Counter(day for meter in meters.values() for day in meter.labelled)
     unexplained = {meter_id: _unexplained(meter_id, meter, listing) for meter_id, meter in meters.items()}
-    split = split_shared(unexplained, reporting)
-    findings = late_finding(arrivals) + _event_findings(site) + _shared_findings(split, meters, listing)
+    findings = late_finding(arrivals) + _event_findings(site)
+    own = _of_basis(unexplained, "bill")
+    for basis in _SHARED_BASES:
+        reporting = Counter(day for meter in meters.values() for day in meter.measured.get(basis, ()))
+        split = split_shared(_of_basis(unexplained, basis), reporting)
+        findings += _shared_findings(split, meters, listing)
+        own = {meter_id: flags + split.own[meter_id] for meter_id, flags in own.items()}
     for meter_id, meter in meters.items():
-        findings += _meter_findings(meter_id, meter, split.own[meter_id], site.rates_of(meter_id), listing)
+        flags = sorted(own[meter_id], key=lambda flag: flag.date)
+        findings += _meter_findings(meter_id, meter, flags, site.rates_of(meter_id), listing)
     listed, snoozed = _reviewed(findings, site, listing.reviews)
     rows = pd.DataFrame(map(asdict, listed), columns=[column.name for column in fields(Finding)])
     return SiteFindings(ranked(rows.assign(site_id=site.site_id)), snoozed)
 
 
+def _of_basis(flags: Mapping[str, list[Flag]], basis: Basis) -> dict[str, list[Flag]]:
+    return {meter_id: [flag for flag in each if flag.basis == basis] for meter_id, each in flags.items()}
+
+
 def _meters(site: SiteResults, arrivals: dict[str, Arrival]) -> dict[str, _Meter]:
-    chart_rows, wastes, meters = site.charts.groupby("meter_id").indices, records(site.waste), {}
-    for key, days in site.days.groupby("meter_id"):
-        meter_id, charts = str(key), site.charts.iloc[chart_rows.get(key, [])]
-        if arrivals[meter_id].status != "out of service":
-            meters[meter_id] = _Meter(
-                arrivals[meter_id],
-                days,
-                meter_flags(days, charts, site.rates_of(meter_id).price),
-                [waste for waste in wastes if waste["meter_id"] == meter_id],
-                labelled=set(days["date"][days["label"] != "missing"]),
-                charted={*charts["date"], *days["date"][days["label"] == "fault"]},
-            )
+    tables = [(table, table.groupby("meter_id").indices) for table in (site.days, site.charts, site.periods)]
+    wastes, meters = records(site.waste), {}
+    for meter_id, arrival in sorted(arrivals.items()):
+        if arrival.status == "out of service":
+            continue
+        days, charts, periods = (table.iloc[rows.get(meter_id, [])] for table, rows in tables)
+        price = site.rates_of(meter_id).price
+        meter = _Meter(
+            arrival,
+            days["kwh"],
+            meter_flags(days, charts, price),
+            [waste for waste in wastes if waste["meter_id"] == meter_id],
+            measured={"hours": set(days["date"][days["label"] != "missing"])},
+            charted={*charts["date"], *days["date"][days["label"] == "fault"]},
+        )
+        meters[meter_id] = _with_periods(meter, days, periods, price) if len(periods) else meter
     return meters
+
+
+def _with_periods(meter: _Meter, days: pd.DataFrame, periods: pd.DataFrame, price: float) -> _Meter:
+    actual = periods[periods["label"] != "estimated"]
+    measured: dict[Basis, set[date]] = {"day": set(), "bill": set()}
+    daily_kwh = dict(zip(days["date"], days["kwh"], strict=True))
+    for period in records(actual):
+        dates = [period["first"] + timedelta(day) for day in range(period["days"])]
+        measured["bill" if len(dates) > 1 else "day"].update(dates)
+        daily_kwh |= dict.fromkeys(dates, period["kwh"] / len(dates))
+    last_measured = max(measured["day"] | measured["bill"] | meter.measured["hours"], default=date.min)
+    return replace(
+        meter,
+        daily_kwh=pd.Series(daily_kwh, dtype=float).sort_index(),
+        flags=sorted(meter.flags + period_flags(periods, price), key=lambda flag: flag.date),
+        wastes=[
+            waste
+            for waste in meter.wastes
+            if waste["ended"] or (last_measured - waste["date"]).days <= _UNWATCHED_DAYS
+        ],
+        measured=meter.measured | measured,
+        charted=meter.charted | measured["day"] | measured["bill"],
+    )
 
 
 def _unexplained(meter_id: str, meter: _Meter, listing: Listing) -> list[Flag]:
@@ -122,7 +170,7 @@ def _by_trouble(flags: Iterable[Flag]) -> dict[Trouble, list[Flag]]:
 def _meter_findings(
     meter_id: str, meter: _Meter, own_flags: list[Flag], rates: Rates, listing: Listing
 ) -> list[Finding]:
-    findings = silent_finding(meter_id, meter.days, meter.arrival, rates.price)
+    findings = silent_finding(meter_id, meter.daily_kwh, meter.arrival, rates.price)
     for flags in _by_trouble(own_flags).values():
         judged = meter.charted if flags[-1].kind == "alarm" else meter.labelled
         findings += run_finding(meter_id, flags, judged, meter.arrival, listing.min_kwh)

@@ -19,6 +19,8 @@ _EXPLAINED_FACTOR = 2
 """A waste explains a day's departure up to this many times its own excess on its worst day of the week."""
 _ADAPTING_DAYS = 14
 """For so long after a change of level, the labels and the charts may still flag it."""
+_ADAPTING_BILLS = 3
+"""The same, in bills."""
 
 
 @dataclass(frozen=True)
@@ -39,14 +41,18 @@ def explains(waste: dict[str, Any], flag: Flag) -> bool:
     if flag.trouble == "rise":
         return bool(waste["since"] - drift <= flag.date <= (waste["date"] if ended else date.max))
     if flag.trouble == "drop" and ended:
-        return bool(waste["date"] - drift <= flag.date <= ended + timedelta(_ADAPTING_DAYS))
+        return bool(waste["date"] - drift <= flag.date <= ended + timedelta(_adapting_days(flag)))
     return False
 
 
 def is_accepted_rise(review: FindingReview, flag: Flag) -> bool:
     """Whether the flag is the start of a waste that is now the normal, and so has no row of ``waste``."""
     accepted = (review.kind, review.decision, flag.trouble) == ("waste", "accepted", "rise")
-    return accepted and -DRIFT_DAYS <= (flag.date - review.since).days <= _ADAPTING_DAYS
+    return accepted and -DRIFT_DAYS <= (flag.date - review.since).days <= _adapting_days(flag)
+
+
+def _adapting_days(flag: Flag) -> int:
+    return max(_ADAPTING_DAYS, _ADAPTING_BILLS * flag.days)
 
 
 def waste_finding(

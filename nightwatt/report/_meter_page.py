@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightwatt.core import Meter, mean
+from nightwatt.core import Meter, mean, records
 from nightwatt.report._figures import (
     CLOCK_HOURS,
     Figure,
@@ -22,11 +22,14 @@ from nightwatt.report._figures import (
     texts,
 )
 from nightwatt.report._html import GREY, ORANGE, RED, render
+from nightwatt.report._period_charts import period_chart, period_figure
 from nightwatt.report._waste_chart import waste_chart
 from nightwatt.shapes import DURATIONS, STATISTIC_NAMES
 
 CHARTED_DAYS = 90
 """How far back a meter's charts go."""
+_BILLED_DAYS = 3 * 365
+"""How far back its chart of bills goes."""
 _LISTED_DAYS = 15
 """The latest flagged days that the page lists with their reasons."""
 _COLOUR_QUANTILES = (0.005, 0.99)
@@ -52,10 +55,14 @@ def meter_page(
     forecast: Rows,
     scores: Rows,
     *,
+    periods: pd.DataFrame,
     wastes: list[dict[str, Any]],
     **context: Any,
 ) -> str:
-    """From the meter's ``meter_days``, ``load_shapes``, ``forecasts``, their scores and ``waste``."""
+    """From the meter's ``meter_days``, ``load_shapes``, ``forecasts``, their scores and ``waste``.
+
+    ``periods`` are its rows of ``meter_periods``.
+    """
     known = meter.days[~np.isnan(meter.days)]
     low, high = np.quantile(known, _COLOUR_QUANTILES) if len(known) else (0, 1)
     heat = heat_map(
@@ -80,12 +87,34 @@ def meter_page(
         flagged=[dict(zip(latest, row, strict=True)) for row in zip(*latest.values(), strict=True)],
         counts=dict(Counter(days["label"]).most_common()),
         controls=controls,
-        wastes=[waste | {"chart": waste_chart(waste, meter.timeline.calendar)} for waste in reversed(wastes)],
+        has_hours=len(known) > 0 or periods.empty,
+        periods=_periods(periods, meter),
+        wastes=[
+            waste | {"chart": period_chart(waste, periods) or waste_chart(waste, meter.timeline.calendar)}
+            for waste in reversed(wastes)
+        ],
         forecast=_forecast(meter, forecast) if has_forecast else None,
         basis={name: forecast[name][0] for name in ("method", "weather")} if has_forecast else None,
         accuracy=_accuracy(scores),
         **context,
     )
+
+
+def _periods(periods: pd.DataFrame, meter: Meter) -> dict[str, Any] | None:
+    """A year of days, or three of bills. Every recent bill is listed, but of days only the flagged ones."""
+    if periods.empty:
+        return None
+    billed = periods["days"].iloc[-1] > 1
+    last = periods["date"].iloc[-1]
+    shown = periods[periods["date"] > last - timedelta(_BILLED_DAYS if billed else 365)]
+    listed = shown[(shown["days"] > 1) | (shown["label"] != "normal")]
+    return {
+        "billed": billed,
+        "last": last,
+        "figure": period_figure(shown),
+        "listed": records(listed.tail(_LISTED_DAYS))[::-1],
+        "has_weather": not np.isnan(meter.mean_temp_c).all(),
+    }
 
 
 def _marks(days: Rows, label: str, colour: str, symbol: str) -> Trace:

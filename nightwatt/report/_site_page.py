@@ -10,6 +10,7 @@ import pandas as pd
 from nightwatt.core import Calendar, Meter, mean, median
 from nightwatt.report._figures import CLOCK_HOURS, Figure, figure, heat_map, line, markers, texts
 from nightwatt.report._html import BLUE, GREY, ORANGE, RED, render
+from nightwatt.report._period_charts import by_day
 
 MAPPED_DAYS = 120
 """How far back the map of labels goes."""
@@ -43,9 +44,12 @@ def relative_profiles(meters: Sequence[Meter]) -> pd.DataFrame:
 def site_page(
     site_days: pd.DataFrame,
     days: pd.DataFrame,
+    periods: pd.DataFrame,
     profiles: pd.DataFrame,
     p_value: float,
     calendar: Calendar,
+    *,
+    as_of: date,
     **context: Any,
 ) -> str:
     """``profiles`` come from ``relative_profiles``, and ``calendar`` says which days are the weekend."""
@@ -62,6 +66,7 @@ def site_page(
             entry |= {"calendar": _calendar_map(tested), "by_p": _by_p_value(tested, p_value)}
             entry["shapes"] = _shapes(tested, profiles[profiles["fuel"] == fuel], calendar)
         fuels.append(entry)
+    days = _with_periods(days, periods, as_of)
     flagged = days["label"].isin(["fault", "unusual"])
     flagged_days = flagged.groupby(days["meter_id"]).sum().sort_values(ascending=False, kind="stable")
     shown = flagged_days.index[:_MAPPED_METERS]
@@ -72,8 +77,22 @@ def site_page(
         shown=list(shown),
         meters=len(flagged_days),
         key=_LABELS,
+        has_bills=bool((periods["days"] > 1).any()),
+        as_of=as_of,
         **context,
     )
+
+
+def _with_periods(days: pd.DataFrame, periods: pd.DataFrame, as_of: date) -> pd.DataFrame:
+    """Each day of a period takes its label. An estimate, and the days after the last read, are missing."""
+    if periods.empty:
+        return days
+    dates = pd.date_range(end=as_of, periods=MAPPED_DAYS).date
+    covered = by_day(periods[(periods["date"] >= dates[0]) & (periods["label"] != "estimated")])
+    blank = pd.MultiIndex.from_product([periods["meter_id"].unique(), dates], names=["meter_id", "date"])
+    layers = [covered[covered["date"] >= dates[0]], days, blank.to_frame(index=False).assign(label="missing")]
+    labels = pd.concat([layer[["meter_id", "date", "label"]] for layer in layers if len(layer)])
+    return labels.drop_duplicates(["meter_id", "date"])
 
 
 def _calendar_map(rows: pd.DataFrame) -> Figure:

@@ -185,6 +185,10 @@ class Manifest:
     def stage(self, name: str) -> Stage:
         return self.stages.setdefault(name, Stage())
 
+    def period_label_keys(self, site_id: str) -> list[str]:
+        """The parts that hold a site's rows of ``meter_periods``."""
+        return self.stage("discords").part_keys(site_id, "periods/")
+
     def label_keys(self, site_id: str) -> list[str]:
         """The parts that hold a site's rows of ``meter_days``."""
         return self.stage("discords").part_keys(site_id, "days/")

@@ -129,7 +129,7 @@ def _measure(outlook: Outlook, step: _Step, wasteful: IntArray, back: int | None
 
 
 def _yearly_kwh(outlook: Outlook, step: _Step, last: int, before_kwh: float, now_kwh: float) -> float:
-    """Over the days of its season. A rise may be a fixed amount or a share of the use, and the lesser counts."""
+    """Over the days of its season, as a fixed amount or as a share of the use, whichever is less."""
     days = outlook.meter.period_days
     year = slice(max(days.stop[last] - _YEAR_DAYS, 0), days.stop[last])
     expected_kwh = days.spread(step.expected_kwh)[year]

@@ -1,6 +1,7 @@
 """One meter's year as a few rows, which are all that the comparison between meters needs."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -16,13 +17,23 @@ from nightwatt.findings._opportunities._hourly import (
     dips_by_day,
     out_of_hours,
 )
-from nightwatt.findings._opportunities._year import Pool, Year, last_weeks, ratio, year_of
+from nightwatt.findings._opportunities._year import (
+    Pool,
+    Resolution,
+    Year,
+    last_weeks,
+    ratio,
+    year_of,
+    year_of_periods,
+)
 
 _HEATING_WORDS = ("gas", "heat", "steam", "oil", "lpg", "propane", "biomass", "wood", "hot water")
 _COOLING_WORDS = ("chill", "cool")
 """A fuel with one of these in its name heats or cools the building. Any other may be generation."""
 _MIN_DAYS = 180
-_MAX_SILENT_DAYS = 60
+_MAX_SILENT_DAYS, _MAX_UNBILLED_DAYS = 60, 200
+_MAX_WEEKEND_SHARE = 0.8
+"""Of a working day's use, for a daily meter of a building that closes at weekends."""
 _MAX_EXPORT_HOURS = 24
 """In a year. A meter with more negative hours has generation behind it."""
 _MIN_WEATHER_DAYS = 330
@@ -39,8 +50,15 @@ def opportunity_profile(meter: Meter, left_out: Collection[date] = ()) -> pd.Dat
     recent = last_weeks(meter)
     year = year_of(recent, left_out)
     kwh = np.where(year.usable[:, None], recent.days, np.nan)
-    skipped = _why_skipped(meter, year, kwh)
-    routine, pools = ("", []) if skipped else _pools(meter.fuel, year, kwh)
+    resolution: Resolution = "hourly"
+    too_few_hours = year.usable.sum() < _MIN_DAYS or _is_silent(meter)
+    if too_few_hours and (meter.period_days.period[-_MAX_UNBILLED_DAYS - 365 :] >= 0).any():
+        year, resolution = year_of_periods(meter, left_out)
+        skipped = _why_periods_skipped(meter, year, resolution)
+        routine, pools = ("", []) if skipped else _period_pools(meter.fuel, year, resolution)
+    else:
+        skipped = _why_skipped(meter, year, kwh)
+        routine, pools = ("", []) if skipped else _pools(meter.fuel, year, kwh)
     use_kwh, days = year.total(year.kwh), float(year.weight.sum())
     whole = Pool("kwh_per_m2", use_kwh, ratio(365 * ratio(use_kwh, days), meter.floor_area_m2), 0.0)
     has_weather = (~np.isnan(year.temp_c)).sum() >= _MIN_WEATHER_DAYS
@@ -51,6 +69,7 @@ def opportunity_profile(meter: Meter, left_out: Collection[date] = ()) -> pd.Dat
         "use": meter.use.strip().lower(),
         "floor_area_m2": meter.floor_area_m2,
         "routine": routine,
+        "resolution": resolution,
         "skipped": skipped,
         "days": round(days),
         "use_kwh": use_kwh,
@@ -63,20 +82,55 @@ def _named(fuel: str, words: tuple[str, ...]) -> bool:
     return any(word.replace(" ", "") in "".join(filter(str.isalpha, fuel)) for word in words)
 
 
+def _is_silent(meter: Meter) -> bool:
+    return bool(np.isnan(meter.days[-_MAX_SILENT_DAYS:]).any(axis=1).all())
+
+
 def _why_skipped(meter: Meter, year: Year, kwh: DayMatrix) -> str:
+    stale = f"No complete day in the last {_MAX_SILENT_DAYS} days" if _is_silent(meter) else ""
+    why = _why_unfit(meter, year, stale, exports=bool((kwh < 0).sum() > _MAX_EXPORT_HOURS))
+    if not why and meter.fuel == ELECTRICITY and dips_by_day(kwh):
+        return "Often lower at noon than at night, as with solar panels, outdoor lights or storage heaters"
+    return why
+
+
+def _why_periods_skipped(meter: Meter, year: Year, resolution: Resolution) -> str:
+    most_days = _MAX_UNBILLED_DAYS if resolution == "billing" else _MAX_SILENT_DAYS
+    is_stale = (meter.timeline.last - year.timeline.last).days >= most_days
+    stale = f"No sound read in the last {most_days} days" if is_stale else ""
+    return _why_unfit(meter, year, stale, exports=bool((year.kwh < 0).any()))
+
+
+def _why_unfit(meter: Meter, year: Year, stale: str, exports: bool) -> str:
     if meter.fuel != ELECTRICITY and not _named(meter.fuel, _HEATING_WORDS + _COOLING_WORDS):
         return "A fuel that is not known as electricity, heating or cooling"
-    if np.isnan(meter.days[-_MAX_SILENT_DAYS:]).any(axis=1).all():
-        return f"No complete day in the last {_MAX_SILENT_DAYS} days"
+    if stale:
+        return stale
     if year.usable.sum() < _MIN_DAYS:
         return f"Fewer than {_MIN_DAYS} complete days in the last year without a fault or a waste finding"
-    if (kwh < 0).sum() > _MAX_EXPORT_HOURS:
+    if exports:
         return "Exports energy, so the meter does not show what the building uses"
     if not year.total(year.kwh) > 0:
         return "No use in the last year"
-    if meter.fuel == ELECTRICITY and dips_by_day(kwh):
-        return "Often lower at noon than at night, as with solar panels, outdoor lights or storage heaters"
     return ""
+
+
+def _period_pools(fuel: str, year: Year, resolution: Resolution) -> tuple[Routine | str, list[Pool]]:
+    """Those that need no hours. Bills do not show the weekly routine, or holidays."""
+    heats = _named(fuel, _HEATING_WORDS)
+    if fuel != ELECTRICITY and not heats:
+        return "", []
+    pools = [summer_heating(year) if heats else None]
+    routine = "unknown"
+    if resolution == "daily":
+        weekend_share = ratio(
+            float(mean(year.kwh[year.timeline.weekend])), float(mean(year.kwh[year.working]))
+        )
+        routine = "weekdays" if weekend_share < _MAX_WEEKEND_SHARE else "every day"
+        holidays = holiday_use(year, np.where(heats & warm_days(year), np.nan, year.kwh))
+        # Other meters' holidays are measured above a base load, which daily electricity does not show.
+        pools.append(replace(holidays, measure=np.nan) if holidays and not heats else holidays)
+    return routine, [pool for pool in pools if pool]
 
 
 def _pools(fuel: str, year: Year, kwh: DayMatrix) -> tuple[Routine | str, list[Pool]]:

@@ -26,11 +26,15 @@ def opportunities(profiles: pd.DataFrame) -> pd.DataFrame:
     pools = profiles[profiles["skipped"] == ""].reset_index(drop=True)
     if pools.empty:
         return pd.DataFrame(columns=_COLUMNS)
-    rows = _estimated(with_peers(pools))
+    rows, hourly = with_peers(pools), pools["resolution"] == "hourly"
+    if hourly.any() and not hourly.all():
+        # Days and bills tell less of a meter, so they set no target for one that has hours.
+        rows = pd.concat([with_peers(pools[hourly]), rows[rows["resolution"] != "hourly"]])
+    rows = _estimated(rows)
     rows = rows.assign(
         yearly_cost=rows["yearly_kwh"] * rows["price_per_kwh"],
         yearly_co2_kg=rows["yearly_kwh"] * rows["co2_kg_per_kwh"],
-        has_base=rows["fuel"] == ELECTRICITY,
+        has_base=(rows["fuel"] == ELECTRICITY) & (rows["resolution"] == "hourly"),
     ).sort_values(["yearly_cost", "yearly_kwh", "meter_id", "kind"], ascending=[False, False, True, True])
     rows = rows.assign(
         reason=[reason(row) for row in rows.to_dict("records")], rank=np.arange(1, len(rows) + 1)

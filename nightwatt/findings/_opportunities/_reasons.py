@@ -35,7 +35,7 @@ _AGAINST_ALLOWANCE = (
     f"A day of {WARM_C} °C or more uses {{measure:.0%}} of a cooler day. With too few like meters "
     "to compare, it assumes that hot water and cooking need at most {target:.0%}."
 )
-_ROUTINES = {"weekdays": "close at weekends", "every day": "run every day"}
+_ROUTINES = {"weekdays": "close at weekends", "every day": "run every day", "unknown": "have only bills"}
 
 
 def reason(row: Mapping[Any, Any]) -> str:
@@ -54,6 +54,8 @@ def reason(row: Mapping[Any, Any]) -> str:
     )
     if row["by_peers"] and row["capped"]:
         text += f" So wide a gap may have a good cause, so at most {row['cap']:.0%} of this use is counted."
+    if row["kind"] == "summer_heating" and row["resolution"] == "billing":
+        text += " It has only bills, so each day takes its bill's mean use and temperature."
     if row["days"] < 7 * WEEKS:
         text += f" Counts {row['days']} days of the year; the rest is not estimated."
     return text

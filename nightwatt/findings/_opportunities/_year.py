@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from nightwatt.core import BoolArray, FloatArray, Meter, Timeline
 WEEKS = 52
 _MIN_SHARE_TO_FILL = 0.5
 """Of a month's working days, weekend days or holidays. With fewer, the others count as nothing."""
+_MAX_BILLED_SHARE = 0.25
+"""Of the year. With more in bills, single days are not compared."""
+Resolution = Literal["hourly", "daily", "billing"]
 
 
 @dataclass(frozen=True)
@@ -65,11 +69,38 @@ def last_weeks(meter: Meter) -> Meter:
 
 
 def year_of(meter: Meter, left_out: Collection[date]) -> Year:
-    timeline = meter.timeline
-    kwh = (meter.days * timeline.real_hours).sum(axis=1)
+    return _year(meter.timeline, _hourly_totals(meter), meter.day_temp_c, left_out)
+
+
+def year_of_periods(meter: Meter, left_out: Collection[date]) -> tuple[Year, Resolution]:
+    """The 52 weeks to the meter's last day with any data. Each day of a bill has the bill's means."""
+    periods, days = meter.periods, meter.period_days
+    sound = ~periods.estimated & (meter.period_faults == "")
+    in_period = days.period >= 0
+    spread_kwh = days.spread(np.where(sound, periods.kwh / days.count.clip(1), np.nan))
+    kwh = np.where(in_period, spread_kwh, _hourly_totals(meter))
+    temp_c = np.where(in_period, days.spread(days.means(meter.mean_temp_c)), meter.mean_temp_c)
+    stop = int(np.flatnonzero(~np.isnan(kwh)).max(initial=0)) + 1
+    last = meter.timeline.dates[stop - 1]
+
+    def last_year(daily: FloatArray) -> FloatArray:
+        return np.append(np.full(7 * WEEKS, np.nan), daily[:stop])[-7 * WEEKS :]
+
+    timeline = meter.timeline.between(last - timedelta(7 * WEEKS - 1), last)
+    billed = last_year(days.spread(days.count.astype(float))) > 1
+    if billed.mean() > _MAX_BILLED_SHARE:
+        return _year(timeline, last_year(kwh), last_year(temp_c), left_out), "billing"
+    return _year(timeline, np.where(billed, np.nan, last_year(kwh)), last_year(temp_c), left_out), "daily"
+
+
+def _hourly_totals(meter: Meter) -> FloatArray:
+    return np.asarray((meter.days * meter.timeline.real_hours).sum(axis=1))
+
+
+def _year(timeline: Timeline, kwh: FloatArray, temp_c: FloatArray, left_out: Collection[date]) -> Year:
     usable = ~np.isnan(kwh) & np.array([day not in left_out for day in timeline.dates])
     month = np.array([day.month for day in timeline.dates])
     cell = 3 * month + np.where(timeline.weekend, 1, 2 * timeline.holiday)
     share = np.bincount(cell, usable)[cell] / np.bincount(cell)[cell]
     weight = usable / np.where(share >= _MIN_SHARE_TO_FILL, share, 1)
-    return Year(timeline, np.where(usable, kwh, np.nan), meter.day_temp_c, weight)
+    return Year(timeline, np.where(usable, kwh, np.nan), temp_c, weight)
