@@ -86,7 +86,7 @@ class PatternRule(FileRule):
     unit: Annotated[str, _checked(_known_unit)] | None = None
     multiplier: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     timezone: Annotated[str, _checked(zone_named)] | None = None
-    interval_min: Annotated[int, Field(ge=1, le=60)] | None = None
+    interval_min: Annotated[int, Field(ge=1, le=7 * 24 * 60)] | None = None
     rollover: Annotated[float, Field(gt=0)] | None = None
     encoding: Annotated[str, _checked(codecs.lookup)] | None = None
 

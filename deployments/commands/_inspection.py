@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+import pandas as pd
+
 from nightwatt import InputError
 from nightwatt.core import counted
 from nightwatt.readers import MeterScan, WeatherOnlyError, scan_weather
@@ -47,29 +49,43 @@ def inspect_file(path: Path, given: Path | None, timezone: str | None) -> None:
             if inbox.is_weather(name):
                 raise WeatherOnlyError
             meters = MeterScan(path, rule, workspace.meter_zone, inbox.meter_folder(name)).read()
-            rows, zone_of = meters.readings, workspace.meter_zone
+            tables, zone_of = {"reading": meters.readings, "period": meters.periods}, workspace.meter_zone
             quarantine, decisions, repeats = meters.quarantine, meters.decisions, meters.repeats
-            total = f"{counted(len(rows), 'reading')} of {counted(rows['meter_id'].nunique(), 'meter')}"
-            total += f", {rows['kwh'].sum():,.3f} kWh"
+            every = pd.concat([rows[["meter_id", "kwh"]] for rows in tables.values()])
+            total = f" of {counted(every['meter_id'].nunique(), 'meter')}, {every['kwh'].sum():,.3f} kWh"
         except WeatherOnlyError:
             if name.startswith(inbox.METERS):
                 raise
             weather = scan_weather(path, rule, workspace.site_zone)
-            rows, zone_of = weather.weather.drop(columns="row"), workspace.site_zone
+            tables = {
+                "weather observation": weather.weather.drop(columns="row"),
+                "daily mean temperature": weather.daily_means.drop(columns="row"),
+            }
+            zone_of = workspace.site_zone
             quarantine, decisions, repeats = weather.quarantine, weather.decisions, weather.repeats
-            total = counted(len(rows), "weather observation")
-            total += f", {rows['temp_c'].min():.1f} to {rows['temp_c'].max():.1f} °C"
+            temp_c = pd.concat([rows["temp_c"] for rows in tables.values()])
+            total = f", {temp_c.min():.1f} to {temp_c.max():.1f} °C"
     except InputError as error:
         raise InputError(f"{shown}: {error}") from None
     width = max(len(topic) for topic, _, _ in decisions)
     for topic, choice, evidence in decisions:
         say(f"{topic:<{width}}  {choice}  ({evidence})")
-    local = with_local_times(rows, zone_of)
-    first, last = (local["timestamp"][at] for at in (rows["timestamp"].argmin(), rows["timestamp"].argmax()))
+    tables = {kind: rows for kind, rows in tables.items() if len(rows)}
+    total = " and ".join(counted(len(rows), kind) for kind, rows in tables.items()) + total
+    local = [with_local_times(rows, zone_of) for rows in tables.values()]
+    times = [
+        (rows[name].iloc[at], texts[name][at])
+        for rows, texts in zip(tables.values(), local, strict=True)
+        for name in rows.columns.intersection(["timestamp", "start", "end"])
+        for at in (rows[name].argmin(), rows[name].argmax())
+    ]
+    first, last = min(times)[1], max(times)[1]
     say(
         f"\n{total}, from {first} to {last}; {counted(repeats, 'exact repeat')}; "
         f"{len(quarantine):,} to quarantine"
     )
     for reason, rejected in list(quarantine.groupby("reason", sort=False))[:10]:
         say(f"  {reason}: {len(rejected):,}, first in row {rejected['row'].iloc[0]}")
-    write_csv([local], sys.stdout)
+    for place, texts in enumerate(local):
+        sys.stdout.write("\n" * bool(place))
+        write_csv([texts], sys.stdout)

@@ -45,7 +45,7 @@ class FileRule:
             or ``"standard"`` for the site's winter time all year.
         date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 03/04/2024.
         interval_end: True if a time marks its interval's end, False if its start.
-        interval_min: The length of every interval, in minutes.
+        interval_min: The length of every interval, in minutes. 1440 is a day, also where the clocks change.
         cumulative: True if the values are a register's dial, False if they are the use in each interval.
         rollover: The value at which the register wraps, in the file's unit. By default the next power of ten.
         decimal: The decimal mark, ``"."`` or ``","``.
@@ -60,6 +60,8 @@ class FileRule:
             The channels add up, and exports come off.
         export_labels: The texts in the channel column that mark exported energy.
         factor_column: The name of a column by which each row's value is multiplied.
+        end_column: The name of the column of the dates on which bills or other periods end.
+        inclusive_end: True if an end date is its period's last day, False if it is the next one's first.
     """
 
     meter_id: str | None = None
@@ -89,6 +91,8 @@ class FileRule:
     channel_column: str | None = None
     export_labels: tuple[str, ...] | None = None
     factor_column: str | None = None
+    end_column: str | None = None
+    inclusive_end: bool | None = None
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import date
+from itertools import pairwise
 
 from nightwatt._errors import InputError
 from nightwatt.readers._cells.headers import tokens
@@ -39,6 +40,10 @@ LOOKS_LIKE_DATE = re.compile(
 )
 COMPACT_DATE = re.compile(r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([T _:]?[0-2]\d([0-5]\d){0,2}Z?)?$")
 """YYYYMMDD with any time of day. An id may look the same, so it counts only where no other date is found."""
+_MONTH_DAYS = range(25, 37)
+"""The days from one monthly read to the next."""
+_MAX_MONTH_LENGTH = 20
+"""No longer text names a month and its year."""
 _FIRST_SHORT_YEAR = 70
 """Two-digit years from this one on are in the 1900s, and earlier ones in the 2000s."""
 _MAX_SWAPPED_SHARE = 0.05
@@ -81,35 +86,66 @@ def _readings(text: str) -> dict[DateOrder, date | None]:
     return dict.fromkeys(_ORDERS, sole_meaning)
 
 
+def month_of(text: str) -> date | None:
+    """The first day of a month written as Jan-23, January 2023, 2023-01, 01/2023 or 202301."""
+    if len(text) > _MAX_MONTH_LENGTH:
+        return None
+    if match := re.fullmatch(r"((?:19|20)\d\d)(?:[-/.M]|(?=\d\d$))(\d\d?)", text):
+        return _valid(match[1], int(match[2]), "1")
+    if match := re.fullmatch(r"(\d\d?)[-/.]((?:19|20)\d\d)", text):
+        return _valid(match[2], int(match[1]), "1")
+    words = sorted(word for word in tokens(text) if word != "de")
+    if len(words) == 2 and words[0].isascii() and words[0].isdigit() and words[1] in _MONTHS:
+        return _valid(words[0], _MONTHS[words[1]], "1")
+    return None
+
+
 def parse_dates(
-    texts: Iterable[str], order: DateOrder | None, decisions: Decisions, *, series: bool = True
+    texts: Iterable[str],
+    order: DateOrder | None,
+    decisions: Decisions,
+    *,
+    series: bool = True,
+    coarse: bool = False,
 ) -> dict[str, date | None]:
-    """Each text's date, or None. Only in a ``series`` of readings are consecutive days evidence."""
+    """Each text's date, or None. Only in a ``series`` of readings are consecutive days evidence.
+
+    In a ``coarse`` one, consecutive months are evidence as well.
+    """
     readings = {text: _readings(text) for text in texts}
     open_to_order = {text: ways for text, ways in readings.items() if len(set(ways.values())) > 1}
     if order is None and open_to_order:
-        order, evidence = _order(open_to_order, readings, series)
+        order, evidence = _order(open_to_order, readings, series, coarse)
         decisions.add("date order", order, evidence)
     elif open_to_order and order:
         decisions.add("date order", order, BY_RULE)
     return {text: ways[order or "ymd"] for text, ways in readings.items()}
 
 
+def _monthly_steps(days: set[int]) -> int:
+    """How many of the days are followed by the next after about a month."""
+    return sum(later - day in _MONTH_DAYS for day, later in pairwise(sorted(days)))
+
+
 def _order(
     unsure: dict[str, dict[DateOrder, date | None]],
     every: dict[str, dict[DateOrder, date | None]],
     series: bool,
+    coarse: bool,
 ) -> tuple[DateOrder, str]:
     """The order that fits the ``unsure`` dates, and the evidence. Raises ``InputError`` if none or two do."""
     failures = {order: [text for text, ways in unsure.items() if ways[order] is None] for order in _ORDERS}
     days = {order: {day.toordinal() for ways in every.values() if (day := ways[order])} for order in _ORDERS}
     consecutive = {order: sum(day + 1 in days[order] for day in days[order]) * series for order in _ORDERS}
+    if coarse:
+        consecutive = {order: max(consecutive[order], _monthly_steps(days[order])) for order in _ORDERS}
     fewest = min(map(len, failures.values()))
     fitting = [order for order in _ORDERS if len(failures[order]) == fewest]
     best = max(fitting, key=lambda order: consecutive[order])
     example = next(iter(unsure))
     swapped = [text for text in failures[best] if unsure[text]["dmy"] or unsure[text]["mdy"]]
-    if len(swapped) > _MAX_SWAPPED_SHARE * len(unsure) or consecutive[best] < max(consecutive.values()):
+    is_outdone = not coarse and consecutive[best] < max(consecutive.values())
+    if len(swapped) > _MAX_SWAPPED_SHARE * len(unsure) or is_outdone:
         raise InputError(
             f"dates such as {(swapped or [example])[0]} do not follow the same order of day and month as the "
             f"others. Write all dates as YYYY-MM-DD. {remedy('date_order') if series else ''}".strip()
@@ -121,7 +157,15 @@ def _order(
     if consecutive[best] >= _MIN_CONSECUTIVE_DAYS - 1 and all(
         _CONSECUTIVE_MARGIN * consecutive[order] < consecutive[best] for order in rivals
     ):
-        return best, "only this order makes the days consecutive"
+        return (
+            best,
+            "only this order makes the days or months consecutive"
+            if coarse
+            else "only this order makes the days consecutive",
+        )
+    if coarse and all(consecutive[order] < consecutive[best] == len(days[best]) - 1 for order in rivals):
+        if consecutive[best] >= _MIN_CONSECUTIVE_DAYS:
+            return best, "only this order leaves no day or month out"
     if "dmy" in fitting and all(re.search(r"\d\.\s?\d+\.\s?\d", text) for text in unsure):
         return "dmy", f"dates with dots, such as {example}, put the day first"
     if rivals == ["ymd"] and "/" in example:

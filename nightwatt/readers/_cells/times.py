@@ -44,6 +44,8 @@ _RANGE_SAMPLE, _COMPACT_SAMPLE = 5, 200
 _NO_CLOCK = "99:99"
 """Stands for a cell that is no time of day, so that its row is not taken for midnight."""
 DAY_MIN = DAY_S // 60
+SHORTEST_DAY_S = 23 * HOUR_S
+"""The day on which the clocks go forward."""
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,13 @@ def _range_starts(texts: Sequence[str]) -> list[str] | None:
 
 
 def parse_stamps(
-    texts: Sequence[str], order: DateOrder | None, timezone: str, decisions: Decisions, *, series: bool = True
+    texts: Sequence[str],
+    order: DateOrder | None,
+    timezone: str,
+    decisions: Decisions,
+    *,
+    series: bool = True,
+    coarse: bool = False,
 ) -> Stamps:
     """Read a column's texts together, to the nearest minute.
 
@@ -129,6 +137,7 @@ def parse_stamps(
         timezone: The site's zone, which says what an abbreviation such as CST means.
         decisions: Receives the choices made.
         series: Whether these are the times of readings, whose days follow each other.
+        coarse: Whether a reading may be a month's, so that months which follow each other are evidence too.
     """
     if starts := _range_starts(texts):
         decisions.add("times", "the start of each span", f"spans such as {texts[0]}")
@@ -154,7 +163,7 @@ def parse_stamps(
                 continue
             offset[i], text = lead, f"{text[: match.start()].removesuffix('T')} {text[match.end() :]}"
         wall[i], hour_24[i], day_texts[i] = seconds, seconds == DAY_S, text.strip(" ,_:")
-    days = parse_dates(dict.fromkeys(day_texts.values()), order, decisions, series=series)
+    days = parse_dates(dict.fromkeys(day_texts.values()), order, decisions, series=series, coarse=coarse)
     midnight = {text: (day - _EPOCH).days * DAY_S if day else np.nan for text, day in days.items()}
     wall[list(day_texts)] += [midnight[text] for text in day_texts.values()]
     # Loggers stamp a few seconds early or late, and spreadsheets round.

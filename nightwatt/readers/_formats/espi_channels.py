@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from nightwatt._errors import InputError
-from nightwatt.core import MAX_INTERVAL_MIN, BoolArray, FloatArray
+from nightwatt.core import DAY_S, HOUR_S, MAX_INTERVAL_MIN, BoolArray, FloatArray
 from nightwatt.readers._formats.contents import NOT_ENERGY, ONLY_EXPORT
 from nightwatt.readers._rules import Decisions, remedy
 
@@ -66,6 +66,10 @@ class Reading:
     @cached_property
     def amount(self) -> float:
         return _number(self.value)
+
+    @property
+    def estimated(self) -> bool:
+        return bool(self.qualities & _ESTIMATES)
 
     @property
     def faults(self) -> list[str]:
@@ -127,7 +131,7 @@ def net_use(
                 + remedy("cumulative = false")
             )
         decisions.add("values", "a register's dial", "its accumulationBehaviour")
-    if any(reading.qualities & _ESTIMATES for reading in chosen):
+    if any(reading.estimated for reading in chosen):
         decisions.add("quality", "estimated and edited readings are kept", "their ReadingQuality")
     return sorted(chosen, key=lambda reading: reading.row), is_dial[best]
 
@@ -265,7 +269,9 @@ def _overlapping(readings: list[Reading], others: list[Reading]) -> BoolArray:
 
     def spans(series: list[Reading]) -> tuple[FloatArray, FloatArray]:
         start_s = np.array([reading.start_s for reading in series])
-        return start_s, start_s + np.fmax([reading.duration_s for reading in series], 1)
+        duration_s = np.fmax([reading.duration_s for reading in series], 1)
+        # Utilities give a bill the hour that a clock change adds, and still start the next at midnight UTC.
+        return start_s, start_s + duration_s - HOUR_S * (duration_s > DAY_S)
 
     (start_s, end_s), (other_start_s, other_end_s) = spans(readings), spans(others)
     begun = np.searchsorted(np.sort(other_start_s), end_s, side="left")

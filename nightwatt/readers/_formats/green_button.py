@@ -15,6 +15,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from nightwatt._errors import InputError
+from nightwatt.core import HOUR_S
 from nightwatt.readers._bytes.unpack import Payload
 from nightwatt.readers._formats.contents import Contents
 from nightwatt.readers._formats.espi_channels import FORWARD, REVERSE, UNITS, Channel, Reading, net_use
@@ -23,6 +24,7 @@ from nightwatt.readers._tables.table import HEAD_ROWS, Table, chunk_of
 
 _CUBIC_FEET = "119"
 _HEADER = ["meter_id", "start", "duration_seconds", "unit", "direction", "value"]
+_ESTIMATED = "estimated"
 
 
 class _Reading(NamedTuple):
@@ -196,5 +198,10 @@ def _table(readings: list[tuple[str, Reading]], with_ids: bool) -> Table:
         ][skip:]
         for meter_id, reading in readings
     ]
-    chunk = chunk_of(rows, np.array([reading.row for _, reading in readings]), len(_HEADER) - skip)
-    return Table(_HEADER[skip:], [], rows[:HEAD_ROWS], lambda: iter([chunk]))
+    header = _HEADER[skip:]
+    if any(reading.estimated and reading.duration_s > HOUR_S for _, reading in readings):
+        header.append(_ESTIMATED)
+        for row, (_, reading) in zip(rows, readings, strict=True):
+            row.append("yes" if reading.estimated else "no")
+    chunk = chunk_of(rows, np.array([reading.row for _, reading in readings]), len(header))
+    return Table(header, [], rows[:HEAD_ROWS], lambda: iter([chunk]))

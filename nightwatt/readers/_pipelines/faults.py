@@ -7,13 +7,13 @@ import numpy as np
 from nightwatt._errors import InputError
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._rules import FileRule, remedy
-from nightwatt.readers._series.series import CLASH, JUMP, OVERLAP, TOO_COARSE
+from nightwatt.readers._series.series import CLASH, FAR_APART, JUMP, OVERLAP
 
 _MIN_FAULTY_ROWS = 10
 """Fewer rows never refuse a file: they may be a small file's footer, or a few corrections."""
 _CHECK_EXPORT = "Check the export, or remove the file."
 _FAULTS = re.compile(
-    "|".join(map(re.escape, (CLASH, JUMP, OVERLAP, TOO_COARSE)))
+    "|".join(map(re.escape, (CLASH, JUMP, OVERLAP, FAR_APART)))
     + r"|the time is off|the row has more cells|the row names no meter|an export with no import"
     + r"|(?:the time cannot be read|not a number)(?=: \W*\d)"
 )
@@ -29,8 +29,8 @@ def refuse_if_mostly_faulty(ledger: Ledger, rule: FileRule) -> None:
     rows_read = np.flatnonzero(ledger.was_read)
     kinds = {reason: match[0] for reason in quarantine["reason"].unique() if (match := _FAULTS.match(reason))}
     lost = quarantine[quarantine["reason"].isin(list(kinds)) & ~quarantine["row"].isin(rows_read)]
-    # Meters that are read daily cast no doubt on the hourly ones beside them.
-    coarse_meter = (lost["reason"] == TOO_COARSE) & ~lost["meter_id"].isin(list(ledger.meters_read))
+    # Meters that are read every few hours cast no doubt on the hourly ones beside them.
+    coarse_meter = (lost["reason"] == FAR_APART) & ~lost["meter_id"].isin(list(ledger.meters_read))
     n_sound, lost = len(rows_read) + lost["row"][coarse_meter].nunique(), lost[~coarse_meter]
     n_lost = lost["row"].nunique()
     if n_lost < _MIN_FAULTY_ROWS or n_lost <= n_sound:
@@ -50,9 +50,12 @@ def remedy_for(reason: str, rule: FileRule) -> str:
     if reason == JUMP:
         return f"The values do not rise as a register's do. {remedy('cumulative = false')}"
     if reason == OVERLAP:
-        return f"The stated length is more than the step between the times. {remedy('interval_min')}"
-    if reason == TOO_COARSE:
-        return "Export hourly or finer data."
+        return (
+            f"The stated length is more than the step between the times. {remedy('interval_min')} "
+            "If they are the bills of several meters, set meter_column instead."
+        )
+    if reason == FAR_APART:
+        return f"If each value covers the time to the next, give that length. {remedy('interval_min')}"
     if reason.startswith("the time cannot be read"):
         if rule.date_order:
             return f'The dates may not be in the order "{rule.date_order}". {remedy("another date_order")}'

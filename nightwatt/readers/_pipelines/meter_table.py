@@ -4,32 +4,44 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from nightwatt.core import DAY_S, MAX_INTERVAL_MIN, BoolArray, FloatArray, IntArray, usual_step
 from nightwatt.readers._bytes.unpack import stem
 from nightwatt.readers._cells.headers import EXPORTED, IMPORTED, Header, tokens
-from nightwatt.readers._cells.times import DAY_MIN, Numbering, Stamps, clock_seconds, duration_minutes
+from nightwatt.readers._cells.times import (
+    DAY_MIN,
+    SHORTEST_DAY_S,
+    Numbering,
+    Stamps,
+    clock_seconds,
+    duration_minutes,
+)
 from nightwatt.readers._cells.units import UNITS
+from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._roles.find import FUEL_CODES, find_layout
 from nightwatt.readers._roles.layout import Slots
 from nightwatt.readers._rules import BY_RULE, Decisions, FileRule
 from nightwatt.readers._series.parts import added
-from nightwatt.readers._series.series import Series
+from nightwatt.readers._series.periods import Timing
+from nightwatt.readers._series.rows import Series
 from nightwatt.readers._tables.table import Table
 from nightwatt.readers._values.channel_rows import block_signs, split_channels
 from nightwatt.readers._values.clock import SKIPPED_HOUR, Clock
 from nightwatt.readers._values.columns import Coded, load_columns
 from nightwatt.readers._values.conversion import AIR_RANGE_C, scale, scales, to_celsius
 from nightwatt.readers._values.factors import row_factors
+from nightwatt.readers._values.period_rows import PeriodRows
 from nightwatt.readers._values.preamble import stated_zone
 from nightwatt.readers._values.repeated_times import telling_column
 from nightwatt.readers._values.row_times import row_times, usable_rows
 from nightwatt.readers._values.stated_units import preferred_rows, stated_unit, units_of_cells
-from nightwatt.readers._values.zones import distinct_minutes, wall_clock, zone_named
+from nightwatt.readers._values.zones import distinct_minutes, first_instants, wall_clock, zone_named
 
 VARIABLE = "var:"
 """Starts the name of a column that holds one of the user's own variables."""
+BAD_END = "the period's end cannot be read, or is not after its start"
 _MAX_EXTRAS = 16
 """Further columns of numbers that are loaded beside the energy; later ones are left out."""
 
@@ -61,8 +73,18 @@ class MeterTable:
         factor = [] if layout.factor is None else [layout.factor]
         numbers = [*self.values, *layout.extras[:_MAX_EXTRAS], *factor]
         self.columns = load_columns(table, text, numbers, rule, decisions)
-        self.times = row_times(table, self.columns, layout.time, rule, zone_of(""), decisions)
+        self.times = row_times(
+            table, self.columns, layout.time, rule, zone_of(""), decisions, layout.labels.get("issued")
+        )
         self.usable = usable_rows(table, self.columns, self.times, ledger)
+        self.periods = (
+            PeriodRows(layout, self.columns, self.times, rule, decisions) if layout.time.coarse else None
+        )
+        if self.periods:
+            ledger.reject(self.columns.rows[self.usable & self.periods.cancelled], "the bill is cancelled")
+            self.usable &= ~self.periods.cancelled
+        self.edge_is_known = True
+        self._blank_s: dict[str, FloatArray] = {}
         without_offset_s = self.times.stamps.wall_s - np.nan_to_num(self.times.stamps.offset_s)
         self.step_min = usual_step(distinct_minutes(without_offset_s))
         stamps = self.times.stamps
@@ -72,7 +94,7 @@ class MeterTable:
         if self.ends and self._one_minute_early():
             stamps = Stamps(stamps.wall_s + 60, stamps.offset_s, stamps.hour_24)
         self.clock = Clock(stamps, stated_zone(table, layout.time, stem(name), rule), decisions)
-        self.extras = self._extras()
+        self.extras = self._extras() | (self.periods.extras() if self.periods else {})
         self.factor = 1.0
         self.row_factors = row_factors(layout, self.columns, rule, decisions)
         self.block_signs = block_signs(table, layout, self.columns, self.times.texts, self.usable)
@@ -150,13 +172,15 @@ class MeterTable:
         used = wall[np.unique(self.times.texts.codes[self.usable])]
         first_minute_of_day = np.nanmin(used) % DAY_S / 60
         stops_at_midnight = np.nanmax(used) % DAY_S == 0
-        if self.rule.cumulative:
+        if self.rule.cumulative or self.layout.time.until:
             return False
         if self.times.end_evidence:
             self.decisions.add("times mark", "the interval's number", self.times.end_evidence)
             return False
         if self.rule.interval_end is not None:
             ends, evidence = self.rule.interval_end, BY_RULE
+        elif self.periods and (told := self.periods.marks_ends(self.usable)):
+            ends, evidence = told
         elif edge:
             ends, evidence = edge == "end", "the column's name"
         elif stamps.hour_24.any():
@@ -166,6 +190,7 @@ class MeterTable:
         elif stops_at_midnight and first_minute_of_day == self._first_step(used) <= MAX_INTERVAL_MIN:
             ends, evidence = True, "the times run from one interval after midnight to midnight"
         else:
+            self.edge_is_known = False
             ends, evidence = False, "nothing points to the end; if it is, set interval_end in a rule"
         self.decisions.add("times mark", f"the interval's {'end' if ends else 'start'}", evidence)
         return ends
@@ -188,6 +213,16 @@ class MeterTable:
                 extras[VARIABLE + header.text] = values
                 self.decisions.add("variable", repr(header.text), "kept for projects that name it")
         return extras
+
+    def timing(self, meter_id: str) -> Timing:
+        """What the table says about the meter's times. Call it after ``channels``."""
+        words = {
+            word for _, column in self.meters[meter_id] for word in tokens(self.layout.headers[column].text)
+        }
+        named_dial = bool(words & WORDS["bill"]["dial"]) and not words & WORDS["energy"]["consumption"]
+        zone = self.clock.zone(self.zone_of(meter_id))
+        blank_s = self._blank_s.get(meter_id, np.zeros(0))
+        return Timing(self.ends, self.step_min, zone, self.edge_is_known, named_dial, blank_s)
 
     def channels(self, meter_id: str) -> Iterator[tuple[int, Series]]:
         """The meter's series with their direction: ``IMPORTED`` (also for a net value) or ``EXPORTED``."""
@@ -253,10 +288,44 @@ class MeterTable:
         else:
             values = self.columns.numbers[column][rows]
             time_s = self.clock.resolve(codes, values, zone, self.ends)
+            if self.periods:
+                time_s, lengths = self._period_times(self.periods, meter_id, rows, time_s, lengths)
         extras = {name: extra[rows] for name, extra in self.extras.items()}
         series = Series(meter_id, self.columns.rows[rows], time_s, values * factor, power, lengths, extras)
+        if self.periods and not slots:
+            series = self._without_bounds(series, self.periods.blank[rows])
         series = self._without_missing(series, slots.columns if slots else (column,))
         return series.without(np.isnan(series.time_s), SKIPPED_HOUR, self.ledger)
+
+    def _period_times(
+        self, periods: PeriodRows, meter_id: str, rows: IntArray, time_s: FloatArray, lengths: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The rows' instants, and their lengths in minutes where an end or a number of days states them."""
+        zone, wall_s = self.clock.zone(self.zone_of(meter_id)), periods.wall_s[rows]
+        is_date = wall_s % DAY_S == 0
+        time_s = np.where(np.isnan(time_s) & is_date, first_instants(wall_s, zone), time_s)
+        if self.rule.cumulative:
+            return time_s, lengths
+        stated = periods.minutes(rows, time_s, self.ends, zone)
+        if not self.edge_is_known and (stated > DAY_MIN + 60).any():
+            if (pd.to_datetime(wall_s, unit="s").day != 1).any():
+                raise self.timing(meter_id).edge_error()
+        if self.ends and self.rule.inclusive_end:
+            time_s = np.where(is_date, first_instants(wall_s + DAY_S, zone), time_s)
+        return time_s, np.where(np.isnan(stated), lengths, stated)
+
+    def _without_bounds(self, series: Series, is_blank: BoolArray) -> Series:
+        """Notes the times that have no value. The outermost only bounds a period, and so is no fault."""
+        is_blank = is_blank & ~np.isnan(series.time_s)
+        self._blank_s[series.meter_id] = series.time_s[is_blank]
+        if self.layout.time.until:
+            return series.without(series.interval_min <= 0, BAD_END, self.ledger)
+        if not is_blank.any() or len(self.values) > 1:
+            return series
+        is_bound = is_blank & (series.time_s == (np.nanmin if self.ends else np.nanmax)(series.time_s))
+        is_bound &= ~np.isin(series.row, list(self.columns.not_numbers[self.values[0]]))
+        self.ledger.blanks += int(is_bound.sum())
+        return series.take(~is_bound)
 
     def _without_missing(self, series: Series, columns: tuple[int, ...]) -> Series:
         missing = np.isnan(series.value)
@@ -293,6 +362,13 @@ class MeterTable:
             in_seconds = {"s", "seconds"} & set(tokens(layout.headers[layout.labels["duration"]].text))
             if in_seconds or self.step_min * 60 in numbers:
                 return np.asarray(numbers[column.codes[rows]] / 60)
+            if (
+                self.periods
+                and not (numbers >= SHORTEST_DAY_S / 60).any()
+                and self.step_min > MAX_INTERVAL_MIN
+            ):
+                # Beside dates that lie days apart, 30 may count days as well as minutes.
+                return np.full(len(rows), np.nan)
             if len(numbers) <= _MAX_DISTINCT_DURATIONS:
                 return numbers[column.codes[rows]]
         if layout.time.end is not None and self.step_min == 0:

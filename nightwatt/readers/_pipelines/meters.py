@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from pathlib import Path
 
@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from nightwatt._errors import InputError
+from nightwatt.core import MAX_INTERVAL_MIN, utc_times
 from nightwatt.readers._bytes.unpack import Payload, stem, unpack
 from nightwatt.readers._cells.headers import EXPORTED, IMPORTED
+from nightwatt.readers._cells.times import DAY_MIN
 from nightwatt.readers._formats import METER_FORMATS
 from nightwatt.readers._formats.weather_years import is_epw
 from nightwatt.readers._ledger import Ledger
@@ -22,23 +24,46 @@ from nightwatt.readers._roles.header_row import header_locator
 from nightwatt.readers._roles.value_columns import WeatherOnlyError
 from nightwatt.readers._roles.weather_columns import holds_only_weather
 from nightwatt.readers._rules import BY_RULE, MAX_ID_LENGTH, Decisions, FileRule, remedy
+from nightwatt.readers._series.bills import gaps
+from nightwatt.readers._series.estimates import join_estimates
+from nightwatt.readers._series.rows import Series
 from nightwatt.readers._series.series import (
     CLASH,
+    FAR_APART,
     NO_INTERVAL,
-    TOO_COARSE,
-    Series,
     as_frame,
     concatenated,
     netted,
     to_readings,
 )
 from nightwatt.readers._tables.find import find_tables
+from nightwatt.readers._tables.periods import with_period_ends
 from nightwatt.readers._tables.rewrite import name_value_columns, units_to_header
 from nightwatt.readers._tables.table import NoTableError, Table
 from nightwatt.readers._values.zones import site_zone
 
 _SHARED_TIMES_SHARE = 0.75
 """Sheets cover the same times if their distinct times are less than this share of all their times."""
+_MAX_GAPS_NAMED = 10
+"""A warning names the rows of this many gaps, and counts the others."""
+
+
+def _periods(series: Series | None = None) -> pd.DataFrame:
+    """A meter's periods, with each estimate joined to the next actual read; by default none."""
+    rows = pd.DataFrame({name: np.zeros(0) for name in ("start_s", "length_s", "kwh", "estimated")})
+    if series:
+        columns = (series.time_s, 60 * series.interval_min, series.value, series.extras["estimated"])
+        rows = join_estimates(pd.DataFrame(dict(zip(rows, columns, strict=True))).dropna())
+    start_s, length_s = (rows[name].to_numpy(np.int64) for name in ("start_s", "length_s"))
+    return pd.DataFrame(
+        {
+            "meter_id": pd.array([series.meter_id] * len(rows) if series else [], dtype="str"),
+            "start": utc_times(start_s),
+            "end": utc_times(start_s + length_s),
+            "kwh": rows["kwh"].to_numpy(),
+            "estimated": rows["estimated"].to_numpy() == 1,
+        }
+    )
 
 
 @dataclass(frozen=True)
@@ -51,12 +76,16 @@ class MeterFile:
         quarantine: The rows that were set aside: ``row`` (as an editor numbers it), ``reason``, ``meter_id``.
         decisions: Each choice that the reader made, as (topic, choice, evidence).
         repeats: The number of values dropped because they repeat another exactly.
+        periods: A row for each day, bill or other period of over an hour, by meter and time: ``meter_id``,
+            ``start`` and ``end`` (UTC; the end is exclusive), ``kwh`` and ``estimated``. An estimated read is
+            joined with the next actual one, so only an estimate that none follows is marked.
     """
 
     readings: pd.DataFrame
     quarantine: pd.DataFrame
     decisions: list[tuple[str, str, str]]
     repeats: int
+    periods: pd.DataFrame = field(default_factory=_periods)
 
 
 def read_meter_file(path: str | Path, timezone: str | tzinfo, rule: FileRule | None = None) -> MeterFile:
@@ -69,16 +98,27 @@ def read_meter_file(path: str | Path, timezone: str | tzinfo, rule: FileRule | N
         rule: Settles what the file does not say, or overrides what would be detected.
 
     Returns:
-        The readings in kWh on UTC times, with the rows set aside and the choices made.
+        The readings and periods in kWh on UTC times, with the rows set aside and the choices made.
 
     Raises:
-        InputError: The zone is unknown, or the file is damaged, ambiguous or coarser than hourly.
+        InputError: The zone is unknown, or the file is damaged or ambiguous.
             The message names the cause, and the field of ``FileRule`` if one resolves it.
         FileNotFoundError: There is no such file. This error is an ``InputError`` too.
     """
     zone = zone_name(timezone)
     site_zone(zone)  # Refuses an unknown zone before the file is read.
     return MeterScan(existing_path(path), rule or FileRule(), lambda _: zone).read()
+
+
+def _lengths_text(intervals_min: set[int]) -> str:
+    """The readings' lengths one by one, and the range of the periods'."""
+    short = sorted(length for length in intervals_min if length <= MAX_INTERVAL_MIN)
+    texts = [", ".join(map(str, short)) + " minutes"] if short else []
+    if long := intervals_min.difference(short):
+        days = [length / DAY_MIN for length in (min(long), max(long))]
+        shown = dict.fromkeys(f"{length:.0f}" if length > 0.9 else f"{length:.2f}" for length in days)
+        texts.append(f"periods of {' to '.join(shown)} day{'s' * (list(shown) != ['1'])}")
+    return "; ".join(texts)
 
 
 class MeterScan:
@@ -96,16 +136,27 @@ class MeterScan:
         self.decisions, self.ledger = Decisions(), Ledger()
 
     def read(self) -> MeterFile:
-        frames = pd.concat([as_frame(series) for series in self.series()], ignore_index=True)
-        readings = frames[["meter_id", "timestamp", "interval_min", "kwh"]]
-        return MeterFile(readings, self.ledger.quarantine(), self.decisions.made, self.ledger.repeats)
+        frames, periods = [], [_periods()]
+        for series in self.series():
+            is_reading = series.interval_min <= MAX_INTERVAL_MIN
+            frames.append(as_frame(series)[["meter_id", "timestamp", "interval_min", "kwh"]][is_reading])
+            if not is_reading.all():
+                periods.append(_periods(series))
+        return MeterFile(
+            pd.concat(frames, ignore_index=True).astype({"interval_min": np.int16}),
+            self.ledger.quarantine(),
+            self.decisions.made,
+            self.ledger.repeats,
+            pd.concat(periods, ignore_index=True),
+        )
 
     def series(self) -> Iterator[Series]:
-        """Each meter's readings, in order of id. The ledger is complete once they are exhausted."""
+        """Each meter's readings and periods, in order of id. The ledger is complete once they are exhausted."""
         with tempfile.TemporaryDirectory(prefix="nightwatt-") as scratch:
             payloads = unpack(self.path, Path(scratch), self.rule, self.decisions)
             tables = [table for payload in payloads for table in self._tables(payload)]
         intervals: set[int] = set()
+        missing: list[str] = []
         for meter_id in sorted({meter_id for table in tables for meter_id in table.meters}):
             if len(meter_id) > MAX_ID_LENGTH:
                 raise InputError(
@@ -116,12 +167,17 @@ class MeterScan:
             if len(series.row):
                 intervals.update(np.unique(series.interval_min).astype(int).tolist())
                 self.ledger.accept(series.row, meter_id)
+                missing += gaps(series)
                 yield series
         if not intervals:
             raise self._nothing_read()
         refuse_if_mostly_faulty(self.ledger, self.rule)
         evidence = BY_RULE if self.rule.interval_min else "the lengths that the file states, or its steps"
-        self.decisions.add("interval", ", ".join(map(str, sorted(intervals))) + " minutes", evidence)
+        self.decisions.add("interval", _lengths_text(intervals), evidence)
+        if missing:
+            more = f"; and {len(missing) - _MAX_GAPS_NAMED:,} more" if len(missing) > _MAX_GAPS_NAMED else ""
+            doubt = f"its periods leave gaps: {'; '.join(missing[:_MAX_GAPS_NAMED])}{more}."
+            self.decisions.warn(doubt, "one period ends before the next starts")
 
     def _tables(self, payload: Payload) -> list[MeterTable]:
         name = payload.member or self.path.name
@@ -170,7 +226,7 @@ class MeterScan:
             found = find_tables(payload, header_locator(self.rule), self.rule, self.decisions)
             tables = [name_value_columns(units_to_header(t, self.decisions), self.rule) for t in found]
             if self.rule.value_columns or self.rule.sum_columns or not all(map(holds_only_weather, tables)):
-                return tables
+                return [with_period_ends(table, self.rule, self.decisions) for table in tables]
         raise WeatherOnlyError("it holds weather but no energy. Move it to inbox/weather.")
 
     def _meter(self, meter_id: str, tables: list[MeterTable]) -> Series:
@@ -190,7 +246,7 @@ class MeterScan:
         # The series are in kWh by now, while the user gives the rollover in the file's unit.
         rule = replace(tables[0].rule, rollover=self.rule.rollover and self.rule.rollover * tables[0].factor)
         by_direction = {
-            sign: to_readings(concatenated(parts), rule, tables[0].ends, tables[0].step_min, self.ledger)
+            sign: to_readings(concatenated(parts), rule, tables[0].timing(meter_id), self.ledger)
             for sign, parts in channels.items()
         }
         if len(by_direction) == 2:
@@ -206,15 +262,14 @@ class MeterScan:
 
     def _nothing_read(self) -> InputError:
         reasons = self.ledger.quarantine()["reason"]
-        if (reasons == TOO_COARSE).any():
+        if (reasons == FAR_APART).any():
             # The few rows that a fault spares lie far apart too.
             refuse_if_mostly_faulty(self.ledger, self.rule)
             return InputError(
-                f"it holds daily, monthly or other coarse readings, not interval data: {TOO_COARSE}. "
-                "Export hourly or finer data."
+                f"its {FAR_APART}, but are not days or bills. {remedy_for(FAR_APART, self.rule)}"
             )
         if (reasons == NO_INTERVAL).any():
-            return InputError(f"{NO_INTERVAL}. {remedy('interval_min')}")
+            return InputError(f"{NO_INTERVAL}. {remedy('interval_min')} A day has 1440.")
         if len(reasons) and reasons.mode()[0] == CLASH:
             return InputError(f"it has {CLASH}, as if it held several meters. {remedy('meter_column')}")
         if reasons.empty:

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
 
@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from nightwatt._errors import InputError
-from nightwatt.core import BoolArray, FloatArray, usual_step, utc_times
+from nightwatt.core import DAY_S, BoolArray, FloatArray, usual_step, utc_times
 from nightwatt.readers._bytes.unpack import Payload, stem, unpack
+from nightwatt.readers._cells.channels import says
 from nightwatt.readers._cells.headers import Header, squeezed
+from nightwatt.readers._cells.times import DAY_MIN
 from nightwatt.readers._formats.weather_years import epw_table, is_epw, is_tmy3, tmy3_table
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._pipelines.arguments import existing_path, zone_name
@@ -20,14 +22,18 @@ from nightwatt.readers._roles.header_row import header_locator
 from nightwatt.readers._roles.sample import column_named, is_numeric, listed, with_role
 from nightwatt.readers._roles.time_columns import find_time
 from nightwatt.readers._roles.weather_columns import (
+    extreme_columns,
     rule_name,
     service_of,
     stated_temperature_unit,
     temperature_column,
     weather_headers,
 )
+from nightwatt.readers._roles.weather_words import MEAN_WORDS
 from nightwatt.readers._rules import Decisions, FileRule, remedy
-from nightwatt.readers._series.series import CLASH, Series, distinct
+from nightwatt.readers._series.periods import in_long_run
+from nightwatt.readers._series.rows import Series
+from nightwatt.readers._series.series import CLASH, distinct
 from nightwatt.readers._tables.find import find_tables
 from nightwatt.readers._tables.rewrite import rewritten, units_to_header
 from nightwatt.readers._tables.table import NoTableError, Table
@@ -36,7 +42,7 @@ from nightwatt.readers._values.columns import Coded, load_columns
 from nightwatt.readers._values.conversion import AIR_RANGE_C, to_celsius
 from nightwatt.readers._values.preamble import StatedZone, stated_zone
 from nightwatt.readers._values.row_times import row_times, usable_rows
-from nightwatt.readers._values.zones import distinct_minutes, zone_named
+from nightwatt.readers._values.zones import distinct_minutes, first_instants, wall_clock, zone_named
 
 EVERY_SITE = ""
 """The site id of weather that names no site."""
@@ -45,6 +51,13 @@ _MAX_STEP_MIN = 360
 _MAX_HUMIDITY_PCT = 110
 """Sensors read a little over 100 in fog. A higher value, such as 999, stands for "missing"."""
 _NOT_AIR = f"the temperature is outside {AIR_RANGE_C[0]:g} to {AIR_RANGE_C[1]:g} °C"
+_DAILY_COLUMNS = ["site_id", "timestamp", "interval_min", "temp_c", "row"]
+
+
+def _no_days() -> pd.DataFrame:
+    whole = np.zeros(0, dtype=np.int64)
+    columns = (pd.array([], dtype="str"), utc_times(whole), whole, np.zeros(0), whole.astype(np.int32))
+    return pd.DataFrame(dict(zip(_DAILY_COLUMNS, columns, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -57,12 +70,16 @@ class WeatherFile:
         quarantine: The rows that were set aside: ``row`` (as an editor numbers it), ``reason``, ``meter_id``.
         decisions: Each choice that the reader made, as (topic, choice, evidence).
         repeats: The number of values dropped because they repeat another exactly.
+        daily_means: A row for each day that the file gives as a whole, and that ``weather`` therefore lacks:
+            ``site_id``, ``timestamp`` (the start of the site's day, in UTC), ``interval_min`` (the day's
+            length), ``temp_c`` (its mean, or that of its lowest and highest) and ``row``.
     """
 
     weather: pd.DataFrame
     quarantine: pd.DataFrame
     decisions: list[tuple[str, str, str]]
     repeats: int
+    daily_means: pd.DataFrame = field(default_factory=_no_days)
 
 
 def read_weather_file(path: str | Path, timezone: str | tzinfo, rule: FileRule | None = None) -> WeatherFile:
@@ -78,7 +95,7 @@ def read_weather_file(path: str | Path, timezone: str | tzinfo, rule: FileRule |
         The temperatures in °C on UTC times, with the rows set aside and the choices made.
 
     Raises:
-        InputError: The zone is unknown, or the file is damaged, ambiguous or over six hours a row.
+        InputError: The zone is unknown, or the file is damaged, ambiguous or coarser than daily.
             The message names the cause, and the field of ``FileRule`` if one resolves it.
         FileNotFoundError: There is no such file. This error is an ``InputError`` too.
     """
@@ -96,13 +113,16 @@ def scan_weather(path: Path, rule: FileRule, zone_of: Callable[[str], str]) -> W
             for table in _tables(payload, rule, decisions):
                 frames += _sites(table, stem(payload.member or path.name), rule, zone_of, decisions, ledger)
     weather = pd.concat(frames).sort_values(["site_id", "timestamp"], kind="stable", ignore_index=True)
-    repeated = weather.duplicated(["site_id", "timestamp", "temp_c"])
+    repeated = weather.duplicated(["site_id", "timestamp", "interval_min", "temp_c"])
     weather = weather[~repeated]
-    clash = weather.duplicated(["site_id", "timestamp"], keep=False)
+    clash = weather.duplicated(["site_id", "timestamp", "interval_min"], keep=False)
     ledger.reject(weather["row"][clash].to_numpy(), CLASH)
     _check_kept(int((~clash).sum()), ledger)
     repeats = ledger.repeats + int(repeated.sum())
-    return WeatherFile(weather[~clash].reset_index(drop=True), ledger.quarantine(), decisions.made, repeats)
+    is_day = weather["interval_min"] > 0
+    observations = weather[~clash & ~is_day].drop(columns="interval_min").reset_index(drop=True)
+    days = weather.loc[~clash & is_day, _DAILY_COLUMNS].reset_index(drop=True)
+    return WeatherFile(observations, ledger.quarantine(), decisions.made, repeats, days)
 
 
 def _tables(payload: Payload, rule: FileRule, decisions: Decisions) -> list[Table]:
@@ -135,29 +155,42 @@ def _sites(
     decisions: Decisions,
     ledger: Ledger,
 ) -> Iterator[pd.DataFrame]:
-    """One frame of weather for each site in the table."""
+    """One frame of weather for each site in the table. ``interval_min`` is 0 for an observation."""
     headers = weather_headers(table)
-    time = find_time(table, headers, rule, decisions)
-    temperature = temperature_column(table, headers, time, rule, decisions)
+    time = find_time(table, headers, rule, decisions, periods=True)
+    if extremes := extreme_columns(table, headers, rule):
+        decisions.add(
+            "temperature", f"the mean of {listed([table.header[c] for c in extremes])}", "their names"
+        )
+    temperatures = extremes or [temperature_column(table, headers, time, rule, decisions)]
     humidity = [c for c in with_role(headers, "humidity") if is_numeric(table, c)][:1]
     site = _site_column(table, headers, rule)
     station = with_role(headers, "station", "site")[:1] if rule.station or not site else []
     if rule.station and not station:
         raise InputError("it has no column of stations. Remove station from its rule in nightwatt.toml.")
-    columns = load_columns(table, {*time.used, *site, *station}, [temperature, *humidity], rule, decisions)
+    columns = load_columns(table, {*time.used, *site, *station}, [*temperatures, *humidity], rule, decisions)
     times = row_times(table, columns, time, rule, zone_of(rule.site_id or EVERY_SITE), decisions)
     usable = usable_rows(table, columns, times, ledger)
     for column in station:
         wall_s = times.stamps.wall_s[times.texts.codes]
         usable = _station_rows(columns.text[column], rule_name(table, column), wall_s, usable, rule)
-    if usual_step(distinct_minutes(times.stamps.wall_s)) > _MAX_STEP_MIN:
-        raise InputError("it holds daily or monthly weather. Export hourly weather.")
+    wall_s = np.where(usable, times.stamps.wall_s[times.texts.codes], np.nan)
+    named_mean = bool(extremes) or says(table.header[temperatures[0]], MEAN_WORDS)
+    is_day = _whole_days(wall_s, time.coarse, named_mean)
+    if is_day.any():
+        decisions.add("interval", "daily means", "one row for each date")
     zone = stated_zone(table, time, name, rule)
     if not rule.timezone and (service := service_of(table)):
         zone = StatedZone("UTC", f"the columns are those of {service.name}")
     clock = Clock(times.stamps, zone, decisions)
-    stated = stated_temperature_unit(table, temperature)
-    celsius = to_celsius(columns.numbers[temperature], stated, rule, decisions)
+    each_c = [
+        to_celsius(columns.numbers[c], stated_temperature_unit(table, c), rule, decisions)
+        for c in temperatures
+    ]
+    celsius = np.mean(each_c, axis=0)
+    for extreme_c in each_c:
+        # A placeholder for one extreme must not pass for air by being halved.
+        celsius = np.where((extreme_c < AIR_RANGE_C[0]) | (extreme_c > AIR_RANGE_C[1]), extreme_c, celsius)
     humidity_pct = columns.numbers[humidity[0]] if humidity else np.full(len(celsius), np.nan)
     humidity_pct = np.where((humidity_pct < 0) | (humidity_pct > _MAX_HUMIDITY_PCT), np.nan, humidity_pct)
     sites = (
@@ -169,13 +202,17 @@ def _sites(
     for code, site_id in enumerate(sites.texts):
         rows = np.flatnonzero(usable & (sites.codes == code))
         time_s = clock.resolve(times.texts.codes[rows], celsius[rows], zone_of(site_id))
+        length_min = np.zeros(len(rows))
+        if (days := is_day[rows]).any():
+            time_s = time_s.copy()
+            time_s[days], length_min[days] = _site_days(wall_s[rows[days]], time_s[days], zone_of(site_id))
         series = Series(
             meter_id="",
             row=columns.rows[rows],
             time_s=time_s,
             value=celsius[rows],
             power=np.zeros(len(rows), dtype=bool),
-            interval_min=np.full(len(rows), np.nan),
+            interval_min=length_min,
             extras={"rh": humidity_pct[rows]},
         )
         series = series.without(np.isnan(series.value), "no temperature", ledger)
@@ -186,11 +223,42 @@ def _sites(
             {
                 "site_id": site_id,
                 "timestamp": utc_times(series.time_s.astype(np.int64)),
+                "interval_min": series.interval_min.astype(np.int64),
                 "temp_c": series.value,
                 "humidity_pct": series.extras["rh"],
                 "row": series.row,
             }
         )
+
+
+def _whole_days(wall_s: FloatArray, coarse: bool, named_mean: bool) -> BoolArray:
+    """The rows that give a day's mean. Refuses steps that show neither that nor the course of a day."""
+    minutes = distinct_minutes(wall_s)
+    step_min = usual_step(minutes)
+    at_midnight = wall_s % DAY_S == 0
+    if step_min > DAY_MIN + 60:
+        raise InputError("it holds weekly or monthly weather. Export hourly weather, or daily means.")
+    if step_min >= DAY_MIN - 60 and coarse and named_mean:
+        return ~np.isnan(wall_s)
+    if step_min == 0 or (step_min == DAY_MIN and not (minutes % DAY_MIN).any()):
+        return at_midnight & (coarse or step_min > 0)
+    in_run = in_long_run(60.0 * np.diff(minutes))
+    is_day = at_midnight & np.isin(wall_s, 60 * minutes[np.append(in_run, in_run[-1])])
+    if step_min > _MAX_STEP_MIN and not is_day.any():
+        raise InputError(
+            "it holds one or two observations a day, which do not tell the day's mean. Export hourly "
+            'weather. If they are daily means, give dates alone, or name the column "mean temperature".'
+        )
+    return np.asarray(is_day)
+
+
+def _site_days(wall_s: FloatArray, time_s: FloatArray, site_zone: str) -> tuple[FloatArray, FloatArray]:
+    """The start and the minutes of the site's day that each time names: by starting it, or by its date."""
+    zone = zone_named(site_zone)
+    local_s = wall_clock(time_s, zone)
+    midnight_s = np.where(local_s % DAY_S == 0, local_s, wall_s // DAY_S * DAY_S)
+    start_s = first_instants(midnight_s, zone)
+    return start_s, (first_instants(midnight_s + DAY_S, zone) - start_s) / 60
 
 
 def _site_column(table: Table, headers: list[Header], rule: FileRule) -> list[int]:

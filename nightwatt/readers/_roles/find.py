@@ -6,6 +6,7 @@ from nightwatt._errors import InputError
 from nightwatt.readers._cells.channels import names_channel
 from nightwatt.readers._cells.headers import Header, classify_all, direction, squeezed, unit_in
 from nightwatt.readers._cells.units import UNITS
+from nightwatt.readers._roles.bill_columns import bill_headers, bill_labels
 from nightwatt.readers._roles.layout import Layout, TimeColumns
 from nightwatt.readers._roles.sample import column_named, holds_codes, is_numeric, sample_cells, with_role
 from nightwatt.readers._roles.slots import find_slots
@@ -26,12 +27,19 @@ def find_layout(table: Table, rule: FileRule, decisions: Decisions) -> Layout:
         else header
         for column, header in enumerate(classify_all(table.header))
     ]
-    time = find_time(table, headers, rule, decisions)
+    time = find_time(table, headers, rule, decisions, periods=True)
+    free = [c for c in range(len(headers)) if c not in time.used]
+    if time.coarse and not time.clock and find_slots(table, headers, time, free, Decisions()):
+        time = replace(time, coarse=bool(rule.value_columns or rule.sum_columns))
+    if time.coarse:
+        headers = bill_headers(headers, time)
     if rule.temperature_column:
         column = column_named(table, rule.temperature_column, "temperature_column")
         headers = [replace(h, role="other") if h.role == "temperature" else h for h in headers]
         headers[column] = replace(headers[column], role="temperature")
     labels = _label_columns(table, headers, time, rule)
+    if time.coarse:
+        labels = _with_bill_labels(table, headers, time, labels, rule)
     unassigned = [c for c in range(len(headers)) if c not in time.used and c not in labels.values()]
     names_values = rule.value_columns or rule.sum_columns
     if not any(table.header) and not rule.sum_columns:
@@ -47,6 +55,19 @@ def find_layout(table: Table, rule: FileRule, decisions: Decisions) -> Layout:
         evidence = BY_RULE if rule.meter_column else "its name and contents"
         decisions.add("meter column", repr(table.header[labels["meter"]]), evidence)
     return replace(layout, factor=_factor_column(table, layout, rule))
+
+
+def _with_bill_labels(
+    table: Table, headers: list[Header], time: TimeColumns, labels: dict[str, int], rule: FileRule
+) -> dict[str, int]:
+    """Where no column names the meter, each of several accounts is one."""
+    found = bill_labels(table, headers, time)
+    account = found.pop("account", None)
+    if account is not None and "meter" not in labels and not rule.meter_id:
+        found["meter"] = account
+    values = [column_named(table, name, "value_columns") for name in rule.value_columns or ()]
+    found = {role: c for role, c in found.items() if c not in values and c != labels.get("meter")}
+    return {role: c for role, c in labels.items() if c != found.get("days")} | found
 
 
 def _factor_column(table: Table, layout: Layout, rule: FileRule) -> int | None:

@@ -1,8 +1,9 @@
 """Which row is the header of a table of times."""
 
 import re
+from itertools import pairwise
 
-from nightwatt.readers._cells.dates import COMPACT_DATE, LOOKS_LIKE_DATE
+from nightwatt.readers._cells.dates import COMPACT_DATE, LOOKS_LIKE_DATE, month_of
 from nightwatt.readers._cells.headers import TIME_ROLES, classify, squeezed
 from nightwatt.readers._cells.numbers import NUMBER_WITH_UNIT
 from nightwatt.readers._roles.sample import MAX_DATE_COLUMN, NUMERIC
@@ -27,9 +28,17 @@ def header_locator(rule: FileRule) -> Locator:
             return _past_title_lines(rows, dated, max(times_below, key=lambda i: times_below[i]))
         if not any(_is_data(row, has_date) for row, has_date in zip(rows, dated, strict=True)):
             dated = [any(COMPACT_DATE.match(cell) for cell in row[:MAX_DATE_COLUMN]) for row in rows]
+        if not any(_is_data(row, has_date) for row, has_date in zip(rows, dated, strict=True)):
+            dated = [_names_month(row[:MAX_DATE_COLUMN]) for row in rows]
         return _row_above_data(rows, dated)
 
     return locate
+
+
+def _names_month(cells: list[str]) -> bool:
+    """Whether a cell names a month with its year, or two neighbours do."""
+    pairs = [f"{one}-{other}" for one, other in pairwise(cells)]
+    return any(month_of(text) for text in (*cells, *pairs))
 
 
 def _time_columns(row: list[str], rule_names: set[str]) -> list[int]:

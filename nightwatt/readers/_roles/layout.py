@@ -17,10 +17,14 @@ class TimeColumns:
     """A second time, which gives each interval's length."""
     edge: str | None = None
     """``start`` or ``end``, where the columns' names say which the time marks."""
+    until: tuple[int, ...] = ()
+    """The date on which each period ends, and any time of day beside it."""
+    coarse: bool = False
+    """Whether the first rows are days or longer periods."""
 
     @property
     def used(self) -> set[int]:
-        return {*self.day, *self.clock, *([] if self.end is None else [self.end])}
+        return {*self.day, *self.clock, *self.until, *([] if self.end is None else [self.end])}
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Layout:
     wide: bool = False
     slots: Slots | None = None
     labels: dict[str, int] = field(default_factory=dict)
-    """Columns of text by role: ``meter``, ``fuel_code``, ``channel``, ``unit`` and ``duration``."""
+    """Columns of text by role: ``meter``, ``fuel_code``, ``channel``, ``unit``, ``duration``, and a bill's."""
     extras: tuple[int, ...] = ()
     """Further numbers that belong to the meter: its temperature and the user's own variables."""
     factor: int | None = None

@@ -7,6 +7,7 @@ from nightwatt.readers._cells.dates import COMPACT_DATE, LOOKS_LIKE_DATE
 from nightwatt.readers._cells.headers import TIME_ROLES, Header, tokens
 from nightwatt.readers._cells.times import clock_seconds
 from nightwatt.readers._roles.layout import TimeColumns
+from nightwatt.readers._roles.period_columns import with_periods
 from nightwatt.readers._roles.sample import (
     MAX_DATE_COLUMN,
     column_named,
@@ -26,8 +27,13 @@ _SPREADSHEET_DAY_ZERO = re.compile(r"^(1899|1900)-")
 _TIME_OF_DAY = re.compile(r"^\d\d?:\d\d")
 
 
-def find_time(table: Table, headers: list[Header], rule: FileRule, decisions: Decisions) -> TimeColumns:
-    """The columns that give each row's time, by the rule or else by their names and contents."""
+def find_time(
+    table: Table, headers: list[Header], rule: FileRule, decisions: Decisions, *, periods: bool = False
+) -> TimeColumns:
+    """The columns that give each row's time, by the rule or else by their names and contents.
+
+    With ``periods``, a row may be a bill with two dates.
+    """
     if not table.sample:
         raise InputError("the file has a header but no rows. Export it again, or remove it.")
     if rule.time_column or rule.date_column:
@@ -39,7 +45,11 @@ def find_time(table: Table, headers: list[Header], rule: FileRule, decisions: De
         )
     else:
         time, evidence = _detect_time(table, headers), "their names and contents"
+    if periods:
+        time = with_periods(table, headers, time, rule)
     names = " + ".join(repr(table.header[column]) for column in (*time.day, *time.clock))
+    if time.until:
+        names += " to " + " + ".join(repr(table.header[column]) for column in time.until)
     decisions.add("time columns", names, evidence)
     return time
 

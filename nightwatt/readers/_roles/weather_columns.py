@@ -4,17 +4,21 @@ import re
 from dataclasses import replace
 
 from nightwatt._errors import InputError
+from nightwatt.readers._cells.channels import says
 from nightwatt.readers._cells.headers import Header, classify, squeezed, temperature_unit, tokens
+from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._formats.weather_years import is_tmy3
 from nightwatt.readers._roles.layout import TimeColumns
 from nightwatt.readers._roles.sample import column_named, is_numeric, listed, sample_cells, with_role
 from nightwatt.readers._roles.weather_words import (
     BESIDE_DEGREES,
     BESIDE_QUANTITIES,
+    MEAN_NAMES,
     OTHER_QUANTITIES,
     SERVICES,
     STATION_NAMES,
     Service,
+    extreme_in,
 )
 from nightwatt.readers._rules import BY_RULE, TENTHS_C, Decisions, FileRule, remedy
 from nightwatt.readers._tables.table import Table
@@ -40,6 +44,12 @@ def weather_headers(table: Table) -> list[Header]:
     for text in table.header:
         if squeezed(text) in roles:
             headers.append(Header(text, roles[squeezed(text)]))
+        elif MEAN_NAMES.intersection(tokens(text)[:1]) and not says(
+            text, WORDS["weather"]["not_air"] | {"attributes"}
+        ):
+            headers.append(Header(text, "temperature"))
+        elif extreme := extreme_in(text):
+            headers.append(Header(text, extreme))
         elif _DEGREES.search(text) and temperature_unit(text) and set(tokens(text)) <= BESIDE_DEGREES:
             headers.append(Header(text, "degrees"))
         elif _PER_AREA.search(text) and _IRRADIANCE.search(text):
@@ -54,7 +64,7 @@ def weather_headers(table: Table) -> list[Header]:
 def holds_only_weather(table: Table) -> bool:
     """Whether it has a temperature, no sign of energy, and no more unknown columns than weather ones."""
     headers = weather_headers(table)
-    if not with_role(headers, "temperature"):
+    if not with_role(headers, "temperature", "lowest", "highest"):
         return False
     if is_tmy3(table):
         return True
@@ -72,6 +82,13 @@ def _names_weather(name: str) -> bool:
     """True of "Wind speed (m/s)", but not of "Radiation Lab"."""
     words = set(tokens(re.sub(r"[(\[].*", "", name)))
     return bool(words & OTHER_QUANTITIES) and words <= OTHER_QUANTITIES | BESIDE_QUANTITIES
+
+
+def extreme_columns(table: Table, headers: list[Header], rule: FileRule) -> list[int]:
+    """The columns of each day's lowest and highest temperature, if they must stand in for its mean."""
+    means = [c for c in with_role(headers, "temperature") if is_numeric(table, c) and sample_cells(table, c)]
+    extremes = [c for role in ("lowest", "highest") for c in with_role(headers, role)[:1]]
+    return extremes if len(extremes) == 2 and not means and not rule.temperature_column else []
 
 
 def temperature_column(

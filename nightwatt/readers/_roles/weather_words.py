@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from nightwatt.readers._cells.headers import tokens
+from nightwatt.readers._cells.vocabulary import WORDS
+
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
@@ -21,6 +24,24 @@ OTHER_QUANTITIES = _words(
 BESIDE_QUANTITIES = _words(
     "speed direction dir point cover solar global direct diffuse horizontal normal air"
 )
+_EXTREMES = {
+    "lowest": _words("min minimum minimale minima low lowest tmin mintemp tempmin tn tnk"),
+    "highest": _words("max maximum maximale maxima high highest tmax maxtemp tempmax tx txk"),
+}
+_OF_TEMPERATURE = WORDS["weather"]["temperature"] | _words("tmin tmax mintemp maxtemp tempmin tempmax t deg")
+_NOT_AIR = WORDS["weather"]["not_air"] - {"min", "max"} | {"attributes", "time", "grass", "ground"}
+MEAN_WORDS = _words(
+    "mean avg average tavg tmean tmoy tmed tmk tg mittel tagesmittel moyenne media gemiddelde"
+)
+MEAN_NAMES = _words("tavg tmean tmoy tmed meantemp avgtemp")
+"""A day's mean temperature in one word."""
+
+
+def extreme_in(name: str) -> str | None:
+    """``lowest`` or ``highest``, where a name such as Tmin or "Max temp" is a day's extreme of the air."""
+    words = set(tokens(name))
+    is_air = (words & _OF_TEMPERATURE or words <= {"tn", "tx", "tnk", "txk"}) and not words & _NOT_AIR
+    return next((extreme for extreme, names in _EXTREMES.items() if is_air and words & names), None)
 
 
 @dataclass(frozen=True)
@@ -43,14 +64,22 @@ SERVICES = (
         "the German weather service (DWD)",
         _words("stationsid messdatum"),
         {"messdatum": "stamp"}
-        | dict.fromkeys(["tttu", "tt10", "tt"], "temperature")
+        | dict.fromkeys(["tttu", "tt10", "tt", "tmk"], "temperature")
         | dict.fromkeys(["rftu", "rf10"], "humidity"),
     ),
     Service(
         "the Dutch weather service (KNMI)",
         _words("stn yyyymmdd"),
         # Its RH is the rainfall.
-        {"yyyymmdd": "date", "hh": "clock", "h": "clock", "t": "temperature", "u": "humidity", "rh": "other"},
+        {
+            "yyyymmdd": "date",
+            "hh": "clock",
+            "h": "clock",
+            "t": "temperature",
+            "tg": "temperature",
+            "u": "humidity",
+            "rh": "other",
+        },
         tenths=True,
         hour_names=_words("hh h"),
     ),

@@ -10,6 +10,8 @@ from nightwatt.readers._series.registers import DIAL_DECIMALS
 
 _MAX_BRIDGED_STEP = 100
 """Two files' dials are not joined if they differ by more than this many of the meter's high readings."""
+_MAX_BRIDGED_RATE = 20
+"""Nor are two manual reads, if the use between them is over this many times the meter's high rate."""
 _HIGH_QUANTILE = 0.9
 """The quantile of a meter's readings that counts as high."""
 _OWN_COLUMNS = ("start_s", "length_s", "layer", "dial_start", "dial_end")
@@ -90,15 +92,28 @@ def _filled_from_below(values: FloatArray, row: IntArray, piece: IntArray, piece
 
 
 def bridge_registers(rows: pd.DataFrame) -> pd.DataFrame:
-    """Adds the interval that lies between one file's last dial reading and the next file's first."""
+    """Adds the interval or period that lies between one file's last dial reading and the next file's first."""
     if "dial_start" not in rows or len(rows) < 2:
         return rows
     start, end = _span(rows)
     gap_min = (start[1:] - end[:-1]) // 60
     used_kwh = np.round(rows["dial_start"].to_numpy()[1:] - rows["dial_end"].to_numpy()[:-1], DIAL_DECIMALS)
     layer = rows["layer"].to_numpy()
-    joins = (gap_min > 0) & (gap_min <= MAX_INTERVAL_MIN) & (layer[1:] != layer[:-1])
-    joins &= (used_kwh >= 0) & (used_kwh <= _MAX_BRIDGED_STEP * rows["kwh"].quantile(_HIGH_QUANTILE))
+    is_period = rows["length_s"].to_numpy() > 60 * MAX_INTERVAL_MIN
+    # A long gap between hourly dials is an outage. Beside a period it is the time from one read to the next.
+    by_hand = is_period[:-1] | is_period[1:]
+    joins = (gap_min > 0) & ((gap_min <= MAX_INTERVAL_MIN) | by_hand) & (layer[1:] != layer[:-1])
+    high_kwh = np.full(len(gap_min), rows["kwh"][~is_period].quantile(_HIGH_QUANTILE))
+    lowest_kwh = np.zeros(len(gap_min))
+    if is_period.any():
+        high_kwh_a_min = (60 * rows["kwh"] / rows["length_s"])[is_period].abs().quantile(_HIGH_QUANTILE)
+        by_rate = high_kwh_a_min * gap_min * _MAX_BRIDGED_RATE / _MAX_BRIDGED_STEP
+        high_kwh = np.where(by_hand, np.fmax(by_rate, high_kwh), high_kwh)
+    if "estimated" in rows:
+        # An actual read may lie below the estimate before it, by as much as was estimated.
+        estimated = rows["estimated"] == 1
+        lowest_kwh = -(rows["kwh"] * estimated).groupby((~estimated).cumsum()).cumsum().to_numpy()[:-1]
+    joins &= (used_kwh >= np.minimum(lowest_kwh, 0)) & (used_kwh <= _MAX_BRIDGED_STEP * high_kwh)
     bridges = rows[1:][joins].assign(
         start_s=end[:-1][joins],
         length_s=60 * gap_min[joins],
@@ -106,4 +121,11 @@ def bridge_registers(rows: pd.DataFrame) -> pd.DataFrame:
         dial_start=rows["dial_end"].to_numpy()[:-1][joins],
         dial_end=rows["dial_start"].to_numpy()[1:][joins],
     )
+    is_long = bridges["length_s"] > 60 * MAX_INTERVAL_MIN
+    if is_long.any():
+        # What was measured in the next period, such as its temperature, does not hold for the time before it.
+        measured = bridges.select_dtypes(float).columns.difference(["kwh", *_OWN_COLUMNS])
+        bridges.loc[is_long, measured] = np.nan
+    if is_long.any() or "estimated" in rows:
+        bridges["estimated"] = np.where(is_long, 0.0, np.nan)
     return pd.concat([rows, bridges]).sort_values("start_s", ignore_index=True)

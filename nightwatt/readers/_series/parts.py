@@ -5,9 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from nightwatt._errors import InputError
+from nightwatt.core import MAX_INTERVAL_MIN
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._rules import remedy
-from nightwatt.readers._series.series import Series, concatenated, distinct
+from nightwatt.readers._series.bills import without_superseded
+from nightwatt.readers._series.rows import Series
+from nightwatt.readers._series.series import concatenated, distinct
+from nightwatt.readers._values.period_rows import ESTIMATED
 
 
 def added(parts: list[list[Series]], dials: bool, ledger: Ledger) -> Series:
@@ -16,7 +20,7 @@ def added(parts: list[list[Series]], dials: bool, ledger: Ledger) -> Series:
     Some files leave a tariff empty while it is not in use. Where most times have every part, or the parts
     are dials, a time that lacks one would be too low, and is set aside.
     """
-    wholes = [distinct(concatenated(pieces), ledger) for pieces in parts]
+    wholes = [distinct(without_superseded(concatenated(pieces), ledger), ledger) for pieces in parts]
     series = concatenated(wholes)
     if len(series.row) == 0:
         return series
@@ -26,6 +30,13 @@ def added(parts: list[list[Series]], dials: bool, ledger: Ledger) -> Series:
         series.time_s, return_index=True, return_inverse=True, return_counts=True
     )
     summed = replace(series.take(first), value=np.bincount(time_of, weights=series.value).astype(float))
+    if ESTIMATED in series.extras:
+        summed.extras[ESTIMATED] = np.sign(np.bincount(time_of, weights=series.extras[ESTIMATED] == 1))
+    if (uneven := np.abs(series.interval_min - summed.interval_min[time_of]) > MAX_INTERVAL_MIN).any():
+        raise InputError(
+            f"its parts do not cover the same periods, as in row {series.row[uneven][0]}, and cannot be added "
+            "up. Give each tariff of a bill the bill's own dates."
+        )
     lacking = counts < sum(len(whole.row) > 0 for whole in wholes)
     if (dials and counts.max() > 1) or lacking.mean() < 0.5:
         return summed.without(lacking, "one of the parts that add up has no value", ledger)

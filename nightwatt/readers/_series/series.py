@@ -1,65 +1,31 @@
 """One series of one file, from instants and raw values to readings, with every other row accounted for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from nightwatt._errors import InputError
-from nightwatt.core import (
-    MAX_INTERVAL_MIN,
-    BoolArray,
-    FloatArray,
-    IntArray,
-    infer_intervals,
-    run_lengths,
-    usual_step,
-    utc_times,
-)
+from nightwatt.core import DAY_S, HOUR_S, MAX_INTERVAL_MIN, FloatArray, infer_intervals, usual_step, utc_times
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._rules import FileRule, remedy
+from nightwatt.readers._series.bills import meeting, without_superseded
+from nightwatt.readers._series.manual_reads import exchanges_apart, look_like_reads, sound_reads
+from nightwatt.readers._series.periods import Timing, are_mostly_long, in_long_run, period_rows, period_spans
 from nightwatt.readers._series.registers import daily_resets, differences, looks_cumulative
+from nightwatt.readers._series.rows import Series
+from nightwatt.readers._values.period_rows import ESTIMATED, ISSUED
+from nightwatt.readers._values.zones import first_instants, wall_clock
 
-TOO_COARSE = f"readings are more than {MAX_INTERVAL_MIN} minutes apart"
+FAR_APART = f"readings are more than {MAX_INTERVAL_MIN} minutes apart"
+"""Of an outage in a register, and of steps that are neither intervals nor days."""
+OPEN_ENDED = "the period's other end is not known: no date bounds it, or a bill beside it may be missing"
 CLASH = "two different values for one time"
 OVERLAP = "the interval overlaps another"
 JUMP = "the register jumps: an exchange, reset or misread"
 NO_INTERVAL = "one reading does not show its interval"
 _MIN_TIMES_FOR_STEP = 3
 """A series with fewer times does not show its own step, and takes the file's if that is shorter."""
-_SHORTEST_DAY_MIN, _MIN_LONG_STEPS = 23 * 60, 3
-"""So many steps of a day or more are the readings' lengths. Fewer are outages around a lone reading."""
-
-
-@dataclass(frozen=True)
-class Series:
-    """Parallel arrays, one entry a row. ``value`` is in kWh, or in kW where ``power`` holds."""
-
-    meter_id: str
-    row: IntArray
-    time_s: FloatArray
-    value: FloatArray
-    power: BoolArray
-    interval_min: FloatArray
-    """NaN where the file does not state it."""
-    extras: dict[str, FloatArray]
-
-    def take(self, index: BoolArray | IntArray) -> "Series":
-        return Series(
-            self.meter_id,
-            self.row[index],
-            self.time_s[index],
-            self.value[index],
-            self.power[index],
-            self.interval_min[index],
-            {name: values[index] for name, values in self.extras.items()},
-        )
-
-    def without(self, bad: BoolArray, reason: str, ledger: Ledger) -> "Series":
-        if not bad.any():
-            return self
-        ledger.reject(self.row[bad], reason, self.meter_id)
-        return self.take(~bad)
 
 
 def distinct(series: Series, ledger: Ledger) -> Series:
@@ -68,31 +34,40 @@ def distinct(series: Series, ledger: Ledger) -> Series:
         return series
     series = series.take(np.argsort(series.time_s, kind="stable"))
     group = np.cumsum(np.diff(series.time_s, prepend=np.nan) != 0)
-    differs = (np.diff(group) == 0) & (np.diff(series.value) != 0)
+    is_period = series.interval_min > MAX_INTERVAL_MIN
+    other_length = np.diff(np.where(is_period, series.interval_min, 0)) != 0
+    differs = (np.diff(group) == 0) & ((np.diff(series.value) != 0) | other_length)
     series = series.without(np.isin(group, group[1:][differs]), CLASH, ledger)
     first = np.diff(series.time_s, prepend=np.nan) != 0
     ledger.repeats += int((~first).sum())
     return series.take(first)
 
 
-def to_readings(series: Series, rule: FileRule, ends: bool, file_step_min: int, ledger: Ledger) -> Series:
-    """Readings in kWh, each with its start and length. ``file_step_min`` is the file's usual step."""
-    series = distinct(series, ledger)
+def to_readings(series: Series, rule: FileRule, timing: Timing, ledger: Ledger) -> Series:
+    """Readings and periods in kWh, each with its start and length. Periods have the extra ``ESTIMATED``."""
+    if rule.cumulative:
+        series = _from_register(series, rule, timing, ledger)
+    else:
+        series = _from_use(distinct(without_superseded(series, ledger), ledger), rule, timing, ledger)
+    extras = {name: values for name, values in series.extras.items() if name not in (ESTIMATED, ISSUED)}
+    if (is_period := series.interval_min > MAX_INTERVAL_MIN).any():
+        extras[ESTIMATED] = np.where(is_period, series.extras.get(ESTIMATED, 0) == 1, np.nan)
+    return replace(series, extras=extras)
+
+
+def _from_use(series: Series, rule: FileRule, timing: Timing, ledger: Ledger) -> Series:
     if len(series.row) == 0:
         return series
-    if rule.cumulative:
-        return _from_register(series, rule, ledger)
     if rule.cumulative is None:
-        _refuse_register(series)
-    lengths = np.full(len(series.row), rule.interval_min, float) if rule.interval_min else series.interval_min
-    if np.isnan(lengths).any():
-        inferred = _inferred(series, ends, file_step_min)
-        lengths = np.where(np.isnan(lengths), inferred, lengths)
-    series = replace(series, interval_min=lengths, time_s=series.time_s - ends * 60 * lengths)
-    series = series.without(np.isnan(lengths), NO_INTERVAL, ledger)
-    series = series.without(series.interval_min > MAX_INTERVAL_MIN, TOO_COARSE, ledger)
+        _refuse_register(series, timing)
+    series = _with_lengths(series, rule, timing, ledger)
+    if not rule.unit and (series.power & (60 * series.interval_min > DAY_S + HOUR_S)).any():
+        raise InputError(
+            "its values are a power, which on a bill is the peak demand and tells no energy. Export the "
+            "energy. If each is the period's mean: " + remedy('unit = "kW" (or the unit that it is in)')
+        )
     series = series.without(series.interval_min < 1, "the time is off the meter's regular intervals", ledger)
-    series = series.take(np.argsort(series.time_s, kind="stable"))
+    series = meeting(series.take(np.argsort(series.time_s, kind="stable")))
     covered_to = np.maximum.accumulate(series.time_s + 60 * series.interval_min)
     overlaps = series.time_s[1:] < covered_to[:-1]
     if overlaps.any():
@@ -103,12 +78,48 @@ def to_readings(series: Series, rule: FileRule, ends: bool, file_step_min: int, 
     )
 
 
-def _refuse_register(series: Series) -> None:
+def _with_lengths(series: Series, rule: FileRule, timing: Timing, ledger: Ledger) -> Series:
+    """Each row with its start and its length: as the rule or the file states it, or else by the steps."""
+    time_s, lengths, way = series.time_s, series.interval_min, -1 if timing.ends else 1
+    if rule.interval_min:
+        by_rule = np.full(len(time_s), float(rule.interval_min))
+        if 60 * rule.interval_min % DAY_S == 0:
+            other_s = first_instants(wall_clock(time_s, timing.zone) + way * 60 * by_rule, timing.zone)
+            by_rule = np.abs(other_s - time_s) / 60
+        lengths = np.where(lengths > MAX_INTERVAL_MIN, lengths, by_rule)
+    start_s = time_s - timing.ends * 60 * lengths
+    open_ended, far_apart = np.zeros(len(time_s), dtype=bool), np.zeros(len(time_s), dtype=bool)
+    if (unstated := np.isnan(lengths)).any():
+        energy = None if series.power.any() else series.value[::way]
+        is_period, far_apart = (rows[::way] for rows in period_rows(time_s[::way], energy, timing))
+        inferred = np.full(len(time_s), np.nan)
+        if not is_period.all():
+            inferred[~is_period] = _inferred(series.take(~is_period), timing.ends, timing.step_min)
+        far_apart = unstated & (far_apart | (inferred > MAX_INTERVAL_MIN))
+        inferred_start_s = time_s - timing.ends * 60 * inferred
+        if (is_period & unstated).any():
+            first_s, last_s = period_spans(time_s, is_period, timing)
+            inferred_start_s[is_period], inferred[is_period] = first_s, (last_s - first_s) / 60
+        open_ended = unstated & is_period & np.isnan(inferred)
+        lengths, start_s = (
+            np.where(unstated, inferred, lengths),
+            np.where(unstated, inferred_start_s, start_s),
+        )
+    series = replace(series, interval_min=lengths, time_s=start_s).without(open_ended, OPEN_ENDED, ledger)
+    series = series.without(far_apart[~open_ended], FAR_APART, ledger)
+    return series.without(np.isnan(series.interval_min), NO_INTERVAL, ledger)
+
+
+def _refuse_register(series: Series, timing: Timing) -> None:
+    is_coarse = are_mostly_long(np.diff(series.time_s), timing.step_min)
+    may_be_reads = is_coarse and (timing.named_dial or np.isnan(series.interval_min).all())
     if len(daily_resets(series.time_s, series.value)):
         course = "rise through each day and then start again"
     elif looks_cumulative(series.value):
         shown = series.value[series.value != 0]
         course = f"only rise ({shown[0]:g} to {shown[-1]:g})"
+    elif may_be_reads and look_like_reads(series.time_s, series.value, timing.named_dial):
+        course = f"keep rising (from {series.value[0]:g})"
     else:
         return
     raise InputError(
@@ -128,33 +139,32 @@ def _inferred(series: Series, ends: bool, file_step_min: int) -> FloatArray:
     if step == 0 or step > MAX_INTERVAL_MIN:
         return np.full(len(minutes), step or file_step_min or np.nan, dtype=float)
     energy = None if series.power.any() else series.value[::way]
-    lengths = infer_intervals(minutes, energy, step)
-    return np.where(_a_day_or_longer(minutes), _SHORTEST_DAY_MIN, lengths)[::way].astype(float)
+    return infer_intervals(minutes, energy, step)[::way].astype(float)
 
 
-def _a_day_or_longer(minutes: IntArray) -> BoolArray:
-    """Marks daily and monthly readings, which a short step elsewhere in the series must not turn to hours."""
-    is_long = np.diff(minutes) >= _SHORTEST_DAY_MIN
-    if is_long.sum() >= _MIN_LONG_STEPS and is_long.mean() > 0.5:
-        return np.ones(len(minutes), dtype=bool)
-    in_run = is_long & (run_lengths(is_long) >= _MIN_LONG_STEPS)
-    return np.append(in_run, in_run[-1:].any())
-
-
-def _from_register(series: Series, rule: FileRule, ledger: Ledger) -> Series:
+def _from_register(series: Series, rule: FileRule, timing: Timing, ledger: Ledger) -> Series:
     """Each row closes the interval that the row before it opened. The dials stay, to join files up."""
-    if len(series.row) == 1:
-        return series.without(np.array([True]), "one dial reading gives no interval", ledger)
-    used_kwh = differences(series.time_s, series.value, rule.rollover)
-    opening = series.take(np.arange(len(used_kwh)))
-    series = replace(
-        series.take(np.arange(len(used_kwh)) + 1),
-        time_s=opening.time_s,
-        value=used_kwh,
-        interval_min=np.diff(series.time_s) / 60,
-        extras=opening.extras | {"dial_start": series.value[:-1], "dial_end": series.value[1:]},
+    is_coarse = are_mostly_long(np.diff(np.unique(series.time_s)), timing.step_min)
+    series = (
+        sound_reads(distinct(exchanges_apart(series), ledger), ledger)
+        if is_coarse
+        else distinct(series, ledger)
     )
-    series = series.without(series.interval_min > MAX_INTERVAL_MIN, TOO_COARSE, ledger)
+    if len(series.row) <= 1:
+        return series.without(np.ones(len(series.row), bool), "one dial reading gives no interval", ledger)
+    used_kwh = differences(series.time_s, series.value, rule.rollover)
+    time_s = series.time_s // 60 * 60 if is_coarse else series.time_s
+    opening, closing = (series.take(np.arange(len(used_kwh)) + side) for side in (0, 1))
+    extras = opening.extras | {"dial_start": opening.value, "dial_end": closing.value}
+    if ESTIMATED in extras:
+        extras[ESTIMATED] = closing.extras[ESTIMATED]
+    steps_s = np.diff(time_s)
+    series = replace(closing, time_s=time_s[:-1], value=used_kwh, interval_min=steps_s / 60, extras=extras)
+    if not is_coarse:
+        series = series.without(
+            (series.interval_min > MAX_INTERVAL_MIN) & ~in_long_run(steps_s), FAR_APART, ledger
+        )
+    series = series.take(series.interval_min > 0)
     return series.without(np.isnan(series.value), JUMP, ledger)
 
 
@@ -186,12 +196,12 @@ def concatenated(parts: list[Series]) -> Series:
 
 
 def as_frame(series: Series) -> pd.DataFrame:
-    """A series of readings as ``meter_id, timestamp, interval_min, kwh, row``, then its extras."""
+    """A series of readings and periods as ``meter_id, timestamp, interval_min, kwh, row``, then its extras."""
     return pd.DataFrame(
         {
             "meter_id": series.meter_id,
             "timestamp": utc_times(series.time_s.astype(np.int64)),
-            "interval_min": series.interval_min.astype(np.int16),
+            "interval_min": series.interval_min.astype(np.int64),
             "kwh": series.value,
             "row": series.row,
             **series.extras,

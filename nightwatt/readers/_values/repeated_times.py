@@ -10,6 +10,7 @@ from nightwatt.core import BoolArray
 from nightwatt.readers._cells.channels import label_direction, names_channel, says
 from nightwatt.readers._cells.headers import EXPORTED, TARIFF_WORDS, tariff_in, tokens
 from nightwatt.readers._cells.vocabulary import WORDS
+from nightwatt.readers._roles.bill_columns import BILL_LABELS
 from nightwatt.readers._roles.layout import Layout
 from nightwatt.readers._roles.sample import is_numeric, listed, rule_name
 from nightwatt.readers._rules import Decisions, FileRule, remedy
@@ -40,7 +41,11 @@ def telling_column(
     table: Table, layout: Layout, columns: Columns, times: Coded, usable: BoolArray, rule: FileRule
 ) -> TellingColumn | None:
     """The column that tells apart rows of the same time. Refuses if what it means would be a guess."""
-    labels = [columns.text[column] for role, column in layout.labels.items() if role != "duration"]
+    labels = [
+        columns.text[column]
+        for role, column in layout.labels.items()
+        if role not in ("duration", *BILL_LABELS)
+    ]
     n_rows = int(usable.sum())
     most_distinct = np.count_nonzero(np.bincount(times.codes[usable]))
     for label in labels:

@@ -1,8 +1,9 @@
 """Each row's clock time, and which rows have a usable one."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import tzinfo
+from functools import reduce
 
 import numpy as np
 
@@ -30,10 +31,18 @@ class RowTimes:
     stamps: Stamps
     end_evidence: str | None
     """Set where the time column counts intervals from 1 and has been turned into starts already."""
+    others: dict[str, tuple[Coded, Stamps]] = field(default_factory=dict)
+    """A bill's further dates in the same form: its ``end``, and when it was ``issued``."""
 
 
 def row_times(
-    table: Table, columns: Columns, time: TimeColumns, rule: FileRule, timezone: str, decisions: Decisions
+    table: Table,
+    columns: Columns,
+    time: TimeColumns,
+    rule: FileRule,
+    timezone: str,
+    decisions: Decisions,
+    issued: int | None = None,
 ) -> RowTimes:
     """Join the columns of date and time of day into one text a row, and parse each distinct text."""
     texts, zone = columns.text[time.day[0]], zone_named(rule.timezone or timezone, timezone)
@@ -54,12 +63,31 @@ def row_times(
             dates = parse_stamps(days.texts, rule.date_order, timezone, decisions)
             return _numbered(days, dates, Coded(clock.codes, clocks), step_min)
         texts = days.joined(Coded(clock.codes, clocks), " ")
-    stamps = parse_stamps(texts.texts, rule.date_order, timezone, decisions)
+    if time.until:
+        ends = reduce(lambda day, clock: day.joined(clock, " "), (columns.text[c] for c in time.until))
+        others = {"end": ends} | ({} if issued is None else {"issued": columns.text[issued]})
+        return _of_bills(texts, others, rule, timezone, decisions)
+    if issued is not None:
+        return _of_bills(texts, {"issued": columns.text[issued]}, rule, timezone, decisions)
+    stamps = parse_stamps(texts.texts, rule.date_order, timezone, decisions, coarse=time.coarse)
     if time.edge != "start" and rule.interval_end is not False:
         stamps = close_days_at_midnight(texts.codes, stamps, decisions)
     if time.end is not None:
         texts, stamps = start_on_new_clock(texts, stamps, columns.text[time.end], zone, decisions)
     return RowTimes(texts, stamps, None)
+
+
+def _of_bills(
+    starts: Coded, others: dict[str, Coded], rule: FileRule, timezone: str, decisions: Decisions
+) -> RowTimes:
+    """All of a table's dates are read together, since they share one order of day and month."""
+    columns = [starts, *others.values()]
+    texts = [text for column in columns for text in column.texts]
+    every = parse_stamps(texts, rule.date_order, timezone, decisions, coarse=True)
+    cuts = np.cumsum([len(column.texts) for column in columns])[:-1]
+    parts = (np.split(values, cuts) for values in (every.wall_s, every.offset_s, every.hour_24))
+    first, *rest = (Stamps(*part) for part in zip(*parts, strict=True))
+    return RowTimes(starts, first, None, dict(zip(others, zip(columns[1:], rest, strict=True), strict=True)))
 
 
 def _is_one_short_day(days: Coded, clock: Coded, rule: FileRule, zone: tzinfo) -> bool:

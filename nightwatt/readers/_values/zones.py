@@ -69,6 +69,13 @@ def _localised(wall_s: FloatArray, zone: tzinfo) -> tuple[FloatArray, FloatArray
     return np.min(candidates, axis=0), np.max(candidates, axis=0)
 
 
+def first_instants(wall_s: FloatArray, zone: tzinfo) -> FloatArray:
+    """When the zone's clocks first reach or pass each time. A day starts even where they skip its midnight."""
+    wall_s = np.where((wall_s >= _RANGE_S[0] - _YEAR_S) & (wall_s < _RANGE_S[1]), wall_s, np.nan)
+    early = _localised(wall_s, zone)[0]
+    return np.where(np.isnan(early), _localised(wall_s + HOUR_S, zone)[0], early)
+
+
 def wall_clock(utc_s: FloatArray, zone: tzinfo) -> FloatArray:
     """What the zone's clocks show at each instant, in seconds since 1970."""
     local = pd.to_datetime(utc_s, unit="s", utc=True).tz_convert(zone).tz_localize(None).as_unit("s")
