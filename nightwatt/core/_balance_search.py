@@ -32,7 +32,7 @@ class Sample:
         return Sample(self.days[rows], self.base[rows], self.degrees[rows], self.kwh[rows])
 
 
-def best_fits(sample: Sample, ridge_days: FloatArray, exports: bool) -> FloatArray:
+def best_fits(sample: Sample, oddness: FloatArray, ridge_days: FloatArray, exports: bool) -> FloatArray:
     """For each shape, the coefficients of ``base`` and then of ``degrees`` at its best balance points.
 
     Slopes are positive, heating ends no higher than cooling starts, and the mean base load is negative only
@@ -40,6 +40,8 @@ def best_fits(sample: Sample, ridge_days: FloatArray, exports: bool) -> FloatArr
 
     Args:
         sample: The periods to fit.
+        oddness: For each column of ``degrees``, the squared distance of its point from the usual one, in
+            standard deviations of a normal prior. It decides where the periods are too few to.
         ridge_days: For each base term, how many days of evidence for a coefficient of zero to add.
         exports: Whether use can be negative.
     """
@@ -57,14 +59,18 @@ def best_fits(sample: Sample, ridge_days: FloatArray, exports: bool) -> FloatArr
     n_points = len(seen) // 2
     heating, cooling = np.flatnonzero(seen[:n_points]), n_points + np.flatnonzero(seen[n_points:])
     least_base_kwh = -np.inf if exports else -_ROUNDING * abs(sample.kwh).max()
+    least_error = max(_ROUNDING**2 * sample.days @ sample.kwh**2, np.finfo(float).tiny)
 
     def best(terms: IntArray, slopes: FloatArray) -> FloatArray:
-        """The allowed fit that explains most. Both arguments have a column for each fit."""
+        """The most probable of the allowed fits. Both arguments have a column for each fit."""
         base_kwh = mean_kwh - (slopes * mean_degrees[terms]).sum(axis=0)
         allowed = (slopes > 0).all(axis=0) & (base_kwh >= least_base_kwh)
         chosen = np.zeros(len(seen))
         if allowed.any():
-            fit = np.where(allowed, (slopes * with_kwh[terms]).sum(axis=0), -np.inf).argmax()
+            unexplained = np.maximum(products[-1, -1] - (slopes * with_kwh[terms]).sum(axis=0), least_error)
+            freedom = max(len(sample.days) - 1 - 2 * len(terms), 0)
+            cost = freedom * np.log(unexplained) + oddness[terms].sum(axis=0)
+            fit = np.where(allowed, cost, np.inf).argmin()
             chosen[terms[:, fit]] = slopes[:, fit]
         return chosen
 

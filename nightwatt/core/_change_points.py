@@ -4,7 +4,9 @@ Use a day is fitted to the means of a day's terms over each period, weighted by 
 that is a regression on degree days. The constants were set on Cambridge's meters.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -22,6 +24,8 @@ _MIN_DAYS, _MIN_BILLS = 28, 4
 """Enough to fit and to hold some out. Whether they are enough to trust is the caller's rule."""
 _GRID_LIMITS_C = (0, 30)
 """Balance points are sought at each whole degree that lies in this range and in the periods' weather."""
+_USUAL_HEATING_C, _USUAL_COOLING_C, _USUAL_SPREAD_C = 15.5, 18.3, 4.0
+"""A prior for the balance points, and its standard deviation. A few bills fit very odd points by chance."""
 _FOLDS = 5
 """Every fifth week of daily readings is held out in turn, so that each fold sees all seasons."""
 _CARRY_OVERS = (0.0, 0.3, 0.6)
@@ -144,16 +148,17 @@ def fit_change_points(meter: Meter, periods: Periods) -> ChangePointModel:
     responses = (
         [_Response(*pair) for pair in product(_CARRY_OVERS, _OFF_DAY_SHARES)] if daily else [_Response()]
     )
+    from_usual_c = np.subtract([grid.heating_c, grid.cooling_c], [[_USUAL_HEATING_C], [_USUAL_COOLING_C]])
+    oddness = (from_usual_c.ravel() / _USUAL_SPREAD_C) ** 2
+    fit = partial(best_fits, oddness=oddness, ridge_days=_RIDGE_DAYS[:n_base], exports=exports)
     folds = _folds(fitted)
     floor_kwh = -np.inf if exports else 0.0
-    held_out_kwh = days * np.maximum(
-        [_held_out(sample(each), folds, exports) for each in responses], floor_kwh
-    )
+    held_out_kwh = days * np.maximum([_held_out(sample(each), folds, fit) for each in responses], floor_kwh)
     # Each slope brings a balance point with it.
     sizes = 2 * SLOPES_BY_SHAPE + np.array([[each.n_parameters] for each in responses])
     choice, shape = _simplest_good(held_out_kwh, sizes, fitted)
     response = responses[choice]
-    coefficients = best_fits(sample(response), _RIDGE_DAYS[:n_base], exports)[shape]
+    coefficients = fit(sample(response))[shape]
 
     day_type_kwh = np.pad(coefficients[:n_base], (0, day_types.shape[1] - n_base))
     slopes = coefficients[n_base:]
@@ -210,12 +215,12 @@ def _folds(periods: Periods) -> IntArray:
     return np.unique(day // 7, return_inverse=True)[1] % _FOLDS
 
 
-def _held_out(sample: Sample, folds: IntArray, exports: bool) -> FloatArray:
+def _held_out(sample: Sample, folds: IntArray, fit: Callable[[Sample], FloatArray]) -> FloatArray:
     """A row for each shape: each period's kWh a day, with balance points and slopes from the other folds."""
-    terms, ridge_days = np.hstack([sample.base, sample.degrees]), _RIDGE_DAYS[: sample.base.shape[1]]
+    terms = np.hstack([sample.base, sample.degrees])
     kwh = np.empty((len(SLOPES_BY_SHAPE), len(folds)))
     for held in (folds == number for number in np.unique(folds)):
-        kwh[:, held] = best_fits(sample.take(~held), ridge_days, exports) @ terms[held].T
+        kwh[:, held] = fit(sample.take(~held)) @ terms[held].T
     return kwh
 
 

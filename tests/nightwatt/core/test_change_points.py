@@ -163,5 +163,13 @@ def test_the_search_matches_one_regression_for_each_choice_of_points(seed):
     heating, cooling = range(2, 16), range(16, 30)
     pairs = [(low, high) for low, high in product(heating, cooling) if low <= high - 14]
     shapes = [[()], [(), *zip(heating)], [(), *zip(cooling)], pairs]
-    fits = best_fits(Sample(days, base, degrees, kwh), np.zeros(2), exports=False)
+    fits = best_fits(Sample(days, base, degrees, kwh), np.zeros(28), np.zeros(2), exports=False)
     assert fits == pytest.approx(np.array([slow(choices) for choices in shapes]))
+
+
+def test_a_few_noisy_bills_keep_their_points_near_the_usual_ones():
+    kwh = 100 + 4 * np.maximum(15.5 - TEMP_C, 0) + 8 * np.maximum(TEMP_C - 18.3, 0)
+    models = [fit_change_points(meter_in(), periods_of(kwh + noise(40, n), TWO_MONTHLY)) for n in range(20)]
+    points = [model.heating_c for model in models if model.heating_c is not None]
+    assert len(points) >= 10
+    assert points == pytest.approx([15.5] * len(points), abs=6)
