@@ -55,6 +55,7 @@ from nightwatt.core._meter import Meter, Readings
 from nightwatt.core._periods import NO_PERIODS, Periods
 from nightwatt.core._series import Values, checked_columns, checked_series, meter_from_series, readings_of
 from nightwatt.core._sheets import MAX_ROWS, iso_times, new_workbook, records, write_sheet
+from nightwatt.core._spans import are_daily, is_period_frame
 from nightwatt.core._timeline import (
     DAY_S,
     FIRST_DAY_OFF,

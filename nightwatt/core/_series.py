@@ -13,7 +13,16 @@ from nightwatt.core._arrays import FloatArray, IntArray
 from nightwatt.core._calendar import Calendar, public_holidays
 from nightwatt.core._intervals import MAX_INTERVAL_MIN, infer_intervals, usual_step
 from nightwatt.core._meter import Meter, Readings
-from nightwatt.core._timeline import epoch_seconds, shared_timeline, utc_times
+from nightwatt.core._periods import NO_PERIODS, Periods
+from nightwatt.core._spans import (
+    are_daily,
+    checked_period_frame,
+    coarse_rows,
+    is_period_frame,
+    periods_of_frame,
+    periods_of_series,
+)
+from nightwatt.core._timeline import Timeline, epoch_seconds, shared_timeline, utc_times
 from nightwatt.core._words import counted
 
 Values = pd.Series | pd.DataFrame
@@ -29,6 +38,7 @@ def meter_from_series(
     weekend: Iterable[str] | None = None,
     variables: Values | None = None,
     days_ahead: int = 0,
+    coarse: bool = False,
 ) -> Meter:
     """Checks what a caller passed, and puts it on the hours of the site's days.
 
@@ -40,15 +50,23 @@ def meter_from_series(
         weekend: Names of the site's weekly days off; by default those of the ``holidays`` country.
         variables: Further drivers of the load, a column each, at any zoned times.
         days_ahead: Days to add after the last of ``kwh``, which hold the weather forecast.
+        coarse: Whether ``kwh`` may hold days or bills, or be a frame with ``start``, ``end`` and ``kwh``.
 
     Raises:
         InputError: An argument cannot be used, and the message says how to mend it.
     """
-    series = checked_series(kwh, "kwh")
-    minutes = _minutes(series)
-    readings = _readings(series, minutes)
+    if coarse:
+        series, readings, periods = _at_any_resolution(kwh)
+    else:
+        series = checked_series(kwh, "kwh")
+        readings, periods = _readings(series, _minutes(series)), NO_PERIODS
     zone = _zone_name(pd.DatetimeIndex(series.index).tz)
-    first, last = utc_times(60 * minutes[[0, -1]]).tz_convert(zone).date
+    # The row that ends the last bill starts no day.
+    last_s = (
+        np.append(readings.start_s, periods.end_s - 1).max() if len(periods) else 60 * _minutes(series)[-1]
+    )
+    first_s = np.append(periods.start_s, 60 * _minutes(series)[0]).min()
+    first, last = utc_times(np.array([first_s, last_s])).tz_convert(zone).date
     timeline = shared_timeline(first, last + timedelta(days_ahead), zone, _calendar(holidays, weekend))
 
     def hourly(observations: pd.Series) -> FloatArray:
@@ -56,15 +74,49 @@ def meter_from_series(
 
     unknown = np.full(len(timeline.seconds), np.nan)
     drivers = {} if variables is None else checked_columns(variables, "variables")
+    weather = None if temp_c is None else checked_series(temp_c, "temp_c")
+    daily_means = _by_day(weather, timeline) if weather is not None and coarse else None
     return Meter(
         meter_id="meter" if series.name is None else str(series.name),
         timeline=timeline,
         kwh=timeline.energy(readings.start_s, readings.interval_min, readings.kwh),
-        temp_c=unknown if temp_c is None else hourly(checked_series(temp_c, "temp_c")),
+        temp_c=unknown if weather is None or (daily_means is not None and len(periods)) else hourly(weather),
         humidity_pct=unknown,
         fuel=checked_fuel(fuel),
         variables={name: hourly(values) for name, values in drivers.items()},
+        periods=periods,
+        stated_mean_temp_c=daily_means,
     )
+
+
+def _at_any_resolution(kwh: Values) -> tuple[pd.Series, Readings, Periods]:
+    """The values by their starts, then those of an hour or less, then the longer ones."""
+    if isinstance(kwh, pd.DataFrame) and is_period_frame(kwh):
+        rows = checked_period_frame(kwh, "kwh")
+        name = kwh["meter_id"].iloc[0] if "meter_id" in kwh else None
+        series = checked_series(rows.set_index("start")["kwh"].rename(name), "kwh")
+        spans = periods_of_frame(rows, series.to_numpy(float))
+        minutes = (spans.end_s - spans.start_s) // 60
+        fine = (minutes <= MAX_INTERVAL_MIN) & (minutes > 0) & ~spans.estimated
+        readings = Readings(spans.start_s[fine], minutes[fine], spans.kwh[fine])
+        return series, readings, spans.take(minutes > MAX_INTERVAL_MIN)
+    series = checked_series(kwh, "kwh")
+    long = coarse_rows(series)
+    periods = periods_of_series(series, long) if long.any() else NO_PERIODS
+    if long.any() and (~long).sum() < 2:
+        return series, Readings(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)), periods
+    return series, _readings(series[~long], _minutes(series[~long])), periods
+
+
+def _by_day(temp_c: pd.Series, timeline: Timeline) -> FloatArray | None:
+    """In each hour, the value that has its date in the series' own zone; None unless there is one a day."""
+    if not are_daily(temp_c):
+        return None
+    times = pd.DatetimeIndex(temp_c.index)
+    local = times.tz_convert(timeline.timezone)
+    # Days of the site keep their dates when they come in another zone, such as UTC.
+    dates = local.date if np.median(local.hour) == 0 else times.date
+    return np.asarray(temp_c.groupby(dates).mean().reindex(timeline.dates).to_numpy(float)[timeline.day])
 
 
 def readings_of(kwh: Values) -> Readings:

@@ -13,6 +13,7 @@ from nightwatt.core import (
     predict_trees,
     train_trees,
 )
+from nightwatt.savings._period_meter import PeriodMeter, evened
 
 _MIN_CLEAN_DAYS = 7
 """Event-free days without which nothing is adjusted: a week shows every kind of day once."""
@@ -31,6 +32,8 @@ _DEGREES_SCALE_C = 20
 """Brings degrees to about the size of the other terms, since one ridge penalty serves them all."""
 _HOUR_TERM_SCALE = 0.3
 """Below 1, so that the ridge penalty holds back the hours' own terms more than the others."""
+_PERIOD_RIDGE = 0.05
+"""Of one day's or bill's weight. It holds back a term that the event-free ones hardly show."""
 _ROUNDS = 40
 """Trees in the model. They learn only what the ridge regression leaves, from as little as a week."""
 _TREE_PARAMS = {
@@ -85,11 +88,11 @@ def adjust(
     low_c, high_c = np.quantile(meter.temp_c[clean], _SEEN_QUANTILES)
     outside_share = float(((meter.temp_c < low_c) | (meter.temp_c > high_c))[inside].mean())
     event_share = inside.sum() / counted.sum()
-    causes = []
+    causes, unit = [], "days" if isinstance(meter, PeriodMeter) else "hours"
     if clean.sum() < min(24 * _SOUND_CLEAN_DAYS, _SOUND_CLEAN_RATIO * inside.sum()):
         causes.append(f"it rests on {clean.sum() // 24} event-free days")
     if outside_share > _MAX_OUTSIDE_SHARE and inside.sum() > 24 * _MAX_BRIEF_DAYS:
-        causes.append(f"{outside_share:.0%} of event hours are warmer or colder than the event-free ones")
+        causes.append(f"{outside_share:.0%} of event {unit} are warmer or colder than the event-free ones")
     if inside.sum() > clean.sum():
         causes.append(f"events cover {event_share:.0%} of the period")
     return Adjustment(kwh, "; ".join(causes), min(outside_share + _DOUBT_PER_EVENT_SHARE * event_share, 1))
@@ -111,6 +114,10 @@ def _modelled_change(
     timeline = meter.timeline
     hour, off = timeline.cell % 24, timeline.off_day[timeline.day]
     weather = degrees(meter.temp_c, ADJUSTMENT_POINTS) / _DEGREES_SCALE_C
+    if isinstance(meter, PeriodMeter):
+        return _change_of_periods(meter, level, np.column_stack([level * off, weather]), change, clean)[
+            inside
+        ]
     hour_by_kind_of_day = _HOUR_TERM_SCALE * np.eye(2 * 24)[hour + 24 * off]
     terms = np.column_stack(
         [level, level * off, disagreement, weather, weather * level[:, None], hour_by_kind_of_day]
@@ -122,3 +129,13 @@ def _modelled_change(
     )
     trees = train_trees(features[clean], (change - linear)[clean], _ROUNDS, **_TREE_PARAMS)
     return np.asarray(linear[inside] + predict_trees(trees, features[inside]))
+
+
+def _change_of_periods(
+    meter: PeriodMeter, level: FloatArray, others: FloatArray, change: FloatArray, clean: BoolArray
+) -> FloatArray:
+    """Days and bills are too few for trees. It is one share of the baseline, unless they show otherwise."""
+    terms = np.column_stack([level, evened(meter, others)])
+    seen = terms[clean]
+    penalty = np.append(1e-9, np.full(others.shape[1], _PERIOD_RIDGE * np.median(meter.period_hours)))
+    return np.asarray(terms @ np.linalg.solve(seen.T @ seen + np.diag(penalty), seen.T @ change[clean]))

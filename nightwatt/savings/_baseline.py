@@ -1,4 +1,4 @@
-"""Baseline models of hourly load: LightGBM, TOWT, or a blend weighted by their held-out errors."""
+"""Baselines. Hours get LightGBM, TOWT or a blend by held-out error, and days and bills get change points."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from nightwatt.core import (
     TREND_POINTS,
     BoolArray,
+    ChangePointModel,
     FloatArray,
     IntArray,
     Meter,
@@ -21,6 +22,8 @@ from nightwatt.core import (
 )
 from nightwatt.savings._hours import USABLE_DAY_HOURS
 from nightwatt.savings._level import level_factor
+from nightwatt.savings._period_meter import PeriodMeter, evened
+from nightwatt.savings._period_model import fit_period_model
 from nightwatt.savings._towt import HOLIDAY, SLOTS, fit_towt
 
 Model = Literal["blend", "lightgbm", "towt"]
@@ -195,6 +198,8 @@ class Baseline:
     cvrmse_by_model: dict[str, float]
     predict_parts: Callable[[Meter], dict[str, FloatArray]]
     """Each model's prediction; NaN for hours that lack the temperature or a variable."""
+    change_points: ChangePointModel | None = None
+    """The model of days or bills."""
 
     def blend(self, parts: dict[str, FloatArray]) -> FloatArray:
         return np.asarray(np.sum([self.weights[name] * kwh for name, kwh in parts.items()], axis=0))
@@ -209,7 +214,11 @@ def fit_baseline(meter: Meter, hours: BoolArray, model: Model = "blend") -> Base
     Days after the meter's last are predicted at the level at which ``hours`` end, except by ``towt``, which
     is CalTRACK's model. The meter's own days are predicted as they were, so a model of a reporting period
     describes the same period as its measured saving.
+
+    Days and bills get change points whatever ``model`` is, at the year's mean level as in CalTRACK.
     """
+    if isinstance(meter, PeriodMeter):
+        return _period_baseline(meter, hours)
     spreads = {name: max(values[hours].std(), 1e-12) for name, values in meter.variables.items()}
 
     def inputs_of(period: Meter) -> _Inputs:
@@ -254,6 +263,16 @@ def fit_baseline(meter: Meter, hours: BoolArray, model: Model = "blend") -> Base
     blended[hours] = np.maximum(sum(weights[name] * values for name, values in held_out.items()), floor)
     level = max(abs(kwh.mean()), 1e-12)
     return Baseline(weights, blended, {name: error / level for name, error in errors.items()}, predict)
+
+
+def _period_baseline(meter: PeriodMeter, hours: BoolArray) -> Baseline:
+    fitted = fit_period_model(meter, hours)
+    name = fitted.change_points.name
+
+    def predict(period: Meter) -> dict[str, FloatArray]:
+        return {name: evened(period, fitted.hourly_kwh(period))}
+
+    return Baseline({name: 1.0}, fitted.held_out_kwh, {}, predict, fitted.change_points)
 
 
 def fit_statistics(observed: FloatArray, predicted: FloatArray) -> dict[str, float]:

@@ -12,9 +12,10 @@ from nightwatt.core import Meter
 from nightwatt.savings._baseline import Baseline, Model, fit_baseline
 from nightwatt.savings._baseline_detector import detect_baseline_events
 from nightwatt.savings._events import Reporting
-from nightwatt.savings._hours import BASELINE_DAYS, Hours
+from nightwatt.savings._hours import BASELINE_DAYS, MIN_BASELINE_BILLS, Hours
 from nightwatt.savings._levelling import can_level, levelled
 from nightwatt.savings._net_levels import Readings
+from nightwatt.savings._period_meter import resolution_of
 from nightwatt.savings._periods import baseline_year
 from nightwatt.savings._reviews import Dates, Review, open_candidates
 
@@ -66,7 +67,8 @@ class BaselineYears:
 
     def can_fit(self, events: Sequence[Dates]) -> bool:
         year = self.year(events)
-        return year.hours.days(year.meter) >= _MIN_FITTED_DAYS
+        days, readings = year.hours.days(year.meter), year.hours.readings(year.meter)
+        return days >= _MIN_FITTED_DAYS and readings >= MIN_BASELINE_BILLS
 
     def _without(self, events: Sequence[Dates]) -> Year:
         if not events:
@@ -84,7 +86,9 @@ class BaselineYears:
 def baseline_candidates(
     years: BaselineYears, reviews: Sequence[Review], period: Reporting | None
 ) -> list[Dates]:
-    """The detections in the baseline year that nobody has decided on."""
+    """The detections in the baseline year that nobody has decided on. A year's bills are too few for any."""
+    if resolution_of(years.meter) == "billing":
+        return []
     metered = years.year(())
     other_years: list[Readings] = [(period.meter, period.counted)] if period else []
     first = years.start - timedelta(BASELINE_DAYS)

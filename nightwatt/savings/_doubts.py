@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import Meter
+from nightwatt.savings._period_meter import PeriodMeter
 
 _MIN_HIDDEN_SHARE = 0.01
 """Of a period's energy. A silence that may hide less is not worth a caution."""
@@ -19,6 +20,10 @@ _MIN_SHARED_DAYS = 0.8
 
 def doubt_about(meter: Meter, period: Meter, peer_rows: pd.DataFrame | None) -> str:
     """``meter`` is the whole record, ``period`` a part of it, and ``peer_rows`` come from ``daily_use``."""
+    if isinstance(meter, PeriodMeter):
+        meter = meter.metered
+        if np.isnan(meter.kwh).all():
+            return ""
     first, last = period.timeline.first, period.timeline.last
     doubts = [
         f"changed scale: from {day} the readings are a power of ten higher than before"

@@ -8,8 +8,10 @@ import numpy as np
 
 from nightwatt.core import BoolArray, FloatArray, Meter
 from nightwatt.savings._adjustment import Adjustment, adjust
+from nightwatt.savings._bill_detector import detect_bill_events
 from nightwatt.savings._detector import Span, detect_events
 from nightwatt.savings._pattern import Daily
+from nightwatt.savings._period_meter import bill_of_day, hours_touched, resolution_of
 from nightwatt.savings._reviews import Dates
 from nightwatt.savings._touzani import Algorithm, change_days
 
@@ -43,12 +45,11 @@ class Reporting:
         return predictions[0], predictions[-1]
 
     def inside(self, events: Sequence[Dates]) -> BoolArray:
-        """Marks the counted hours that lie in any of the events."""
-        timeline = self.meter.timeline
-        event_days = np.zeros(timeline.n_days, dtype=bool)
+        """Marks the counted hours that lie in any of the events, or in a bill that one of them touches."""
+        event_hours = np.zeros(len(self.counted), dtype=bool)
         for start, end in events:
-            event_days |= timeline.days_between(start, end)
-        return event_days[timeline.day] & self.counted
+            event_hours |= hours_touched(self.meter, start, end)
+        return event_hours & self.counted
 
     def adjusted(self, events: Sequence[Dates]) -> Adjustment | None:
         """The load without the events; None where they leave too few days to tell."""
@@ -72,9 +73,12 @@ class Reporting:
 
 def detect(period: Reporting, detector: Detector) -> list[Dates]:
     timeline = period.meter.timeline
-    spans = (
-        detect_events(_daily(period)) if detector == "nightwatt" else _from_change_points(period, detector)
-    )
+    if resolution_of(period.meter) == "billing":
+        spans = detect_bill_events(_daily(period), bill_of_day(period.meter))
+    elif detector == "nightwatt":
+        spans = detect_events(_daily(period))
+    else:
+        spans = _from_change_points(period, detector)
     return [(timeline.dates[first], None if last is None else timeline.dates[last]) for first, last in spans]
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nightwatt.core import BoolArray, Meter, counted
+from nightwatt.savings._period_meter import PeriodMeter, evened, hours_touched
 from nightwatt.savings._reviews import Dates
 
 BASELINE_DAYS = 365
@@ -15,6 +16,10 @@ MIN_BASELINE_DAYS = 270
 """Below this a whole season is missing, and no saving is given at all."""
 USABLE_DAY_HOURS = 12
 """As in CalTRACK, a day counts if half of its hours do."""
+NEARLY_COMPLETE_HOURS = 22
+"""A day's mean is taken for the whole day's if it has this many of the 24 hours."""
+MIN_BASELINE_BILLS, FULL_YEAR_BILLS = 4, 6
+"""Fewer than one a season give no saving. CalTRACK's longest cycle, of two months, has six a year."""
 _REASON_WORDS = {
     "missing": "without readings",
     "fault": "with faults",
@@ -34,8 +39,14 @@ class Hours:
     """A caution for the verdict, where it cannot be told whether some hours are real."""
 
     def days(self, meter: Meter) -> int:
-        hours_by_day = np.bincount(meter.timeline.day[self.usable], minlength=1)
-        return int((hours_by_day >= USABLE_DAY_HOURS).sum())
+        """Of the last 365, since a first bill that reaches further back makes up for no gap."""
+        hours_by_day = np.bincount(meter.timeline.day[self.usable], minlength=meter.timeline.n_days)
+        return int((hours_by_day[-BASELINE_DAYS:] >= USABLE_DAY_HOURS).sum())
+
+    def readings(self, meter: Meter) -> int:
+        """The usable hours, days or bills."""
+        usable = meter.periods_in(self.usable) if isinstance(meter, PeriodMeter) else self.usable
+        return int(usable.sum())
 
     def last(self, count: int) -> "Hours":
         tail = slice(len(self.usable) - count, None)
@@ -54,13 +65,12 @@ class Hours:
 
 def usable_hours(meter: Meter, events: Sequence[Dates] = (), record: Meter | None = None) -> Hours:
     """``record`` is the same meter over all its days, whose other years tell what a silence was."""
-    timeline = meter.timeline
     no_hours = np.zeros(len(meter.kwh), dtype=bool)
-    event_hours = [timeline.days_between(start, end)[timeline.day] for start, end in events]
+    event_hours = [hours_touched(meter, start, end) for start, end in events]
     reasons = {
         "missing": np.isnan(meter.kwh),
         "fault": _faulty_hours(meter, record or meter),
-        "weather": np.isnan(meter.temp_c),
+        "weather": np.isnan(evened(meter, meter.temp_c)),
         "variable": np.any([no_hours, *map(np.isnan, meter.variables.values())], axis=0),
         "event": np.any([no_hours, *event_hours], axis=0),
     }
@@ -72,6 +82,8 @@ def usable_hours(meter: Meter, events: Sequence[Dates] = (), record: Meter | Non
 
 
 def _faulty_hours(meter: Meter, record: Meter) -> BoolArray:
+    if isinstance(meter, PeriodMeter):
+        return meter.faulty_hours
     faulty = meter.faults.hours.ravel()[meter.timeline.cell]
     # A silence that the period's own days call dead may be one that comes back every year, and the reverse.
     silent = np.zeros(record.days.size, dtype=bool)

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import BoolArray, FloatArray, Meter
+from nightwatt.core import PEER_POINTS, BoolArray, FloatArray, Meter, degrees
 from nightwatt.savings._hours import BASELINE_DAYS, MIN_BASELINE_DAYS
 from nightwatt.savings._net_levels import recent_degrees
+from nightwatt.savings._period_meter import PeriodMeter, evened, hours_touched
 from nightwatt.savings._reviews import Dates
 from nightwatt.savings._towt import HOLIDAY, fit_towt
 
@@ -22,6 +23,11 @@ _SOUND_DAYS = 60
 """A level that fewer days show earns a caution."""
 _MAX_LEFT_OUT_DAYS = BASELINE_DAYS - MIN_BASELINE_DAYS
 """Leaving out a longer event would leave no baseline."""
+_SCALES = np.exp(np.linspace(-3, 3, 1201))
+"""The factors that are tried between two levels of days or bills, half a percent apart."""
+_SHIFT_ERROR_SHARE = 0.8
+"""Of the squared error that scaling leaves. Days and bills have no hourly profile to tell a shift from a
+scale, so they are shifted only where that fits this much better."""
 
 
 def _altered_hours(year: Meter, event: Dates) -> BoolArray:
@@ -33,8 +39,9 @@ def _altered_hours(year: Meter, event: Dates) -> BoolArray:
 
 def can_level(year: Meter, usable: BoolArray, event: Dates) -> bool:
     """Whether an event is dealt with by levelling, and not by leaving days out."""
-    altered = _altered_hours(year, event)
-    too_long = event[1] is None or altered.sum() > 24 * _MAX_LEFT_OUT_DAYS
+    too_long = event[1] is None or hours_touched(year, *event).sum() > 24 * _MAX_LEFT_OUT_DAYS
+    # It takes a whole bill to show the present level.
+    altered = evened(year, _altered_hours(year, event).astype(float)) > 0
     return bool(too_long and min((usable & altered).sum(), (usable & ~altered).sum()) >= 24 * _MIN_DAYS)
 
 
@@ -53,10 +60,45 @@ def levelled(year: Meter, usable: BoolArray, events: Sequence[Dates]) -> tuple[M
             alike = usable
         source, target = alike & altered, alike & ~altered
         if source.any() and target.any():
-            year = replace(year, kwh=np.where(altered, _at_level(year, source, target), year.kwh))
+            if isinstance(year, PeriodMeter):
+                year = replace(year, kwh=_periods_at_level(year, altered, alike))
+            else:
+                year = replace(year, kwh=np.where(altered, _at_level(year, source, target), year.kwh))
             fewest_days = min(fewest_days, int(target.sum()) // 24)
     weakness = f"the baseline's new level rests on {fewest_days} days" if fewest_days < _SOUND_DAYS else ""
     return year, weakness
+
+
+def _periods_at_level(year: PeriodMeter, altered: BoolArray, measured: BoolArray) -> FloatArray:
+    """The load with its ``altered`` days at the level of the others, by one model of both.
+
+    A bill that has days of both levels moves by the part that the model gives to the altered ones.
+    """
+    timeline = year.timeline
+    kinds = [timeline.off_day[timeline.day]] if year.resolution == "daily" else []
+    terms = np.column_stack(
+        [np.ones(len(altered)), degrees(year.temp_c, PEER_POINTS), *kinds, *year.variables.values()]
+    )
+    inside, outside = (evened(year, terms * side[:, None]) for side in (altered, ~altered))
+    # One hour stands for each day.
+    rows = np.flatnonzero(measured & (timeline.cell % 24 == 12))
+
+    def fit(design: FloatArray) -> tuple[float, FloatArray]:
+        slopes = np.linalg.lstsq(design, year.kwh[rows])[0]
+        return float(np.sum((design @ slopes - year.kwh[rows]) ** 2)), slopes
+
+    inside_seen, outside_seen = inside[rows], outside[rows]
+    scale = min(_SCALES, key=lambda scale: fit(outside_seen + scale * inside_seen)[0])
+    scaled_error, slopes = fit(outside_seen + scale * inside_seen)
+    shifted_error, shifted_slopes = fit(np.column_stack([outside_seen + inside_seen, inside_seen[:, 0]]))
+    share = evened(year, altered.astype(float))
+    if shifted_error < _SHIFT_ERROR_SHARE * scaled_error:
+        shifted = year.kwh - shifted_slopes[-1] * share
+        return np.asarray(shifted if (year.kwh[measured] < 0).any() else np.maximum(shifted, 0))
+    inside_kwh, outside_kwh = (np.maximum(side @ slopes, 0) for side in (inside, outside))
+    modelled = (inside_kwh > 0) & (outside_kwh > 0)
+    share[modelled] = inside_kwh[modelled] / (inside_kwh + outside_kwh)[modelled]
+    return np.asarray(year.kwh / (1 + (scale - 1) * share))
 
 
 def _at_level(year: Meter, source: BoolArray, target: BoolArray) -> FloatArray:

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import PEER_POINTS, BoolArray, FloatArray, IntArray, Meter, Timeline, degrees, mean
-from nightwatt.savings._hours import MIN_BASELINE_DAYS
+from nightwatt.savings._hours import MIN_BASELINE_DAYS, NEARLY_COMPLETE_HOURS, usable_hours
 from nightwatt.savings._level import level_factor
+from nightwatt.savings._period_meter import bill_of_day, resolution_of
+from nightwatt.savings._resolution import in_periods
 
 MOST_PEERS = 80
 """Enough to place a 90% point; it bounds the cost of every project."""
@@ -27,8 +29,6 @@ _MIN_REPORTED_SHARE = 0.7
 """Of the project's reporting days. A peer with fewer would be judged on other seasons than the project."""
 _MIN_SITE_PEERS = 3
 """The fewest whose median one odd building cannot move far."""
-_NEARLY_COMPLETE_HOURS = 22
-"""A day's mean is taken for the whole day's if it has this many of the 24 hours."""
 _BLOCKS = 6
 """The baseline year is held out two months at a time."""
 _DEGREES_SCALE_C = 10
@@ -37,8 +37,11 @@ _RIDGE = 0.05
 """A twentieth of one day's weight: it only settles a term that no day shows."""
 
 
-def daily_use(meter: Meter, faulty_days: BoolArray, min_hours: int = _NEARLY_COMPLETE_HOURS) -> pd.DataFrame:
-    """Mean kWh an hour on the days that are sound and nearly complete. It is all that a peer gives."""
+def daily_use(meter: Meter, faulty_days: BoolArray, min_hours: int = NEARLY_COMPLETE_HOURS) -> pd.DataFrame:
+    """Mean kWh an hour on the days that are sound and nearly complete. It is all that a peer gives.
+
+    Days with the same ``bill`` were read together, and ``hourly`` marks those that serve hourly projects.
+    """
     complete = (~np.isnan(meter.days)).sum(axis=1) >= min_hours
     sound: BoolArray = complete & ~faulty_days & ~np.isnan(meter.day_temp_c)
     columns = {
@@ -46,26 +49,59 @@ def daily_use(meter: Meter, faulty_days: BoolArray, min_hours: int = _NEARLY_COM
         "date": meter.timeline.dates,
         "kwh": mean(meter.days),
         "temp_c": meter.day_temp_c,
+        "bill": bill_of_day(meter),
+        "hourly": resolution_of(meter) == "hourly",
     }
     return pd.DataFrame(columns).loc[sound, :]
 
 
+def peer_use(meter: Meter, faulty_days: BoolArray) -> pd.DataFrame:
+    """The ``daily_use`` of hours with hourly weather, and of what other days can be known by the day."""
+    rows = daily_use(meter, faulty_days)
+    if not len(meter.periods) and meter.stated_mean_temp_c is None:
+        return rows
+    coarse = in_periods(meter, "daily")
+    unusable = np.bincount(coarse.timeline.day, ~usable_hours(coarse).usable) > 0
+    others = daily_use(coarse, unusable | (faulty_days & ~np.isnan(meter.days).all(axis=1)))
+    return pd.concat([rows, others.drop(rows.index, errors="ignore")]).sort_index()
+
+
+def peers_for(meter: Meter, rows: pd.DataFrame | None) -> pd.DataFrame | None:
+    """An hourly project is compared with hourly readings only."""
+    if rows is None or rows.empty or resolution_of(meter) != "hourly":
+        return rows
+    return rows[rows["hourly"].astype(bool)]
+
+
 def peer_days(meters: Sequence[Meter]) -> pd.DataFrame:
-    """The ``daily_use`` of all the meters, each without its faulty days."""
-    return pd.concat([pd.DataFrame(), *(daily_use(meter, meter.faults.days) for meter in meters)])
+    """The ``peer_use`` of all the meters, each without its faulty days."""
+    return pd.concat([pd.DataFrame(), *(peer_use(meter, meter.faults.days) for meter in meters)])
 
 
 class DailyModel:
     """Day type and degree days: a fit costs microseconds, and its totals are close to the hourly model's."""
 
-    def __init__(self, kwh: FloatArray, temp_c: FloatArray, timeline: Timeline) -> None:
+    def __init__(
+        self, kwh: FloatArray, temp_c: FloatArray, timeline: Timeline, bill: FloatArray | None = None
+    ) -> None:
+        """Days with the same ``bill`` count only by their mean, in use and in weather."""
         self.kwh = kwh
+        self.bill = np.full(len(kwh), np.nan) if bill is None else bill
         weather, off = degrees(temp_c, PEER_POINTS) / _DEGREES_SCALE_C, timeline.off_day
         self.terms = np.column_stack(
             [np.ones(len(kwh)), off, timeline.year_end, weather, weather * off[:, None]]
         )
         self.known, self.day_of_year = ~np.isnan(self.kwh), timeline.day_of_year
         self.timeline = timeline
+        in_bill = self.known & ~np.isnan(self.bill)
+        self.billed = bool(in_bill.sum() > self.known.sum() / 2)
+        if self.billed:
+            # Bills hardly differ in their kinds of day.
+            self.terms = np.column_stack([np.ones(len(kwh)), weather])
+        if in_bill.any():
+            values = np.column_stack([kwh, self.terms])
+            values[in_bill] = pd.DataFrame(values[in_bill]).groupby(self.bill[in_bill]).transform("mean")
+            self.kwh, self.terms = values[:, 0], values[:, 1:]
 
     def traits(self, baseline: BoolArray) -> FloatArray:
         """The ``TRAITS``; NaN for one that the baseline does not show."""
@@ -73,6 +109,8 @@ class DailyModel:
         kwh = self.kwh[days]
         kinds = self.timeline.off_day, self.timeline.year_end
         of_kind = [mean(np.where(kind[days], kwh, np.nan)) for kind in kinds]
+        if self.billed:
+            of_kind[0] = np.array(np.nan)
         level = max(float(np.abs(kwh).mean()), 1e-12)
         return np.asarray(np.array([*of_kind, np.quantile(kwh, _QUIET_QUANTILE)], dtype=float) / level)
 
@@ -102,13 +140,21 @@ class DailyModel:
         What the reporting period repeats, such as a school's summer break, is season and not drift.
         """
         days, errors = np.flatnonzero(baseline & self.known), []
-        blocks = np.array_split(days, _BLOCKS)
+        blocks = self._blocks(days)
         for block in blocks:
             held = np.bincount(block, minlength=len(baseline)) > 0
             predicted = self.predict(baseline & ~held)
             errors.append((self.kwh - predicted)[held].mean())
         typical = np.sqrt(np.mean(np.square(errors))) / max(abs(self.kwh[days].mean()), 1e-12)
         return float(typical * self._unrepeated(self.predict(baseline), blocks, reported))
+
+    def _blocks(self, days: IntArray) -> list[IntArray]:
+        """About equal parts, cut only between bills."""
+        bill = self.bill[days]
+        edges = np.append(0, np.flatnonzero(bill[1:] != bill[:-1]) + 1)
+        even_cuts = np.cumsum([len(block) for block in np.array_split(days, _BLOCKS)])[:-1]
+        cuts = edges[np.abs(edges - even_cuts[:, None]).argmin(axis=1)]
+        return [block for block in np.split(days, cuts) if len(block)]
 
     def _unrepeated(self, predicted: FloatArray, blocks: Iterable[IntArray], reported: BoolArray) -> float:
         """From 0 where both periods depart from the model alike, season by season, to 1 where they do not."""
@@ -123,13 +169,20 @@ class DailyModel:
         return min(math.sqrt(np.sum((then - now) ** 2) / max(np.sum(then**2 + now**2), 1e-12)), 1.0)
 
 
-def daily_models(rows: pd.DataFrame, timeline: Timeline) -> dict[str, DailyModel]:
-    """``rows`` come from ``daily_use``."""
+def daily_models(
+    rows: pd.DataFrame, timeline: Timeline, bill: FloatArray | None = None
+) -> dict[str, DailyModel]:
+    """``rows`` come from ``daily_use``. Days that are in no bill of their own are summed by ``bill``."""
     if rows.empty:
         return {}
-    wide = rows.pivot(index="date", columns="meter_id", values=["kwh", "temp_c"]).reindex(timeline.dates)
-    kwh, temp_c = (wide[name].to_numpy(float).T for name in ("kwh", "temp_c"))
-    return {str(name): DailyModel(kwh[i], temp_c[i], timeline) for i, name in enumerate(wide["kwh"])}
+    names = ["kwh", "temp_c", "bill"]
+    wide = rows.pivot(index="date", columns="meter_id", values=names).reindex(timeline.dates)
+    kwh, temp_c, bills = (wide[name].to_numpy(float).T for name in names)
+    if bill is not None:
+        bills = np.where(np.isnan(bills), bill, bills)
+    return {
+        str(name): DailyModel(kwh[i], temp_c[i], timeline, bills[i]) for i, name in enumerate(wide["kwh"])
+    }
 
 
 @dataclass(frozen=True)
@@ -145,14 +198,20 @@ class Peers:
 
 
 def compare_peers(
-    rows: pd.DataFrame, timeline: Timeline, baseline: BoolArray, reported: BoolArray, levelled: bool = True
+    rows: pd.DataFrame,
+    timeline: Timeline,
+    baseline: BoolArray,
+    reported: BoolArray,
+    levelled: bool = True,
+    bill: FloatArray | None = None,
 ) -> Peers:
     """``rows`` come from ``daily_use``. The masks mark the project's baseline and reporting days.
 
-    ``levelled`` says whether the project is predicted from the level at which its baseline ends.
+    ``levelled`` says whether the project is predicted from the level at which its baseline ends. ``bill``
+    gives the project's bills, to which finer peers are summed, so that they are judged as it is.
     """
     errors, drifts, ratios, facts = [], [], {}, []
-    for meter_id, model in daily_models(rows, timeline).items():
+    for meter_id, model in daily_models(rows, timeline, bill).items():
         has_baseline = (model.known & baseline).sum() >= MIN_BASELINE_DAYS
         has_reporting = (model.known & reported).sum() >= _MIN_REPORTED_SHARE * reported.sum()
         if not (has_baseline and has_reporting):

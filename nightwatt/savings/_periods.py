@@ -11,6 +11,7 @@ from nightwatt.savings._baseline import Baseline
 from nightwatt.savings._doubts import doubt_about
 from nightwatt.savings._events import Reporting
 from nightwatt.savings._hours import BASELINE_DAYS, Hours, usable_hours
+from nightwatt.savings._period_meter import PeriodMeter
 from nightwatt.savings._reviews import Review
 
 _HABIT_DAYS = 365
@@ -18,11 +19,34 @@ _HABIT_DAYS = 365
 in every season while the period is still short."""
 
 
+def baseline_dates(meter: Meter, start: date) -> tuple[date, date]:
+    """The 365 days before the works.
+
+    Bills are kept whole: the year ends with the last one before the works, and starts with the one that
+    reaches into it.
+    """
+    last = start - timedelta(1)
+    if not (isinstance(meter, PeriodMeter) and meter.resolution == "billing"):
+        return start - timedelta(BASELINE_DAYS), last
+    if (straddling := meter.period_on(start)) is not None:
+        last = meter.dates_of(straddling)[0] - timedelta(1)
+    first = last - timedelta(BASELINE_DAYS - 1)
+    opening = meter.period_on(first)
+    return first if opening is None else meter.dates_of(opening)[0], last
+
+
+def last_day_of_works(meter: Meter, end: date) -> date:
+    """``end``, or the last day of the bill that it lies in."""
+    if isinstance(meter, PeriodMeter) and (straddling := meter.period_on(end)) is not None:
+        return meter.dates_of(straddling)[1]
+    return end
+
+
 def baseline_year(
     meter: Meter, start: date, reviews: Sequence[Review] = (), peer_rows: pd.DataFrame | None = None
 ) -> tuple[Meter, Hours]:
     """The baseline year and its usable hours. The days before a permanent event are left out."""
-    before = meter.between(start - timedelta(BASELINE_DAYS), start - timedelta(1))
+    before = meter.between(*baseline_dates(meter, start))
     confirmed = [review for review in reviews if review.confirmed and review.start < start]
     events = [review.dates if review.end else (date.min, review.start - timedelta(1)) for review in confirmed]
     hours = usable_hours(before, events, meter)

@@ -1,7 +1,6 @@
 """One project's steps from readings to saving: baseline, reporting period, events, interval and verdict."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -15,11 +14,15 @@ from nightwatt.savings._baseline_events import BaselineYears, baseline_candidate
 from nightwatt.savings._event_table import baseline_event_table
 from nightwatt.savings._events import Detector
 from nightwatt.savings._fitted import Fitted
-from nightwatt.savings._hours import BASELINE_DAYS, MIN_BASELINE_DAYS
-from nightwatt.savings._periods import reporting_period
+from nightwatt.savings._hours import MIN_BASELINE_BILLS, MIN_BASELINE_DAYS
+from nightwatt.savings._peers import peers_for
+from nightwatt.savings._period_meter import resolution_of
+from nightwatt.savings._periods import baseline_dates, last_day_of_works, reporting_period
+from nightwatt.savings._resolution import comparable
 from nightwatt.savings._result import Savings
 from nightwatt.savings._reviewed import Reviewed, review_period
 from nightwatt.savings._reviews import Review, latest_decisions
+from nightwatt.savings._signature import signature
 from nightwatt.savings._typical_year import normalised_saving
 from nightwatt.savings._uncertainty import detectable_fraction, estimate_uncertainty
 
@@ -35,13 +38,15 @@ def project_savings(
     detector: Detector = "nightwatt",
 ) -> Savings:
     """``estimate_savings`` for a meter that ends on the as-of day. ``peer_rows`` come from ``daily_use``."""
+    meter = comparable(meter, start, end)
+    peer_rows = peers_for(meter, peer_rows)
     last_day = meter.timeline.last
     reviews = [review for review in latest_decisions(reviews) if review.start <= last_day]
-    summary = _result.blank_summary(start, end)
+    summary = _result.blank_summary(start, end, resolution_of(meter))
 
     # Until the works start, the latest year stands in for the baseline year.
     years = BaselineYears(meter, min(start, last_day + timedelta(1)), model, peer_rows)
-    first_day = years.start - timedelta(BASELINE_DAYS)
+    first_day = baseline_dates(meter, years.start)[0]
     in_baseline = [
         review for review in reviews if first_day <= (review.end or review.start) and review.start < start
     ]
@@ -49,9 +54,9 @@ def project_savings(
     year = years.year(confirmed)
     before, baseline_hours = year.meter, year.hours
     baseline_days = baseline_hours.days(before)
-    if baseline_days < MIN_BASELINE_DAYS:
-        verdict = _verdict.no_baseline(baseline_hours, baseline_days, start, last_day)
-        fit = _result.blank_fit(model, baseline_days)
+    if baseline_days < MIN_BASELINE_DAYS or baseline_hours.readings(before) < MIN_BASELINE_BILLS:
+        verdict = _verdict.no_baseline(before, baseline_hours, start, last_day)
+        fit = _result.blank_fit(model if resolution_of(meter) == "hourly" else "change points", baseline_days)
         return Savings(summary | {"verdict": verdict}, fit | {"verdict": verdict})
     baseline = years.baseline(confirmed)
     fit = _result.fit_row(before, baseline_hours, baseline, model, reporting_temp_c=np.empty(0))
@@ -61,14 +66,21 @@ def project_savings(
         events = sized_events(years, in_baseline, baseline_candidates(years, in_baseline, None), None)
         cautions = _verdict.baseline_cautions(events, year.weakness)
         verdict = _verdict.without_saving(reason, fit["verdict"], cautions)
-        return Savings(summary | {"verdict": verdict}, fit, baseline_event_table(events))
+        return Savings(
+            summary | {"verdict": verdict},
+            fit,
+            baseline_event_table(events),
+            signature=signature(before, baseline_hours, baseline),
+        )
 
     if not meter.timeline.first <= end < last_day:
         return without_saving(_verdict.no_reporting_day(end))
-    period, reporting_hours = reporting_period(meter, end, baseline, peer_rows)
+    if (works_end := last_day_of_works(meter, end)) >= last_day:
+        return without_saving(_verdict.no_reporting_bill(end))
+    period, reporting_hours = reporting_period(meter, works_end, baseline, peer_rows)
     summary |= _result.hour_counts(reporting_hours)
     if not reporting_hours.usable.any():
-        return without_saving(_verdict.no_reporting_hour(reporting_hours))
+        return without_saving(_verdict.no_reporting_hour(meter, reporting_hours))
 
     unreviewed = Fitted(before, baseline_hours, model, baseline, period)
     reviewed = _reviewed(years, unreviewed, in_baseline, reviews, detector)
@@ -91,11 +103,8 @@ def project_savings(
             )
         except NotEnoughDataError as error:
             summary["verdict"] += f"; not normalised: {error}"
-    savings = _result.with_tables(summary, fit, reviewed, reporting_hours, uncertainty.peers)
-    baseline_hourly = savings.baseline_hourly.assign(
-        observed_kwh=years.year(()).meter.kwh, adjusted_kwh=before.kwh
-    )
-    return replace(savings, baseline_hourly=baseline_hourly)
+    metered_kwh = years.year(()).meter.kwh
+    return _result.with_tables(summary, fit, reviewed, reporting_hours, uncertainty.peers, metered_kwh)
 
 
 def _reviewed(

@@ -12,6 +12,7 @@ import pandas as pd
 
 from nightwatt.core import BoolArray, FloatArray, Meter
 from nightwatt.savings._events import MIN_DAY_HOURS, Reporting
+from nightwatt.savings._period_meter import bill_of_day
 from nightwatt.savings._reviews import Dates
 
 _LONGEST = timedelta(3)
@@ -27,6 +28,7 @@ def _departures(meter: Meter, expected_kwh: FloatArray, counted: BoolArray) -> p
     day, n_days = meter.timeline.day[counted], meter.timeline.n_days
     actual, expected = (np.bincount(day, kwh[counted], n_days) for kwh in (meter.kwh, expected_kwh))
     known = (np.bincount(day, minlength=n_days) >= MIN_DAY_HOURS) & (expected > 0)
+    known &= np.isnan(bill_of_day(meter))
     ratio = pd.Series(actual / np.where(known, expected, np.nan), meter.timeline.dates)
     return ratio / ratio.rolling(_USUAL_WINDOW_DAYS, min_periods=1, center=True).median() - 1
 

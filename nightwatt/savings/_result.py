@@ -1,6 +1,6 @@
 """What a project gives back: ``Savings``, and the rows and tables in it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightwatt.core import FloatArray, Meter, mean
+from nightwatt.core import FloatArray, Meter, mean, utc_times
 from nightwatt.savings._baseline import Baseline, Model, fit_statistics
 from nightwatt.savings._comparison import peer_note
 from nightwatt.savings._event_table import EVENT_COLUMNS, event_table
 from nightwatt.savings._hours import Hours
 from nightwatt.savings._peers import TRAITS, Peers
+from nightwatt.savings._period_meter import PeriodMeter, Resolution
 from nightwatt.savings._reviewed import Reviewed
+from nightwatt.savings._signature import signature
 from nightwatt.savings._uncertainty import Uncertainty, interval
 from nightwatt.savings._verdict import fit_verdict
 
@@ -49,6 +51,8 @@ _FIT_FIGURES = (
     "lightgbm_cvrmse",
     "towt_cvrmse",
     "outside_temperature_fraction",
+    "heating_balance_c",
+    "cooling_balance_c",
 )
 _COUNTED_REASONS = ("missing", "fault", "weather", "variable")
 """The reasons to leave a reporting hour out. An event's hours are adjusted instead."""
@@ -72,18 +76,27 @@ class Savings:
             with a 90% interval from ``peer_adjusted_low_fraction`` to ``peer_adjusted_high_fraction``; it
             takes ten peers, and ``peer_note`` explains a wide gap between the two savings.
             ``detectable_fraction`` is the smallest saving that a year of this meter could show.
-        fit: A row of the ``baselines`` table: the hourly ``cvrmse``, ``nmbe`` (both as fractions) and ``r2``
-            on held-out weeks, the usable ``days``, and the baseline's ``verdict``.
+            ``resolution`` is ``hourly``, ``daily`` or ``billing``: that of the comparison.
+        fit: A row of the ``baselines`` table: ``cvrmse``, ``nmbe`` (both as fractions) and ``r2`` on held-out
+            readings of that resolution, the usable ``days``, and the baseline's ``verdict``. A model of days
+            or bills has ``heating_balance_c`` and ``cooling_balance_c``, NaN for a side that it lacks.
         events: A row for each candidate and each review, the largest first. ``impact_kwh`` is the use that
             the event added, and ``end`` is None for a permanent one.
-        hourly: Every reporting hour. One that is not counted has the reason in ``left_out``.
-        monthly: The counted hours summed by local month, with the saving so far in ``cumulative_kwh``.
+        hourly: Every reporting hour. One that is not counted has the reason in ``left_out``. Empty
+            unless the resolution is hourly.
+        monthly: The counted hours summed by local month, with the saving so far in ``cumulative_kwh``. A
+            bill is shared among its months by their days.
         baseline_hourly: Every hour of the baseline year, with its prediction in ``held_out_kwh``.
         peers: A row for each peer with enough readings: whether it is ``matched``, its own ``baseline_kwh``
             and ``observed_kwh`` over the project's reporting days, and the three ratios that it is matched
             on. ``project_error`` is the log of actual over predicted use that the project would show
             without works if it fared as this peer did, and ``peer_adjusted_error`` the size of what would
             be left of it after the comparison with matched peers.
+        periods: In place of ``hourly``, every reporting day or bill, with its ``start``, its exclusive
+            ``end`` and the ``hours`` that it counts for.
+        baseline_periods: The same in place of ``baseline_hourly``.
+        signature: For days and bills, ``daily_kwh`` against ``temp_c``. ``series`` is ``baseline`` or
+            ``reporting`` for a reading, and ``fit`` or ``fit, days off`` for a point of the model's line.
     """
 
     summary: dict[str, Any]
@@ -95,9 +108,21 @@ class Savings:
     peers: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=list(_PEER_COLUMNS)).astype(_PEER_COLUMNS)
     )
+    periods: pd.DataFrame = field(default_factory=pd.DataFrame)
+    baseline_periods: pd.DataFrame = field(default_factory=pd.DataFrame)
+    signature: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def blank_summary(start: date, end: date) -> dict[str, Any]:
+def reporting_rows(savings: Savings) -> pd.DataFrame:
+    """The reporting period at the resolution at which it was compared."""
+    return savings.periods if len(savings.periods) else savings.hourly
+
+
+def baseline_rows(savings: Savings) -> pd.DataFrame:
+    return savings.baseline_periods if len(savings.baseline_periods) else savings.baseline_hourly
+
+
+def blank_summary(start: date, end: date, resolution: Resolution) -> dict[str, Any]:
     """A row of ``savings`` before any figure is known, in the order of its columns."""
     return {
         "start": start,
@@ -108,6 +133,7 @@ def blank_summary(start: date, end: date) -> dict[str, Any]:
         "peer_note": "",
         "hours": 0,
         **{f"{reason}_hours": 0 for reason in _COUNTED_REASONS},
+        "resolution": resolution,
     }
 
 
@@ -156,7 +182,7 @@ def _peer_adjusted_figures(saving_fraction: float, uncertainty: Uncertainty) -> 
     }
 
 
-def blank_fit(model: Model, days: int) -> dict[str, Any]:
+def blank_fit(model: str, days: int) -> dict[str, Any]:
     """A row of ``baselines`` before any figure is known, in the order of its columns."""
     return {"model": model, "days": days, **dict.fromkeys(_FIT_FIGURES, np.nan)}
 
@@ -173,15 +199,28 @@ def fit_row(
         **blank_fit(model, days),
         **statistics,
         **{f"{name}_cvrmse": float(cvrmse) for name, cvrmse in baseline.cvrmse_by_model.items()},
-        "lightgbm_weight": baseline.weights.get("lightgbm", 0.0),
+        **_model_figures(baseline),
         "outside_temperature_fraction": outside_share,
-        "verdict": fit_verdict(hours, days, statistics, outside_share),
+        "verdict": fit_verdict(before, hours, statistics, outside_share),
     }
 
 
+def _model_figures(baseline: Baseline) -> dict[str, float | str]:
+    if (model := baseline.change_points) is None:
+        return {"lightgbm_weight": baseline.weights.get("lightgbm", 0.0)}
+    balances_c = {"heating_balance_c": model.heating_c, "cooling_balance_c": model.cooling_c}
+    return {"model": model.name} | {name: value for name, value in balances_c.items() if value is not None}
+
+
 def with_tables(
-    summary: dict[str, Any], fit: dict[str, Any], reviewed: Reviewed, reporting_hours: Hours, peers: Peers
+    summary: dict[str, Any],
+    fit: dict[str, Any],
+    reviewed: Reviewed,
+    reporting_hours: Hours,
+    peers: Peers,
+    metered_kwh: FloatArray,
 ) -> Savings:
+    """``metered_kwh`` is the baseline year before any event was levelled."""
     fitted, period = reviewed.fitted, reviewed.fitted.period
     # Backwards, so that an hour in two events is marked with the first, which also gets its impact.
     event_start = np.full(len(period.counted), "", dtype=object)
@@ -195,8 +234,32 @@ def with_tables(
         event=event_start,
     )
     baseline_hourly = _hourly(fitted.before, fitted.hours, held_out_kwh=fitted.baseline.held_out_kwh)
+    baseline_hourly = baseline_hourly.assign(observed_kwh=metered_kwh, adjusted_kwh=fitted.before.kwh)
     events, peer_table = event_table(reviewed, peers), peers.table[list(_PEER_COLUMNS)]
-    return Savings(summary, fit, events, hourly, _monthly(hourly), baseline_hourly, peer_table)
+    savings = Savings(summary, fit, events, monthly=_monthly(hourly), peers=peer_table)
+    if not (isinstance(period.meter, PeriodMeter) and isinstance(fitted.before, PeriodMeter)):
+        return replace(savings, hourly=hourly, baseline_hourly=baseline_hourly)
+    return replace(
+        savings,
+        periods=_by_period(period.meter, hourly),
+        baseline_periods=_by_period(fitted.before, baseline_hourly),
+        signature=signature(fitted.before, fitted.hours, fitted.baseline, period),
+    )
+
+
+def _by_period(meter: PeriodMeter, hourly: pd.DataFrame) -> pd.DataFrame:
+    """Energies are summed, and the temperature and the variables averaged."""
+    own_times = np.array([meter.own_times[start_s] for start_s in meter.periods.start_s.tolist()])
+    start, end = (utc_times(seconds).tz_convert(meter.timeline.timezone) for seconds in own_times.T)
+    rows = pd.DataFrame({"start": start, "end": end, "hours": meter.period_hours})
+    for name in hourly.columns.drop("timestamp"):
+        if name in ("event", "left_out"):
+            rows[name] = hourly[name].to_numpy()[meter.first_hours]
+        else:
+            is_energy = name.endswith("_kwh") and not name.startswith("variable: ")
+            rows[name] = meter.totals(hourly[name].to_numpy(float)) / (1 if is_energy else meter.period_hours)
+    rows.loc[meter.periods.estimated, "left_out"] = "estimated"
+    return rows
 
 
 def _hourly(meter: Meter, hours: Hours, **columns: FloatArray | NDArray[np.object_]) -> pd.DataFrame:

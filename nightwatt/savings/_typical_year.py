@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from nightwatt._errors import NotEnoughDataError
-from nightwatt.core import FloatArray
+from nightwatt.core import FloatArray, are_daily
 from nightwatt.savings._baseline import Baseline, Model, fit_baseline
 from nightwatt.savings._events import Reporting
 from nightwatt.savings._hours import BASELINE_DAYS, FULL_YEAR_DAYS
+from nightwatt.savings._period_meter import PeriodMeter
 
 _MAX_FILLED_HOURS = 24
 """From each side of a gap in the typical year. It covers a 29 February that the year lacks."""
@@ -28,6 +29,9 @@ def normalised_saving(
             f"it needs {FULL_YEAR_DAYS} reporting days, and a part year is never scaled up"
         )
     year = meter.between(meter.timeline.last - timedelta(BASELINE_DAYS - 1), meter.timeline.last)
+    if isinstance(meter, PeriodMeter) and are_daily(typical_c):
+        # A daily mean holds for each hour of its day.
+        typical_c = pd.concat([typical_c.shift(hour, "h") for hour in range(24)])
     # Matched in UTC, because the clocks change on other dates in the years that the weather is from.
     times, hours = pd.DatetimeIndex(typical_c.index).tz_convert("UTC"), year.timeline.hours.tz_convert("UTC")
     by_hour = typical_c.groupby([times.month, times.day, times.hour]).mean()

@@ -6,12 +6,15 @@ from datetime import timedelta
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from nightwatt.core import BoolArray, FloatArray, Meter
 from nightwatt.savings._comparison import Comparison, comparison_group
 from nightwatt.savings._events import Reporting
+from nightwatt.savings._fitted import Fitted
 from nightwatt.savings._hours import BASELINE_DAYS, USABLE_DAY_HOURS, Hours, usable_hours
 from nightwatt.savings._peers import MIN_PEERS, Peers, compare_peers, daily_models, daily_use
+from nightwatt.savings._period_meter import PeriodMeter
 from nightwatt.savings._reviewed import Reviewed
 
 CONFIDENCE = 0.9
@@ -53,11 +56,19 @@ class Uncertainty:
 
 
 def estimate_uncertainty(reviewed: Reviewed, peer_rows: pd.DataFrame | None, cvrmse: float) -> Uncertainty:
-    fitted = reviewed.fitted
     uncertainty = calibrate(*subject_and_peers(reviewed, pd.DataFrame() if peer_rows is None else peer_rows))
-    rho = lag_one_autocorrelation(fitted.before.kwh - fitted.baseline.held_out_kwh)
-    by_guideline = guideline_14(cvrmse, int(fitted.hours.usable.sum()), int(fitted.period.counted.sum()), rho)
-    return replace(uncertainty, guideline14_half_width=by_guideline)
+    return replace(uncertainty, guideline14_half_width=_by_guideline(reviewed.fitted, cvrmse))
+
+
+def _by_guideline(fitted: Fitted, cvrmse: float) -> float:
+    """Its points are the readings: hours, days or bills."""
+    before, period, model = fitted.before, fitted.period, fitted.baseline.change_points
+    residuals, t = before.kwh - fitted.baseline.held_out_kwh, _T_90
+    n, m = fitted.hours.readings(before), Hours(period.counted, {}).readings(period.meter)
+    if isinstance(before, PeriodMeter) and model:
+        residuals = residuals[before.first_hours]
+        t = float(stdtrit(max(n - model.n_parameters, 1), (1 + CONFIDENCE) / 2))
+    return guideline_14(cvrmse, n, m, lag_one_autocorrelation(residuals), t)
 
 
 def calibrate(subject: Subject, peers: Peers) -> Uncertainty:
@@ -108,9 +119,13 @@ def detectable_fraction(meter: Meter, before: Meter, hours: Hours, peer_rows: pd
     if meter.timeline.first < first:
         earlier = meter.between(two_years.first, first - timedelta(1))
         rows.append(_usable_days(earlier, earlier.kwh, usable_hours(earlier).usable))
-    drift = daily_models(pd.concat(rows), two_years)[before.meter_id].drift(in_baseline, ~in_baseline)
+    model = daily_models(pd.concat(rows), two_years)[before.meter_id]
+    drift = model.drift(in_baseline, ~in_baseline)
     so_far = in_baseline & two_years.days_between(first, meter.timeline.last)
-    peers = compare_peers(pd.DataFrame() if peer_rows is None else peer_rows, two_years, ~in_baseline, so_far)
+    peer_rows = pd.DataFrame() if peer_rows is None else peer_rows
+    peers = compare_peers(
+        peer_rows, two_years, ~in_baseline, so_far, not isinstance(before, PeriodMeter), model.bill
+    )
     return -math.expm1(-min(half_width(drift, peers)[0], _MAX_LOG_WIDTH))
 
 
@@ -129,7 +144,8 @@ def subject_and_peers(reviewed: Reviewed, peer_rows: pd.DataFrame) -> tuple[Subj
     subject = Subject(
         model.drift(in_baseline, reported), model.traits(in_baseline), _adjustment_doubt(reviewed)
     )
-    return subject, compare_peers(peer_rows, both_periods, in_baseline, reported, fitted.model != "towt")
+    levelled = fitted.model != "towt" and not isinstance(before, PeriodMeter)
+    return subject, compare_peers(peer_rows, both_periods, in_baseline, reported, levelled, model.bill)
 
 
 def _usable_days(meter: Meter, kwh: FloatArray, usable: BoolArray) -> pd.DataFrame:

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from nightwatt.core import counted
+from nightwatt.core import Meter, counted
 from nightwatt.savings._adjustment import Adjustment
 from nightwatt.savings._baseline_events import BaselineEvent
-from nightwatt.savings._hours import FULL_YEAR_DAYS, Hours
+from nightwatt.savings._hours import FULL_YEAR_BILLS, FULL_YEAR_DAYS, Hours
+from nightwatt.savings._period_meter import Resolution, resolution_of
 
-_MAX_CVRMSE = 0.25
-"""A baseline whose hourly error reaches this share of the mean load is a poor fit."""
+_MAX_CVRMSE: dict[Resolution, float] = {"hourly": 0.25, "daily": 0.25, "billing": 0.15}
+"""A baseline whose error reaches this share of the mean load is a poor fit. ASHRAE Guideline 14 has 25% for
+a whole building's baseline, and 15% for a model that is calibrated on monthly data."""
 _MAX_NMBE = 0.05
 """A baseline whose mean error reaches this share of the mean load is biased."""
 _MAX_OUTSIDE_SHARE = 0.1
@@ -26,8 +28,8 @@ _LARGE_BASELINE_IMPACT = 0.02
 no yardstick for it, since the event itself widens the interval."""
 
 
-def no_baseline(hours: Hours, days: int, start: date, last_reading: date) -> str:
-    verdict = _shortfall(hours, days)
+def no_baseline(before: Meter, hours: Hours, start: date, last_reading: date) -> str:
+    verdict = _shortfall(before, hours)
     if start > last_reading + timedelta(1):
         verdict += f"; the works start on {start}, and the readings end on {last_reading}"
     return verdict
@@ -37,32 +39,39 @@ def no_reporting_day(end: date) -> str:
     return f"no reporting day yet: the works end on {end}"
 
 
+def no_reporting_bill(end: date) -> str:
+    return f"no reporting day yet: the works end on {end}, within the latest bill"
+
+
 def without_saving(reason: str, baseline_verdict: str, event_cautions: Sequence[str]) -> str:
     """Why there is no saving yet, and whether the baseline could bear one."""
     cautions = [] if baseline_verdict.startswith("good") else [baseline_verdict]
     return "; ".join([reason, *([*cautions, *event_cautions] or ["the baseline is good"])])
 
 
-def no_reporting_hour(hours: Hours) -> str:
-    return f"insufficient data: no usable reporting hour ({hours.lacks()})"
+def no_reporting_hour(meter: Meter, hours: Hours) -> str:
+    return f"insufficient data: no usable reporting {_unit(resolution_of(meter))} ({hours.lacks()})"
 
 
-def fit_verdict(hours: Hours, days: int, statistics: Mapping[str, float], outside_share: float) -> str:
+def fit_verdict(before: Meter, hours: Hours, statistics: Mapping[str, float], outside_share: float) -> str:
     cvrmse, nmbe = statistics["cvrmse"], statistics["nmbe"]
+    resolution = resolution_of(before)
+    max_cvrmse = _MAX_CVRMSE[resolution]
     cautions = []
-    if days < FULL_YEAR_DAYS:
-        cautions.append(_shortfall(hours, days))
+    if shortfall := _shortfall(before, hours):
+        cautions.append(shortfall)
     if hours.doubt:
         cautions.append(hours.doubt)
-    if cvrmse >= _MAX_CVRMSE:
-        cautions.append(f"poor fit: CV(RMSE) is {cvrmse:.0%}, and should be under {_MAX_CVRMSE:.0%}")
+    if cvrmse >= max_cvrmse:
+        cautions.append(f"poor fit: CV(RMSE) is {cvrmse:.0%}, and should be under {max_cvrmse:.0%}")
     if abs(nmbe) >= _MAX_NMBE:
         cautions.append(f"biased: NMBE is {nmbe:+.1%}, and should be within {_MAX_NMBE:.0%}")
     if outside_share > _MAX_OUTSIDE_SHARE:
         cautions.append(
-            f"extrapolated: {outside_share:.0%} of reporting hours are outside the baseline's temperatures"
+            f"extrapolated: {outside_share:.0%} of reporting {_unit(resolution)}s are outside "
+            "the baseline's temperatures"
         )
-    good = f"good: enough data, CV(RMSE) under {_MAX_CVRMSE:.0%} and NMBE within {_MAX_NMBE:.0%}"
+    good = f"good: enough data, CV(RMSE) under {max_cvrmse:.0%} and NMBE within {_MAX_NMBE:.0%}"
     return "; ".join(cautions) or good
 
 
@@ -99,7 +108,8 @@ def saving_verdict(
     if (days := summary["hours"] / 24) < _MIN_REPORTING_DAYS:
         cautions.append(f"too early to tell: it rests on {counted(round(days), 'reporting day')}")
     if (counted_share := hours.usable.mean()) < _MIN_COUNTED_SHARE:
-        cautions.append(f"{1 - counted_share:.0%} of reporting hours are left out ({hours.lacks()})")
+        unit = _unit(summary["resolution"])
+        cautions.append(f"{1 - counted_share:.0%} of reporting {unit}s are left out ({hours.lacks()})")
     provisional = summary["provisional_fraction"]
     if provisional < summary["low_fraction"] or provisional > summary["high_fraction"]:
         cautions.append(
@@ -108,8 +118,17 @@ def saving_verdict(
     return "; ".join(cautions) or "good"
 
 
-def _shortfall(hours: Hours, days: int) -> str:
-    return (
-        f"insufficient data: the baseline has {days} usable days of the {FULL_YEAR_DAYS} needed "
-        f"({hours.lacks()})"
-    )
+def _unit(resolution: Resolution) -> str:
+    return "hour" if resolution == "hourly" else "day"
+
+
+def _shortfall(before: Meter, hours: Hours) -> str:
+    """Empty where the baseline has enough data."""
+    if (days := hours.days(before)) < FULL_YEAR_DAYS:
+        return (
+            f"insufficient data: the baseline has {days} usable days of the {FULL_YEAR_DAYS} needed "
+            f"({hours.lacks()})"
+        )
+    if (bills := hours.readings(before)) < FULL_YEAR_BILLS:
+        return f"insufficient data: the baseline has {counted(bills, 'bill')} of the {FULL_YEAR_BILLS} needed"
+    return ""
