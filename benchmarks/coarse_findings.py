@@ -74,13 +74,18 @@ def trial(meter, random):
     return result
 
 
+def _is_whole(meter):
+    first = date(2019, 1, 1) if meter.fuel == "gas" else meter.timeline.first
+    return (~np.isnan(meter.between(first, meter.timeline.last).kwh)).mean() >= _MIN_COMPLETE_SHARE
+
+
 def report(sites):
     header(
         *("Meters", "As", "Count", "Untouched: fault", "Unusual", "Wastes a meter-year"),
         *("Found: a zero", "Catch-up", "Stuck", "One period +50%", "Lasting +30%", "Its yearly kWh / true"),
     )
     for name, meters in sites.items():
-        whole = [meter for meter in meters if (~np.isnan(meter.kwh[-8760:])).mean() >= _MIN_COMPLETE_SHARE]
+        whole = [meter for meter in meters if _is_whole(meter)]
         for resolution, (shortest, longest) in {"days": (1, 1), "bills": (28, 33)}.items():
             random = np.random.default_rng(0)
             coarse = [summed(meter, random.integers(shortest, longest + 1, 730)) for meter in whole]

@@ -46,11 +46,13 @@ def test_the_demo_finds_what_it_planted(beside_demo):
     root = beside_demo / "nightwatt-demo"
     planted = pd.read_csv(root / "planted.csv")
     labels = table(root, "meter_days").set_index(["meter_id", "date"]).label
+    labels = pd.concat([labels, table(root, "meter_periods").set_index(["meter_id", "date"]).label])
     for row in planted[planted.what.str.startswith("fault") & planted.end.notna()].itertuples():
         assert labels[row.meter_id, date.fromisoformat(row.end)] == "fault", row
-    assert (labels == "fault").sum() < 30
+    assert (labels == "fault").sum() < 35
     savings = table(root, "savings").provisional_fraction
-    assert savings.tolist() == pytest.approx([0.15, 0.10, 0.20], abs=0.01)
+    assert savings[:3].tolist() == pytest.approx([0.15, 0.10, 0.20], abs=0.01)
+    assert savings[3:].tolist() == pytest.approx([0.18], abs=0.02)
     assert set(table(root, "findings").query("state in ('new', 'continuing')").meter_id) == {
         "Beech office",
         "Lime office",
@@ -59,6 +61,7 @@ def test_the_demo_finds_what_it_planted(beside_demo):
         "Walnut office",
         "Rowan office",
         "Olive school",
+        "Quince sports",
     }
 
 

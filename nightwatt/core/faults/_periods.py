@@ -24,6 +24,8 @@ _RUNNING_SHARE = 0.85
 """Of like periods, that must have used something for a zero to be out of habit."""
 _HEATING_C, _COOLING_C = 9, 20
 """Mean temperatures beyond which a heating or a cooling fuel is expected to run."""
+_MILD_C = 12
+"""A heating fuel that also runs in warmer weather, as for hot water, is expected to run up to this."""
 _IN_SEASON_SHARE, _MAX_OFF_IN_SEASON_DAYS = 0.6, 45
 """Such a fuel's zeros are a fault if this share of them is in season, or more than so many days."""
 _BUSY_QUANTILE, _HEAVY_SHARE = 0.9, 0.6
@@ -111,8 +113,14 @@ def _wrong_zeros(reads: _Reads, start: int, end: int, others: BoolArray, fuel: s
         return np.asarray(usually_runs & (usually_runs.mean() > 1 - _IN_SEASON_SHARE))
     temp_c, days = reads.temp_c[start:end], reads.days[start:end]
     busy_kwh = np.quantile(reads.daily_kwh[others], _BUSY_QUANTILE)
-    heavy = np.array([np.median(like) > _HEAVY_SHARE * busy_kwh for like in likes])
+    heavy = np.array([len(like) > 0 and np.median(like) > _HEAVY_SHARE * busy_kwh for like in likes])
     by_weather = temp_c >= _COOLING_C if fuel == "chilledwater" else temp_c <= _HEATING_C
+    if fuel != "chilledwater":
+        warmer = others & (reads.temp_c > _MILD_C)
+        runs_when_warmer = (
+            warmer.sum() >= _MIN_LIKE_PERIODS and (reads.kwh[warmer] != 0).mean() >= _RUNNING_SHARE
+        )
+        by_weather |= runs_when_warmer & (temp_c <= _MILD_C)
     in_season = np.where(np.isnan(temp_c), heavy, by_weather)
     season_days = days[in_season].sum()
     outage = season_days > min(_IN_SEASON_SHARE * days.sum(), _MAX_OFF_IN_SEASON_DAYS)

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from nightwatt.core._arguments import ELECTRICITY
-from nightwatt.core._arrays import MAD_TO_SD, BoolArray, FloatArray, IntArray, median
+from nightwatt.core._arrays import MAD_TO_SD, BoolArray, FloatArray, IntArray, median, runs
 from nightwatt.core._period_outlook import Model, Outlook
 from nightwatt.core.rises._evidence import WARM_C
 from nightwatt.core.rises._rise import Rise
@@ -20,6 +20,8 @@ _CLEAR_SHARE = 0.5
 """Of the least rise: what must be left once the bills before, or the year before, have had their part."""
 _BACK_SHARE, _BACK_RISE_SHARE = 0.5, 0.3
 """The use is back when it is under the first share of the least rise, or the second of the rise itself."""
+_BACK_DAYS, _MIN_OPEN_SHARE = 14, 0.85
+"""Bills of so many days show that it is back, each with this share of its days outside the year's end."""
 _RATE_DAYS = 80
 """The latest bills that cover so many days give the rate."""
 _YEAR_DAYS = 365
@@ -97,9 +99,16 @@ def _follow(outlook: Outlook, step: _Step) -> tuple[IntArray, int | None]:
     excess_share = ((outlook.kwh - step.expected_kwh) / step.least_kwh)[step.bills]
     is_back = excess_share < max(_BACK_SHARE, _BACK_RISE_SHARE * float(median(excess_share[: step.n_proof])))
     is_back[: step.n_proof] = False
-    if not is_back.any():
-        return step.bills, None
-    return step.bills[: is_back.argmax()], int(step.bills[is_back.argmax()])
+    # Many buildings close at the year's end, which ends no rise.
+    days = outlook.meter.period_days
+    open_days = days.count * (1 - days.means(outlook.meter.timeline.year_end.astype(float)))
+    shown = ~(is_back & (open_days < _MIN_OPEN_SHARE * days.count)[step.bills])
+    bills, is_back = step.bills[shown], is_back[shown]
+    for start, end in zip(*runs(is_back), strict=True):
+        proven = np.flatnonzero(np.cumsum(days.count[bills[start:end]]) >= _BACK_DAYS)
+        if len(proven):
+            return bills[:start], int(bills[start + proven[0]])
+    return bills, None
 
 
 def _measure(outlook: Outlook, step: _Step, wasteful: IntArray, back: int | None) -> Rise:

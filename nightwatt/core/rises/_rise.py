@@ -112,7 +112,17 @@ def _yearly_kwh(step: Step, evidence: Evidence, day_kwh: FloatArray) -> float:
         latest = off_day[step.days[_LATEST]] == off
         rate_kwh = _rate(day_kwh[_LATEST][latest] if latest.any() else day_kwh)
         total += rate_kwh * float(weights @ (step.sign.applies & (off_day == off))[year])
-    return total
+    return total * _season_share(step, evidence, day_kwh)
+
+
+def _season_share(step: Step, evidence: Evidence, day_kwh: FloatArray) -> float:
+    """Daily totals do not tell a fixed rise in heating from a share of the use, so the lesser counts."""
+    if evidence.has_hours or not evidence.heats or step.sign.pattern == "warm_heating":
+        return 1
+    days, mean_kw = step.sign.days, evidence.kw.mean(axis=1)
+    earlier = days[(days < step.days[0]) & (days >= step.days[0] - YEAR_DAYS)]
+    before_kw = mean_kw[step.days[_LATEST]].mean() - _rate(day_kwh) / 24
+    return float(np.clip(mean_kw[earlier].mean() / before_kw, 0, 1)) if before_kw > 0 else 1
 
 
 def _season_weights(evidence: Evidence, year: slice) -> FloatArray:

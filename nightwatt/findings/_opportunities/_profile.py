@@ -120,17 +120,17 @@ def _period_pools(fuel: str, year: Year, resolution: Resolution) -> tuple[Routin
     heats = _named(fuel, _HEATING_WORDS)
     if fuel != ELECTRICITY and not heats:
         return "", []
-    pools = [summer_heating(year) if heats else None]
-    routine = "unknown"
-    if resolution == "daily":
-        weekend_share = ratio(
-            float(mean(year.kwh[year.timeline.weekend])), float(mean(year.kwh[year.working]))
-        )
-        routine = "weekdays" if weekend_share < _MAX_WEEKEND_SHARE else "every day"
-        holidays = holiday_use(year, np.where(heats & warm_days(year), np.nan, year.kwh))
+    summer = summer_heating(year) if heats else None
+    if resolution == "billing":
+        # A warm month has cool days, so one that uses more than another shows nothing.
+        return "unknown", [replace(summer, above_best_kwh=0.0)] if summer else []
+    weekend_kwh, working_kwh = (float(mean(year.kwh[days])) for days in (year.timeline.weekend, year.working))
+    routine = "weekdays" if weekend_kwh < _MAX_WEEKEND_SHARE * working_kwh else "every day"
+    holidays = holiday_use(year, np.where(heats & warm_days(year), np.nan, year.kwh))
+    if holidays and not heats:
         # Other meters' holidays are measured above a base load, which daily electricity does not show.
-        pools.append(replace(holidays, measure=np.nan) if holidays and not heats else holidays)
-    return routine, [pool for pool in pools if pool]
+        holidays = replace(holidays, measure=np.nan)
+    return routine, [pool for pool in (summer, holidays) if pool]
 
 
 def _pools(fuel: str, year: Year, kwh: DayMatrix) -> tuple[Routine | str, list[Pool]]:
