@@ -7,12 +7,23 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import FloatArray, Meter, Outlook, amount, counted, period_outlook, period_rises
+from nightwatt.core import (
+    ELECTRICITY,
+    FloatArray,
+    Meter,
+    Outlook,
+    amount,
+    counted,
+    period_outlook,
+    period_rises,
+)
 from nightwatt.discords._labels import FAULT_SCORE, TOP_SCORE, oddness_score, percent_over
 from nightwatt.discords._waste import waste_reason
 
 _LEAST_DAY_SHARE, _LEAST_BILL_SHARE = 0.25, 0.2
 """Of the use: the least departure of a day, and of a bill, that is unusual."""
+_LEAST_HEATING_DAY_SHARE = 0.4
+"""The same for a day of any fuel but electricity, which also follows the sun, the wind and the day before."""
 _DAY_SDS, _BILL_SDS = 4.0, 3.0
 """And in standard deviations of earlier errors."""
 _ERROR_QUANTILE, _QUANTILE_SDS = 0.8, 1.28
@@ -107,9 +118,10 @@ def _compare(outlook: Outlook) -> _Comparison:
     day_sd = (
         day_errors.rolling(_ERROR_DAYS, _MIN_ERROR_DAYS).quantile(_ERROR_QUANTILE).shift() / _QUANTILE_SDS
     )
+    least_day_share = _LEAST_DAY_SHARE if outlook.meter.fuel == ELECTRICITY else _LEAST_HEATING_DAY_SHARE
     limit = np.where(
         outlook.single_day,
-        np.maximum(_DAY_SDS * day_sd.reindex(range(len(error))).to_numpy(), _LEAST_DAY_SHARE),
+        np.maximum(_DAY_SDS * day_sd.reindex(range(len(error))).to_numpy(), least_day_share),
         np.maximum(_BILL_SDS * bill_sd, _LEAST_BILL_SHARE),
     )
     return _Comparison(expected_kwh, departure / limit)

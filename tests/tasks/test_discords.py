@@ -1,12 +1,13 @@
 from datetime import date
+from itertools import pairwise
 
-from tasks.discords import matrix_profiles, meter_labels
+from tasks.discords import matrix_profiles, meter_labels, period_labels
 from tasks.run.batches import plan_batches
 from tasks.run.years import keys_by_year
 from tasks.store.workspace import Workspace
 from tests.ingesting import ingest
 from tests.nightwatt.discords.test_patterns import nights_on
-from tests.portfolio import building, workspace
+from tests.portfolio import building, drop, workspace
 
 START, LAST = date(2022, 9, 5), date(2024, 2, 15)
 
@@ -31,3 +32,15 @@ def test_a_waste_marks_its_days_across_years_and_past_years_stay(tmp_path):
     review = f"meter_id,kind,since,decision,until,note\noffice,waste,{START},accepted,,\n"
     (root / "finding_reviews.csv").write_text(review)
     assert "waste" not in set(label(root, LAST)[1].kind)
+
+
+def test_a_bill_over_the_new_year_is_labelled_once_and_past_years_stay(tmp_path):
+    starts = [date(2022 + month // 12, month % 12 + 1, 15) for month in range(26)]
+    bills = [f"hall,{start},{end},{3000 + 7 * i}" for i, (start, end) in enumerate(pairwise(starts))]
+    root = workspace(tmp_path)
+    drop(root, "meters/bills.csv", "\n".join(["meter_id,start,end,kwh", *bills]))
+    ingest(root)
+    (earlier,), (batch,) = (plan_batches(Workspace(root), day) for day in (date(2024, 1, 20), LAST))
+    earlier_keys, keys = (list(period_labels.fn(night).keys.values()) for night in (earlier, batch))
+    assert [old == new for old, new in zip(earlier_keys, keys, strict=True)] == [True, True, False]
+    assert list(batch.store.read("meter_periods", keys)["first"]) == starts[:-1]

@@ -91,7 +91,18 @@ def _step(outlook: Outlook, model: Model, bills: IntArray) -> _Step | None:
             return None
     # A heating fuel's other season neither shows the rise nor ends it.
     shown = applies[bills] | (np.arange(len(bills)) < n_proof)
-    return _Step(bills[shown], n_proof, model.kwh + max(drift_kwh, 0), least_kwh, applies)
+    allowed_kwh = np.maximum(_seasons_kwh(outlook, model, first), max(drift_kwh, 0))
+    return _Step(bills[shown], n_proof, model.kwh + allowed_kwh, least_kwh, applies)
+
+
+def _seasons_kwh(outlook: Outlook, model: Model, first: int) -> FloatArray:
+    """For each period from ``first`` on, how far its dates ran above the model in the year before that."""
+    days = outlook.meter.period_days
+    start = int(days.first[first])
+    excess_kwh = days.spread(np.where(outlook.sound, outlook.kwh - model.kwh, np.nan))[:start]
+    year_kwh = np.append(np.full(_YEAR_DAYS, np.nan), excess_kwh)[-_YEAR_DAYS:]
+    repeated_kwh = year_kwh[(np.arange(len(days.period)) - start) % _YEAR_DAYS]
+    return np.nan_to_num(days.means(repeated_kwh)) * (days.first >= start)
 
 
 def _follow(outlook: Outlook, step: _Step) -> tuple[IntArray, int | None]:

@@ -12,6 +12,8 @@ from nightwatt.core import BoolArray, FloatArray, Meter, Timeline
 WEEKS = 52
 _MIN_SHARE_TO_FILL = 0.5
 """Of a month's working days, weekend days or holidays. With fewer, the others count as nothing."""
+_CLOCK_CHANGE_DAYS = 0.05
+"""A period within this of whole days covers just those. A manual read at another hour does not."""
 _MAX_BILLED_SHARE = 0.25
 """Of the year. With more in bills, single days are not compared."""
 Resolution = Literal["hourly", "daily", "billing"]
@@ -77,7 +79,9 @@ def year_of_periods(meter: Meter, left_out: Collection[date]) -> tuple[Year, Res
     periods, days = meter.periods, meter.period_days
     sound = ~periods.estimated & (meter.period_faults == "")
     in_period = days.period >= 0
-    spread_kwh = days.spread(np.where(sound, periods.kwh / days.count.clip(1), np.nan))
+    whole_days = np.abs(periods.days - days.count) <= _CLOCK_CHANGE_DAYS
+    daily_kwh = periods.kwh / np.where(whole_days, days.count.clip(1), periods.days)
+    spread_kwh = days.spread(np.where(sound, daily_kwh, np.nan))
     kwh = np.where(in_period, spread_kwh, _hourly_totals(meter))
     temp_c = np.where(in_period, days.spread(days.means(meter.mean_temp_c)), meter.mean_temp_c)
     stop = int(np.flatnonzero(~np.isnan(kwh)).max(initial=0)) + 1
