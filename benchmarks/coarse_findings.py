@@ -107,6 +107,13 @@ def report(sites):
 
 
 if __name__ == "__main__":
-    data = datasets.parser(__doc__).parse_args().data
+    parser = datasets.parser(__doc__)
+    parser.add_argument("--every", type=int, default=1, help="take one meter in so many")
+    arguments = parser.parse_args()
     names = {"Electricity": "cambridge", "Gas": "cambridge_gas"}
-    report({fuel: datasets.site(data, name, 2018, 2019) for fuel, name in names.items()})
+    report(
+        {
+            fuel: datasets.site(arguments.data, name, 2018, 2019)[:: arguments.every]
+            for fuel, name in names.items()
+        }
+    )

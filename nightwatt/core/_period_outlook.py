@@ -1,6 +1,7 @@
 """What each daily reading or bill should have been, going by the earlier ones and the weather."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,15 +51,18 @@ class Outlook:
     sound: BoolArray
     """Actual reads without a fault."""
     single_day: BoolArray
-    models: list[Model | None]
-    """The latest that saw neither the period nor any after it; None where that cannot judge it."""
+
+    @cached_property
+    def models(self) -> list[Model | None]:
+        """The latest that saw neither the period nor any after it; None where that cannot judge it."""
+        return _models(self)
 
     def recent(self, index: int) -> IntArray:
         """The latest sound periods of the same kind before one: working days, days off, or bills."""
         alike = self.sound[:index] & (self.single_day[:index] == self.single_day[index])
         if not self.single_day[index]:
             return np.flatnonzero(alike)[-_RECENT_BILLS:]
-        off_day = self.meter.timeline.off_day[self.meter.period_days.first[: index + 1].clip(max=self._last)]
+        off_day = self.meter.timeline.off_day.take(self.meter.period_days.first[: index + 1], mode="clip")
         return np.flatnonzero(alike & (off_day[:-1] == off_day[-1]))[-_RECENT_DAYS:]
 
     def drift_kwh(self, model: Model, index: int) -> float:
@@ -74,18 +78,18 @@ class Outlook:
         excess_kwh = (self.kwh - model.kwh)[self.sound & (days.stop > first) & (days.first < stop)]
         return np.asarray(excess_kwh[~np.isnan(excess_kwh)])
 
-    @property
-    def _last(self) -> int:
-        return self.meter.timeline.n_days - 1
-
 
 def period_outlook(meter: Meter) -> Outlook:
-    """Models are fitted again as the history grows, on days that do not depend on what comes later."""
     periods, days = meter.periods, meter.period_days
     sound = ~periods.estimated & (meter.period_faults == "") & (days.count > 0)
-    weathered = _with_weather(meter)
-    temp_c, single_day = days.means(weathered.mean_temp_c), days.count == 1
-    usable = sound & ~np.isnan(temp_c)
+    return Outlook(meter, periods.kwh / periods.days, sound, days.count == 1)
+
+
+def _models(outlook: Outlook) -> list[Model | None]:
+    """They are fitted again as the history grows, on days that do not depend on what comes later."""
+    weathered, days, single_day = _with_weather(outlook.meter), outlook.meter.period_days, outlook.single_day
+    temp_c = days.means(weathered.mean_temp_c)
+    usable = outlook.sound & ~np.isnan(temp_c)
     models: list[Model | None] = []
     model, learned, refit_day = None, usable, 0.0
     for index, first in enumerate(days.first.tolist()):
@@ -99,7 +103,7 @@ def period_outlook(meter: Meter) -> Outlook:
         if known and not single_day[index]:
             known = temp_c[learned].min() - _UNSEEN_C <= temp_c[index] <= temp_c[learned].max() + _UNSEEN_C
         models.append(model if known else None)
-    return Outlook(meter, periods.kwh / periods.days, sound, single_day, models)
+    return models
 
 
 def _with_weather(meter: Meter) -> Meter:
