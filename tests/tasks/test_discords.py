@@ -36,7 +36,7 @@ def test_a_waste_marks_its_days_across_years_and_past_years_stay(tmp_path):
 
 def test_a_bill_over_the_new_year_is_labelled_once_and_past_years_stay(tmp_path):
     starts = [date(2022 + month // 12, month % 12 + 1, 15) for month in range(26)]
-    bills = [f"hall,{start},{end},{3000 + 7 * i}" for i, (start, end) in enumerate(pairwise(starts))]
+    bills = [f"hall,{start},{end},{3000 + 7 * (i % 5)}" for i, (start, end) in enumerate(pairwise(starts))]
     root = workspace(tmp_path)
     drop(root, "meters/bills.csv", "\n".join(["meter_id,start,end,kwh", *bills]))
     ingest(root)

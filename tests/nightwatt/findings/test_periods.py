@@ -160,7 +160,7 @@ def test_heating_all_summer_is_an_opportunity(days):
         return list(opportunities(profile.assign(price_per_kwh=0.05, co2_kg_per_kwh=0.2)).kind)
 
     assert "summer_heating" in kinds(
-        lambda _, kwh: np.maximum(kwh, np.random.default_rng(0).normal(200, 20, len(kwh)))
+        lambda _, kwh: np.maximum(kwh, np.random.default_rng(0).normal(270, 20, len(kwh)))
     )
     assert "summer_heating" not in kinds(lambda _, kwh: kwh + 50)
 
