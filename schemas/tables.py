@@ -115,12 +115,13 @@ TABLES = {
         "savings",
         "meter_id project_id",
         "meter_id:text model:text cvrmse nmbe r2 verdict:text days:int lightgbm_weight lightgbm_cvrmse "
-        "towt_cvrmse outside_temperature_fraction project_id:text",
+        "towt_cvrmse outside_temperature_fraction project_id:text heating_balance_c cooling_balance_c",
     ),
     "counterfactuals": _table(
         "savings",
         "meter_id timestamp",
-        "meter_id:text timestamp:time observed_kwh baseline_kwh adjusted_kwh event:text project_id:text",
+        "meter_id:text timestamp:time observed_kwh baseline_kwh adjusted_kwh event:text project_id:text "
+        "end:time",
         key="meter_id project_id timestamp",
     ),
     "nre_events": _table(
@@ -138,7 +139,7 @@ TABLES = {
         "guideline14_half_width peers:int hours:int missing_hours:int fault_hours:int weather_hours:int "
         "variable_hours:int project_id:text reporting_end:date project_cost payback_years "
         "peer_adjusted_fraction peer_adjusted_low_fraction peer_adjusted_high_fraction peer_note:text "
-        "detectable_fraction",
+        "detectable_fraction resolution:text",
         key="meter_id project_id",
     ),
     "monthly_savings": _table(
@@ -160,6 +161,7 @@ TABLES = {
         "site_id:text fuel:text meter_id:text project_id:text peer_id:text",
         open_ended=True,
     ),
+    "project_signatures": _table(None, "", "series:text temp_c daily_kwh"),
     "workbooks": _table(None, "meter_id", "meter_id:text xlsx:bytes"),
     "training_rows": _table(None, "meter_id", "meter_id:text", open_ended=True),
     "models": _table(None, "", "model:text"),

@@ -106,15 +106,15 @@ def site_page(batch: Batch, profile_keys: list[str]) -> None:
 @stage_task("project page {title}")
 def project_page(workspace: Workspace, as_of: date, name: str, title: str, review_form: str) -> None:
     keys = [project_keys(workspace.store.manifest())[name]]
-    saving, fit, hours, events = (
-        workspace.store.read(t, keys) for t in ("savings", "baselines", "counterfactuals", "nre_events")
-    )
+    names = ("savings", "baselines", "counterfactuals", "nre_events", "project_signatures")
+    saving, fit, counted_rows, events, signature = (workspace.store.read(table, keys) for table in names)
     html = report.project_page(
         records(saving)[0],
         records(fit)[0],
-        hours,
+        counted_rows,
         events,
         workspace.meter_zone(saving["meter_id"][0]),
+        signature,
         name=name,
         title=title,
         root="../",

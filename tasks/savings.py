@@ -2,7 +2,7 @@
 
 import tempfile
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -10,11 +10,19 @@ import numpy as np
 import pandas as pd
 
 from nightwatt import InputError
-from nightwatt.core import Meter, amount, counted, slug
+from nightwatt.core import HOUR_S, Meter, amount, counted, slug
 from nightwatt.findings import events_to_review
 from nightwatt.readers import scan_weather, squeezed
 from nightwatt.report import Line, line_chart
-from nightwatt.savings import Savings, daily_use, portfolio_totals, project_savings, valued, write_workbook
+from nightwatt.savings import (
+    Savings,
+    first_baseline_day,
+    peer_use,
+    portfolio_totals,
+    project_savings,
+    valued,
+    write_workbook,
+)
 from schemas.lists import Project
 from tasks.run.batches import Batch
 from tasks.run.declare import stage_task
@@ -30,6 +38,8 @@ from tasks.tracking.tracker import Log
 WORKBOOKS = "reports/workbooks"
 _STOPPED_DAYS = 30
 """A meter that is further behind is not merely late, and its saving says so."""
+_RECENT_PERIODS = 3
+"""A meter that is read by periods is behind only after the longest of its last so many."""
 _LISTED_PROJECTS, _LOGGED_PROJECTS = 5, 100
 """How many the run's summary names, and how many get a metric of their own in MLflow."""
 
@@ -42,7 +52,7 @@ def peer_days(batch: Batch, label_keys: list[str]) -> Written:
     def compute() -> Result:
         faulty = batch.faulty_days(label_keys)
         frames = [
-            daily_use(meter, pd.Index(meter.timeline.dates).isin(faulty[meter.meter_id])).assign(
+            peer_use(meter, pd.Index(meter.timeline.dates).isin(faulty[meter.meter_id])).assign(
                 fuel=meter.fuel
             )
             for meter in meters
@@ -96,13 +106,19 @@ def _estimated(job: Job, meter: Meter, peer_rows: pd.DataFrame, typical_c: pd.Se
     project, site, settings = job.project, job.batch.site, job.batch.settings.savings
     due = min(project.reporting_end or date.max, meter.timeline.last)
     meter = _with_variables(_without_late_tail(meter), project)
-    if meter.timeline.last > due:
+    read_until = meter.timeline.last
+    overdue = (due - read_until).days > _STOPPED_DAYS + _days_between_reads(meter)
+    if read_until > due:
         meter = meter.between(min(meter.timeline.first, due), due)
+    reviews = job.reviews
+    if job.follows_another:
+        first_day = first_baseline_day(meter, project.start, project.end)
+        reviews = [review for review in reviews if (review.end or review.start) >= first_day]
     savings = project_savings(
         meter,
         project.start,
         project.end,
-        job.reviews,
+        reviews,
         peer_rows,
         typical_c,
         settings.model,
@@ -113,19 +129,36 @@ def _estimated(job: Job, meter: Meter, peer_rows: pd.DataFrame, typical_c: pd.Se
     )
     summary = savings.summary | {"site_id": meter.site_id, "fuel": meter.fuel}
     summary |= {"project_id": project.project_id, "reporting_end": project.reporting_end}
-    if (due - meter.timeline.last).days > _STOPPED_DAYS:
+    if overdue:
         cautions = [summary["verdict"]] if summary["verdict"] != "good" else []
-        summary["verdict"] = "; ".join([*cautions, f"out of date: the readings end on {meter.timeline.last}"])
+        summary["verdict"] = "; ".join([*cautions, f"out of date: the readings end on {read_until}"])
     return replace(savings, summary=summary)
 
 
 def _without_late_tail(meter: Meter) -> Meter:
     """Up to the last day whose end the readings have reached. Later hours are not missing, but to come."""
     timeline, known_hours = meter.timeline, np.flatnonzero(~np.isnan(meter.kwh))
+    if (end_s := _end_of_closing_period(meter)) is not None:
+        last_hour = (end_s - 1 - timeline.seconds[0]) // HOUR_S
+        return meter.between(timeline.first, timeline.dates[timeline.day[last_hour]])
     if not len(known_hours) or known_hours[-1] == len(meter.kwh) - 1:
         return meter
     first_open_day = int(timeline.day[known_hours[-1] + 1])
     return meter.between(timeline.first, timeline.dates[max(first_open_day - 1, 0)])
+
+
+def _end_of_closing_period(meter: Meter) -> int | None:
+    """Of the last actual period, unless hours follow it."""
+    ends_s = meter.periods.end_s[~meter.periods.estimated]
+    if not len(ends_s) or (meter.timeline.seconds[~np.isnan(meter.kwh)] >= ends_s[-1]).any():
+        return None
+    return int(ends_s[-1])
+
+
+def _days_between_reads(meter: Meter) -> float:
+    if _end_of_closing_period(meter) is None:
+        return 0
+    return float(meter.periods.days[-_RECENT_PERIODS:].max())
 
 
 def _with_variables(meter: Meter, project: Project) -> Meter:
@@ -158,13 +191,24 @@ def _tables(job: Job, savings: Savings) -> dict[str, pd.DataFrame]:
         "savings": pd.DataFrame([savings.summary]),
         "baselines": pd.DataFrame([savings.fit]),
         "nre_events": savings.events.assign(rank=range(1, len(savings.events) + 1)),
-        "counterfactuals": savings.hourly.query("left_out == ''") if len(savings.hourly) else savings.hourly,
+        "counterfactuals": _counterfactuals(savings),
+        "project_signatures": savings.signature,
         "monthly_savings": savings.monthly,
         "project_peers": savings.peers.assign(site_id=batch.site.site_id, fuel=fuel),
         "workbooks": pd.DataFrame({"xlsx": [workbook]}),
     }
     owner = {"meter_id": project.meter_id, "project_id": project.project_id}
     return {name: table.assign(**owner) for name, table in tables.items()}
+
+
+def _counterfactuals(savings: Savings) -> pd.DataFrame:
+    """A row for each counted hour, day or bill."""
+    if len(savings.periods):
+        return savings.periods.query("left_out == ''").rename(columns={"start": "timestamp"})
+    if savings.hourly.empty:
+        return savings.hourly
+    hours = savings.hourly.query("left_out == ''")
+    return hours.assign(end=hours["timestamp"] + timedelta(hours=1))
 
 
 @stage_task("total the savings")

@@ -3,12 +3,17 @@
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from nightwatt.report._figures import Figure, band, figure, line, texts
+from nightwatt.report._figures import Figure, band, figure, line, markers, numbers, texts
 from nightwatt.report._html import BLUE, GREEN, GREY, render
 
 _SHADES = {"confirmed": "rgba(0,158,115,0.16)", "candidate": "rgba(230,159,0,0.25)"}
+_FIT_COLOUR = "#1f2933"
+_MOST_LARGE_POINTS = 60
+"""More than a year of weekly reads would hide each other."""
+_ENERGIES = ["observed_kwh", "baseline_kwh", "adjusted_kwh"]
 _ROUNDING_KWH = 1e-9
 """A smaller difference between two daily sums is no adjustment."""
 
@@ -16,22 +21,69 @@ _ROUNDING_KWH = 1e-9
 def project_page(
     saving: dict[str, Any],
     fit: dict[str, Any],
-    hours: pd.DataFrame,
+    counterfactuals: pd.DataFrame,
     events: pd.DataFrame,
     timezone: str,
+    signature: pd.DataFrame | None = None,
     **context: Any,
 ) -> str:
     charts: dict[str, Figure] = {}
-    if len(hours):
-        clock_times = hours["timestamp"].dt.tz_convert(timezone).dt.tz_localize(None)
-        hourly = hours.set_index(clock_times)[["observed_kwh", "baseline_kwh", "adjusted_kwh"]]
-        daily = hourly.resample("D").sum(min_count=1)
+    # A saving that an earlier version stored has no resolution.
+    resolution = saving["resolution"] if saving.get("resolution") in ("daily", "billing") else "hourly"
+    if signature is not None and len(signature):
+        charts["signature"] = _signature_chart(signature)
+    if len(counterfactuals):
+        clock_times = counterfactuals["timestamp"].dt.tz_convert(timezone).dt.tz_localize(None)
+        rows = counterfactuals.set_index(clock_times)
+        daily = (
+            (rows[_ENERGIES] if resolution == "hourly" else _over_days(rows)).resample("D").sum(min_count=1)
+        )
         dates = texts(pd.DatetimeIndex(daily.index).date)
         charts["daily"] = _daily_chart(daily, dates, events)
         if pd.notna(saving["low_fraction"]):
             charts["cumulative"] = _cumulative_chart(daily, dates, saving)
     return render(
-        "project.html", saving=saving, fit=fit, charts=charts, events=events.to_dict("records"), **context
+        "project.html",
+        saving=saving,
+        fit=fit,
+        charts=charts,
+        resolution=resolution,
+        events=events.to_dict("records"),
+        **context,
+    )
+
+
+def _over_days(periods: pd.DataFrame) -> pd.DataFrame:
+    """Each period's energies in equal parts, on the days from the midnight nearest its start."""
+    n_days = ((periods["end"] - periods["timestamp"]) / timedelta(1)).round().clip(lower=1).to_numpy(int)
+    days = periods[_ENERGIES].div(n_days, axis=0).iloc[np.repeat(np.arange(len(periods)), n_days)]
+    into_period = pd.to_timedelta(np.concatenate([np.arange(count) for count in n_days]), unit="D")
+    return days.set_axis(pd.DatetimeIndex(days.index).round("D") + into_period)
+
+
+def _signature_chart(signature: pd.DataFrame) -> Figure:
+    series = {
+        name: (numbers(rows["temp_c"]), rows["daily_kwh"]) for name, rows in signature.groupby("series")
+    }
+    traces = [
+        markers(label, *series[name], colour, symbol)
+        for name, label, colour, symbol in (
+            ("baseline", "before the works", GREY, "circle-open"),
+            ("reporting", "after the works", BLUE, "circle"),
+        )
+        if name in series
+    ]
+    if len(series["baseline"][0]) > _MOST_LARGE_POINTS:
+        for trace in traces:
+            trace["marker"] |= {"size": 5, "opacity": 0.7}
+    if "fit, days off" in series:
+        traces.append(line("fit, working days", *series["fit"], _FIT_COLOUR))
+        traces.append(line("fit, days off", *series["fit, days off"], _FIT_COLOUR, dash="dash"))
+    else:
+        traces.append(line("fit", *series["fit"], _FIT_COLOUR))
+    temperature_axis = {"title": {"text": "mean outdoor temperature, °C"}, "zeroline": False}
+    return figure(
+        traces, "kWh a day", 380, xaxis=temperature_axis, yaxis={"rangemode": "tozero"}, hovermode="closest"
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from nightwatt.savings._money import YEAR_HOURS, is_full_year, years_counted
-from nightwatt.savings._result import Savings
+from nightwatt.savings._result import Savings, baseline_rows, reporting_rows, reporting_sheet
 from nightwatt.savings._uncertainty import CONFIDENCE
 
 
@@ -19,9 +19,9 @@ Checks = dict[str, Check]
 
 
 def checks_of(savings: Savings) -> Checks:
-    summary = savings.summary
+    summary, sheet, rows = savings.summary, reporting_sheet(savings), reporting_rows(savings)
     checks = {
-        name: Check(_counted_sum("Hourly", savings.hourly, name), summary[name])
+        name: Check(_counted_sum(sheet, rows, name), summary[name])
         for name in ("baseline_kwh", "observed_kwh", "adjusted_kwh")
     }
     for name, use in (("raw_fraction", "observed_kwh"), ("adjusted_fraction", "adjusted_kwh")):
@@ -31,9 +31,7 @@ def checks_of(savings: Savings) -> Checks:
         _add_comparison(checks, savings)
     for name, rate in (("cost", "price_per_kwh"), ("co2_kg", "co2_kg_per_kwh")):
         if pd.notna(summary.get(name)):
-            sums = (
-                _counted_sum("Hourly", savings.hourly, use, rate) for use in ("baseline_kwh", "adjusted_kwh")
-            )
+            sums = (_counted_sum(sheet, rows, use, rate) for use in ("baseline_kwh", "adjusted_kwh"))
             checks[name] = Check("-".join(sums), summary[name])
     if pd.notna(summary.get("payback_years")):
         _add_payback(checks, savings)
@@ -42,14 +40,14 @@ def checks_of(savings: Savings) -> Checks:
 
 def _add_events(checks: Checks, savings: Savings) -> None:
     """Those of the reporting period. One in the baseline year changes the model, which no formula refits."""
-    events, hourly, works_start = savings.events, savings.hourly, savings.summary["start"]
+    events, works_start = savings.events, savings.summary["start"]
+    sheet, rows = reporting_sheet(savings), reporting_rows(savings)
     reach = events["end"].where(events["end"].notna(), events["start"])
     confirmed = events[(events["status"] == "confirmed") & (reach >= works_start)]
     for start, impact in confirmed.groupby("start")["impact_kwh"].sum().items():
-        in_event = f'--({_range("Hourly", hourly, "event")}="{start}")'
+        in_event = f'--({_range(sheet, rows, "event")}="{start}")'
         sums = (
-            f"SUMPRODUCT({in_event},{_range('Hourly', hourly, name)})"
-            for name in ("observed_kwh", "adjusted_kwh")
+            f"SUMPRODUCT({in_event},{_range(sheet, rows, name)})" for name in ("observed_kwh", "adjusted_kwh")
         )
         checks[f"impact_kwh of the event of {start}"] = Check("-".join(sums), impact)
 
@@ -76,9 +74,9 @@ def _add_comparison(checks: Checks, savings: Savings) -> None:
 
 def _add_payback(checks: Checks, savings: Savings) -> None:
     if is_full_year(savings):
-        mean_years = f"{_counted_sum('Hourly', savings.hourly)}/{YEAR_HOURS}"
+        mean_years = f"{_counted_sum(reporting_sheet(savings), reporting_rows(savings))}/{YEAR_HOURS}"
     else:
-        year = savings.baseline_hourly
+        year = baseline_rows(savings)
         mean_kwh = f"{_counted_sum('Baseline', year, 'adjusted_kwh')}/{_counted_sum('Baseline', year)}"
         mean_years = f"{_cell(checks, 'baseline_kwh')}/({mean_kwh}*{YEAR_HOURS})"
     checks["years counted"] = Check(mean_years, years_counted(savings))
@@ -89,9 +87,11 @@ def _add_payback(checks: Checks, savings: Savings) -> None:
     )
 
 
-def _counted_sum(sheet: str, hours: pd.DataFrame, *names: str) -> str:
-    """Of the columns' product, over the hours that are not left out. With no column, it counts them."""
-    factors = [f"--(LEN({_range(sheet, hours, 'left_out')})=0)", *(_range(sheet, hours, n) for n in names)]
+def _counted_sum(sheet: str, rows: pd.DataFrame, *names: str) -> str:
+    """Of the columns' product, over the rows that are not left out. With no column, it counts their hours."""
+    if not names and "hours" in rows:
+        names = ("hours",)
+    factors = [f"--(LEN({_range(sheet, rows, 'left_out')})=0)", *(_range(sheet, rows, n) for n in names)]
     return f"SUMPRODUCT({','.join(factors)})"
 
 

@@ -1,13 +1,14 @@
-"""What a saving is worth: each hour at the rates of its own day, and the works' payback."""
+"""What a saving is worth: each hour or day at the rates of its own day, and the works' payback."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 
 from nightwatt.savings._hours import FULL_YEAR_DAYS
-from nightwatt.savings._result import Savings
+from nightwatt.savings._result import Savings, baseline_rows, reporting_rows
 
 YEAR_HOURS = 8766
 """Of the mean year."""
@@ -19,23 +20,20 @@ def valued(
     co2_kg_on: Callable[[date], float],
     project_cost: float | None,
 ) -> Savings:
-    """With ``cost``, ``co2_kg``, ``project_cost`` and ``payback_years``, and each hour's rates.
+    """With ``cost``, ``co2_kg``, ``project_cost`` and ``payback_years``, and each row's rates.
 
-    A figure is NaN if a counted hour has no rate.
+    A bill has the mean of its days' rates. A figure is NaN if a counted day has no rate.
     """
     figures = {
         "cost": np.nan,
         "co2_kg": np.nan,
         "project_cost": np.nan if project_cost is None else project_cost,
     }
-    if savings.hourly.empty:
+    rows = reporting_rows(savings)
+    if rows.empty:
         return replace(savings, summary=savings.summary | figures | {"payback_years": np.nan})
-    days = savings.hourly["timestamp"].dt.date
-    hourly = savings.hourly.assign(
-        price_per_kwh=days.map({day: price_on(day) for day in days.unique()}),
-        co2_kg_per_kwh=days.map({day: co2_kg_on(day) for day in days.unique()}),
-    )
-    counted = hourly[hourly["left_out"] == ""]
+    rows = rows.assign(price_per_kwh=_rates(rows, price_on), co2_kg_per_kwh=_rates(rows, co2_kg_on))
+    counted = rows[rows["left_out"] == ""]
     saved_kwh = counted["baseline_kwh"] - counted["adjusted_kwh"]
     figures["cost"] = float((saved_kwh * counted["price_per_kwh"]).sum(skipna=False))
     figures["co2_kg"] = float((saved_kwh * counted["co2_kg_per_kwh"]).sum(skipna=False))
@@ -43,7 +41,21 @@ def valued(
     figures["payback_years"] = (
         figures["project_cost"] * years_counted(savings) / figures["cost"] if repaying else np.nan
     )
-    return replace(savings, summary=savings.summary | figures, hourly=hourly)
+    savings = replace(savings, summary=savings.summary | figures)
+    return replace(savings, periods=rows) if len(savings.periods) else replace(savings, hourly=rows)
+
+
+def _rates(rows: pd.DataFrame, rate_on: Callable[[date], float]) -> pd.Series:
+    if "timestamp" in rows:
+        days = rows["timestamp"].dt.date
+        return days.map({day: rate_on(day) for day in days.unique()})
+    # A period that starts in the evening stands for the next day.
+    first_days = (rows["start"] + timedelta(hours=12)).dt.date
+    means = [
+        np.mean([rate_on(first + timedelta(day)) for day in range(round(hours / 24))])
+        for first, hours in zip(first_days, rows["hours"], strict=True)
+    ]
+    return pd.Series(means, rows.index)
 
 
 def is_full_year(savings: Savings) -> bool:
@@ -54,7 +66,8 @@ def years_counted(savings: Savings) -> float:
     """How much of a year the saving stands for. A part year goes by use, as heating is mostly winter's."""
     if is_full_year(savings):
         return float(savings.summary["hours"] / YEAR_HOURS)
-    usable = savings.baseline_hourly[savings.baseline_hourly["left_out"] == ""]
-    year_kwh = usable["adjusted_kwh"].mean() * YEAR_HOURS
+    usable = baseline_rows(savings).query("left_out == ''")
+    hours = usable["hours"].sum() if "hours" in usable else len(usable)
+    year_kwh = usable["adjusted_kwh"].sum() / hours * YEAR_HOURS
     share = savings.summary["baseline_kwh"] / year_kwh if year_kwh > 0 else np.nan
     return float(share) if share > 0 else np.nan

@@ -37,7 +37,7 @@ def project_savings(
     model: Model = "blend",
     detector: Detector = "nightwatt",
 ) -> Savings:
-    """``estimate_savings`` for a meter that ends on the as-of day. ``peer_rows`` come from ``daily_use``."""
+    """``estimate_savings`` for a meter that ends on the as-of day. ``peer_rows`` come from ``peer_use``."""
     meter = comparable(meter, start, end)
     peer_rows = peers_for(meter, peer_rows)
     last_day = meter.timeline.last
@@ -105,6 +105,11 @@ def project_savings(
             summary["verdict"] += f"; not normalised: {error}"
     metered_kwh = years.year(()).meter.kwh
     return _result.with_tables(summary, fit, reviewed, reporting_hours, uncertainty.peers, metered_kwh)
+
+
+def first_baseline_day(meter: Meter, start: date, end: date) -> date:
+    """365 days before the works, or earlier where a bill reaches further back."""
+    return baseline_dates(comparable(meter, start, end), start)[0]
 
 
 def _reviewed(

@@ -9,6 +9,7 @@ import pandas as pd
 from nightwatt.core import (
     DAY_S,
     HOUR_S,
+    MAX_DAILY_DAYS,
     BoolArray,
     FloatArray,
     IntArray,
@@ -27,8 +28,6 @@ _MAX_STRAY_SHARE = 0.1
 as it is, just as CalTRACK lets a tenth of a baseline be missing."""
 _MAX_STRAY_DAYS = 14
 """Nor do so few days of them change it in a short reporting period, unless they are most of it."""
-_MIN_BILL_DAYS = 1.5
-"""A shorter period is a day's."""
 _MIN_WEATHER_SHARE = 0.9
 """Of a bill's days. CalTRACK asks for the temperature of so many."""
 
@@ -45,7 +44,10 @@ def comparable(meter: Meter, start: date, end: date) -> Meter:
         found = {resolution_in(meter, np.ones(timeline.n_days, dtype=bool))}
     if not found & {"billing", "daily"}:
         return meter
-    return in_periods(meter, "billing" if "billing" in found else "daily", (start, end + timedelta(1)))
+    coarse = in_periods(meter, "billing" if "billing" in found else "daily", (start, end + timedelta(1)))
+    # Days after the last actual reading are not missing, but to come.
+    actual = np.flatnonzero(~coarse.periods.estimated)
+    return coarse.between(timeline.first, coarse.dates_of(actual[-1])[1]) if len(actual) else coarse
 
 
 def resolution_in(meter: Meter, days: BoolArray) -> Resolution | None:
@@ -58,7 +60,7 @@ def resolution_in(meter: Meter, days: BoolArray) -> Resolution | None:
     period_days = np.maximum(overlap_s, 0) / DAY_S
     known_days = period_days.sum() + (~np.isnan(meter.kwh[days[timeline.day]])).sum() / 24
     stray_days = max(_MAX_STRAY_SHARE * known_days, min(_MAX_STRAY_DAYS, known_days / 2))
-    if period_days[periods.days >= _MIN_BILL_DAYS].sum() > stray_days:
+    if period_days[periods.days > MAX_DAILY_DAYS].sum() > stray_days:
         return "billing"
     if period_days.sum() > stray_days:
         return "daily"

@@ -118,6 +118,11 @@ def reporting_rows(savings: Savings) -> pd.DataFrame:
     return savings.periods if len(savings.periods) else savings.hourly
 
 
+def reporting_sheet(savings: Savings) -> str:
+    """The workbook's name for the ``reporting_rows``."""
+    return "Periods" if len(savings.periods) else "Hourly"
+
+
 def baseline_rows(savings: Savings) -> pd.DataFrame:
     return savings.baseline_periods if len(savings.baseline_periods) else savings.baseline_hourly
 

@@ -1,4 +1,4 @@
-"""A project's xlsx: inputs, fit, events, peers and hours, with formulas that let an auditor redo the sums."""
+"""A project's xlsx: inputs, fit, events, peers and readings, with formulas that redo the sums."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +8,7 @@ import pandas as pd
 
 from nightwatt.core import iso_times, new_workbook, write_sheet
 from nightwatt.savings._checks import checks_of
-from nightwatt.savings._result import Savings
+from nightwatt.savings._result import Savings, baseline_rows, reporting_rows, reporting_sheet
 
 
 def _pairs(values: Mapping[str, Any]) -> pd.DataFrame:
@@ -24,11 +24,12 @@ def write_workbook(path: Path, savings: Savings, inputs: Mapping[str, Any]) -> N
         write_sheet(book, "Monthly", savings.monthly)
         if len(savings.peers):
             write_sheet(book, "Peers", savings.peers)
-        for name, hours in (("Hourly", savings.hourly), ("Baseline", savings.baseline_hourly)):
-            if len(hours):
-                write_sheet(
-                    book, name, hours.assign(timestamp=iso_times(pd.DatetimeIndex(hours["timestamp"])))
-                )
+        sheets = {reporting_sheet(savings): reporting_rows(savings), "Baseline": baseline_rows(savings)}
+        for name, rows in sheets.items():
+            if len(rows):
+                times = rows.columns.intersection(["timestamp", "start", "end"])
+                as_text = {column: iso_times(pd.DatetimeIndex(rows[column])) for column in times}
+                write_sheet(book, name, rows.assign(**as_text))
         if pd.notna(savings.summary["adjusted_fraction"]):
             _write_checks(book, savings)
 
@@ -36,7 +37,8 @@ def write_workbook(path: Path, savings: Savings, inputs: Mapping[str, Any]) -> N
 def _write_checks(book: Any, savings: Savings) -> None:
     checks = checks_of(savings)
     values = [check.reported for check in checks.values()]
-    table = pd.DataFrame({"item": list(checks), "from the hours": values, "as reported": values})
+    redone = "from the periods" if len(savings.periods) else "from the hours"
+    table = pd.DataFrame({"item": list(checks), redone: values, "as reported": values})
     sheet = write_sheet(book, "Checks", table)
     for row, check in enumerate(checks.values(), 1):
         sheet.write_formula(row, 1, f"={check.formula}", None, check.reported)

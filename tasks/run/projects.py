@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from nightwatt.core import did_you_mean
-from nightwatt.savings import BASELINE_DAYS, MOST_PEERS, Review
+from nightwatt.savings import MOST_PEERS, Review
 from schemas.lists import Project, read_projects, read_reviews
 from tasks.run.batches import Batch, by_site
 from tasks.store.fingerprints import fingerprint
@@ -26,6 +26,10 @@ class Job:
     reviews: list[Review]
     name: str
     """Of its part, its page and its workbook. A meter's first project has the meter's id."""
+
+    @property
+    def follows_another(self) -> bool:
+        return self.name != self.project.meter_id
 
     def __str__(self) -> str:
         return project_title(self.name)
@@ -78,9 +82,7 @@ def _jobs_of_meter(batch: Batch, in_turn: list[Project], decisions: list[Review]
         project = replace(project, reporting_end=min(filter(None, ends), default=None))
         name, reviews = project.meter_id, decisions
         if place:
-            baseline_start = project.start - timedelta(BASELINE_DAYS)
             reviews = [*_as_events(in_turn[:place]), *decisions]
-            reviews = [review for review in reviews if (review.end or review.start) >= baseline_start]
             name += _NAME_SEPARATOR + project.project_id
         jobs.append(Job(batch, project, reviews, name))
     return jobs
@@ -109,15 +111,18 @@ def project_keys(manifest: Manifest) -> dict[str, str]:
 
 
 def _peer_batches(batches: list[Batch], jobs: list[Job], with_project: set[str]) -> list[Batch]:
-    """For each site, meters without a project, of its projects' fuels. A hash of the id picks among many."""
+    """For each site, meters without a project, of its projects' fuels. A hash of the id picks among many.
+
+    Meters without hours are picked apart, so that they take no place from an hourly project's peers.
+    """
     wanted = {(job.batch.site.site_id, job.batch.meters[0].facts.fuel) for job in jobs}
     peers = []
     for site_id, site_batches in by_site(batches).items():
         meters = [meter for batch in site_batches for meter in batch.meters]
-        by_fuel = defaultdict(list)
+        by_kind = defaultdict(list)
         for meter in sorted(meters, key=lambda meter: fingerprint(meter.facts.meter_id)):
             if meter.facts.meter_id not in with_project and (site_id, meter.facts.fuel) in wanted:
-                by_fuel[meter.facts.fuel].append(meter)
-        if chosen := [meter for of_fuel in by_fuel.values() for meter in of_fuel[:MOST_PEERS]]:
+                by_kind[meter.facts.fuel, meter.first_hourly_day is None].append(meter)
+        if chosen := [meter for of_kind in by_kind.values() for meter in of_kind[:MOST_PEERS]]:
             peers.append(replace(site_batches[0], name="peers", meters=tuple(chosen)))
     return peers
