@@ -110,7 +110,9 @@ TABLES = {
         "meter_id:text since:date date:date seen:date ended:date pattern:text reason:text size_kwh "
         "yearly_kwh before_kwh:floats now_kwh:floats",
     ),
-    "peer_days": _table(None, "meter_id date", "meter_id:text fuel:text date:date kwh temp_c"),
+    "peer_days": _table(
+        None, "meter_id date", "meter_id:text fuel:text date:date kwh temp_c bill hourly:bool"
+    ),
     "baselines": _table(
         "savings",
         "meter_id project_id",

@@ -18,6 +18,8 @@ def evaluated_checks(path):
     def cells(sheet, letter, first, last):
         rows = sheets[sheet or "Checks"][int(first) - 1 : int(last or first)]
         values = [row[ord(letter) - ord("A")] for row in rows]
+        if last and all(isinstance(value, str) for value in values):
+            return np.array(values)
         return values if last else values[0]
 
     functions = {

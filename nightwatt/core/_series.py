@@ -15,6 +15,7 @@ from nightwatt.core._intervals import MAX_INTERVAL_MIN, infer_intervals, usual_s
 from nightwatt.core._meter import Meter, Readings
 from nightwatt.core._periods import NO_PERIODS, Periods
 from nightwatt.core._spans import (
+    DAY_H,
     are_daily,
     checked_period_frame,
     coarse_rows,
@@ -96,14 +97,25 @@ def _at_any_resolution(kwh: Values) -> tuple[pd.Series, Readings, Periods]:
         name = kwh["meter_id"].iloc[0] if "meter_id" in kwh else None
         series = checked_series(rows.set_index("start")["kwh"].rename(name), "kwh")
         spans = periods_of_frame(rows, series.to_numpy(float))
+        if not len(spans):
+            raise InputError("The kwh column has no value.")
         minutes = (spans.end_s - spans.start_s) // 60
         fine = (minutes <= MAX_INTERVAL_MIN) & (minutes > 0) & ~spans.estimated
         readings = Readings(spans.start_s[fine], minutes[fine], spans.kwh[fine])
         return series, readings, spans.take(minutes > MAX_INTERVAL_MIN)
     series = checked_series(kwh, "kwh")
+    minutes = _minutes(series)
+    step = usual_step(minutes)
+    if MAX_INTERVAL_MIN < step < 60 * DAY_H[0] and usual_step(minutes[series.notna()]) > MAX_INTERVAL_MIN:
+        raise InputError(
+            f"The readings must be 1 to {MAX_INTERVAL_MIN} minutes apart, or a day or more, and most are "
+            f'{step:,} minutes. Sum them to days with resample("D").sum().'
+        )
     long = coarse_rows(series)
     periods = periods_of_series(series, long) if long.any() else NO_PERIODS
     if long.any() and (~long).sum() < 2:
+        if not len(periods):
+            raise InputError("kwh has no value.")
         return series, Readings(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)), periods
     return series, _readings(series[~long], _minutes(series[~long])), periods
 

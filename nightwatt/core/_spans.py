@@ -9,7 +9,7 @@ from nightwatt.core._intervals import MAX_INTERVAL_MIN
 from nightwatt.core._periods import Periods
 from nightwatt.core._timeline import DAY_S, HOUR_S, epoch_seconds
 
-_DAY_H = (20, 30)
+DAY_H = (20, 30)
 """The hours from one daily reading to the next, where a meter is not read at the same time each day."""
 _MIN_RUN = 3
 """Fewer long steps in a row, among finer readings, are gaps."""
@@ -72,9 +72,9 @@ def coarse_rows(series: pd.Series) -> BoolArray:
     steps_h = np.diff(epoch_seconds(pd.DatetimeIndex(series.index))) / HOUR_S
     if not len(steps_h):
         return np.zeros(len(series), dtype=bool)
-    if np.median(steps_h) >= _DAY_H[0] and not _in_runs(steps_h <= MAX_INTERVAL_MIN / 60, 24).any():
+    if np.median(steps_h) >= DAY_H[0] and not _in_runs(steps_h <= MAX_INTERVAL_MIN / 60, 24).any():
         return np.ones(len(series), dtype=bool)
-    long = _runs_of_totals(series.to_numpy(float)[:-1], steps_h, steps_h >= _DAY_H[0])
+    long = _runs_of_totals(series.to_numpy(float)[:-1], steps_h, steps_h >= DAY_H[0])
     return np.append(long, long[-1])
 
 
@@ -87,7 +87,7 @@ def periods_of_series(series: pd.Series, coarse: BoolArray) -> Periods:
         raise InputError(
             f"The index holds {times[np.argmax(steps_h == 0)]} more than once. Keep one row for each time."
         )
-    long = coarse[:-1] & (steps_h > _DAY_H[1])
+    long = coarse[:-1] & (steps_h > DAY_H[1])
     daily = coarse[:-1] & ~long
     bills = _runs_of_totals(kwh[:-1], steps_h, long) if daily.sum() > long.sum() else coarse[:-1]
     if coarse[-1] and bills[-1] and not np.isnan(kwh[-1]):

@@ -11,11 +11,12 @@ import pandas as pd
 from nightwatt.core import Meter
 from nightwatt.savings._baseline import Baseline, Model, fit_baseline
 from nightwatt.savings._baseline_detector import detect_baseline_events
+from nightwatt.savings._bill_detector import detect_baseline_step
 from nightwatt.savings._events import Reporting
 from nightwatt.savings._hours import BASELINE_DAYS, MIN_BASELINE_BILLS, Hours
 from nightwatt.savings._levelling import can_level, levelled
 from nightwatt.savings._net_levels import Readings
-from nightwatt.savings._period_meter import resolution_of
+from nightwatt.savings._period_meter import PeriodMeter, whole_periods
 from nightwatt.savings._periods import baseline_year
 from nightwatt.savings._reviews import Dates, Review, open_candidates
 
@@ -86,10 +87,10 @@ class BaselineYears:
 def baseline_candidates(
     years: BaselineYears, reviews: Sequence[Review], period: Reporting | None
 ) -> list[Dates]:
-    """The detections in the baseline year that nobody has decided on. A year's bills are too few for any."""
-    if resolution_of(years.meter) == "billing":
-        return []
+    """The detections in the baseline year that nobody has decided on."""
     metered = years.year(())
+    if isinstance(metered.meter, PeriodMeter) and metered.meter.resolution == "billing":
+        return _undecided_step(metered.meter, metered.hours, reviews)
     other_years: list[Readings] = [(period.meter, period.counted)] if period else []
     first = years.start - timedelta(BASELINE_DAYS)
     if years.meter.timeline.first < first:
@@ -97,6 +98,15 @@ def baseline_candidates(
         other_years.append((earlier, hours.usable))
     detected = detect_baseline_events((metered.meter, metered.hours.usable), other_years)
     return open_candidates(detected, reviews, metered.meter.timeline, works_start=years.start)
+
+
+def _undecided_step(year: PeriodMeter, hours: Hours, reviews: Sequence[Review]) -> list[Dates]:
+    """Bills date a step only to the bill, so a decision in the one before or after it settles it."""
+    if (step := detect_baseline_step(year, hours.usable)) is None:
+        return []
+    first, last = whole_periods(year, step - timedelta(1), step)
+    days = [day for review in reviews for day in review.dates if day]
+    return [] if any(first <= day <= (last or step) for day in days) else [(step, None)]
 
 
 def sized_events(

@@ -1,11 +1,14 @@
 """Events among bills: shifts in the ratio of each bill to its baseline. Sizes are log ratios."""
 
+from datetime import date
+
 import numpy as np
 
-from nightwatt.core import MAD_TO_SD, PEER_POINTS, FloatArray, IntArray, degrees
+from nightwatt.core import MAD_TO_SD, PEER_POINTS, BoolArray, FloatArray, IntArray, degrees
 from nightwatt.savings._detector import Span
 from nightwatt.savings._pattern import Daily
 from nightwatt.savings._pelt import pelt
+from nightwatt.savings._period_meter import PeriodMeter
 from nightwatt.savings._shifts import NetRatios, lasting_events
 
 _MIN_BILLS = 4
@@ -16,6 +19,12 @@ _NOISE_FLOOR = 0.03
 """Added in quadrature to the scatter from bill to bill, which so few of them can understate."""
 _PENALTY = 10.0
 """The squared error, in noise variances, that a change of level must save."""
+_MIN_YEAR_BILLS, _MIN_SIDE_BILLS = 10, 2
+"""For a step in the baseline year: in all, and on each side of it. Fewer cannot tell it from a season."""
+_MIN_STEP = 0.1
+"""Smaller steps in the baseline year are within what its weather terms get wrong."""
+_STEP_PENALTY = 16.0
+"""Above ``_PENALTY``, since the baseline year has no other to show its seasons. Set on Cambridge's meters."""
 
 
 def detect_bill_events(daily: Daily, bill_of_day: FloatArray) -> list[Span]:
@@ -42,6 +51,27 @@ def detect_bill_events(daily: Daily, bill_of_day: FloatArray) -> list[Span]:
         (int(days[event.start]), None if event.end == len(days) else int(days[event.end - 1]))
         for event in lasting_events(by_day, first_days[points].tolist())
     ]
+
+
+def detect_baseline_step(year: PeriodMeter, usable: BoolArray) -> date | None:
+    """The first day at a new level, where a step explains the bills far better than weather alone."""
+    bills = np.flatnonzero(year.periods_in(usable))
+    if len(bills) < _MIN_YEAR_BILLS:
+        return None
+    hourly = [year.kwh, np.ones(len(usable)), *degrees(year.temp_c, PEER_POINTS).T, *year.variables.values()]
+    # Each bill's means, times the root of its length, so that least squares weighs it by its length.
+    rows = np.column_stack([year.totals(values) / np.sqrt(year.period_hours) for values in hourly])[bills]
+    kwh, terms = rows[:, 0], rows[:, 1:]
+    expected_kwh = terms @ np.linalg.lstsq(terms, kwh)[0]
+    fits = []
+    for place in range(_MIN_SIDE_BILLS, len(bills) - _MIN_SIDE_BILLS + 1):
+        design = np.column_stack([terms, expected_kwh * (np.arange(len(bills)) >= place)])
+        slopes = np.linalg.lstsq(design, kwh)[0]
+        fits.append((np.sum((design @ slopes - kwh) ** 2), place, slopes[-1]))
+    error, place, step = min(fits)
+    variance = error / max(len(bills) - terms.shape[1] - 1, 1) + (_NOISE_FLOOR * np.abs(kwh).mean()) ** 2
+    clear = np.sum((expected_kwh - kwh) ** 2) - error > _STEP_PENALTY * variance
+    return year.dates_of(bills[place])[0] if clear and abs(step) >= _MIN_STEP else None
 
 
 def _net_of(ratio: FloatArray, term: FloatArray, weight: FloatArray) -> FloatArray:

@@ -105,7 +105,17 @@ def evened(meter: Meter, values: FloatArray) -> FloatArray:
     return np.where(meter.period_of_hour >= 0, meter.spread(meter.totals(values)), values)
 
 
+def whole_periods(meter: Meter, start: date, end: date | None) -> tuple[date, date | None]:
+    """The dates, moved out to the edges of the periods that they lie in."""
+    if not isinstance(meter, PeriodMeter):
+        return start, end
+    first, last = meter.period_on(start), meter.period_on(end) if end else None
+    return (
+        start if first is None else meter.dates_of(first)[0],
+        end if last is None else meter.dates_of(last)[1],
+    )
+
+
 def hours_touched(meter: Meter, start: date, end: date | None) -> BoolArray:
     """The hours of some days, and the rest of any period that has one of those days."""
-    hours = meter.timeline.days_between(start, end)[meter.timeline.day]
-    return evened(meter, hours.astype(float)) > 0
+    return meter.timeline.days_between(*whole_periods(meter, start, end))[meter.timeline.day]

@@ -11,7 +11,7 @@ from nightwatt.savings._baseline import Baseline
 from nightwatt.savings._doubts import doubt_about
 from nightwatt.savings._events import Reporting
 from nightwatt.savings._hours import BASELINE_DAYS, Hours, usable_hours
-from nightwatt.savings._period_meter import PeriodMeter
+from nightwatt.savings._period_meter import resolution_of, whole_periods
 from nightwatt.savings._reviews import Review
 
 _HABIT_DAYS = 365
@@ -25,21 +25,15 @@ def baseline_dates(meter: Meter, start: date) -> tuple[date, date]:
     Bills are kept whole: the year ends with the last one before the works, and starts with the one that
     reaches into it.
     """
-    last = start - timedelta(1)
-    if not (isinstance(meter, PeriodMeter) and meter.resolution == "billing"):
-        return start - timedelta(BASELINE_DAYS), last
-    if (straddling := meter.period_on(start)) is not None:
-        last = meter.dates_of(straddling)[0] - timedelta(1)
-    first = last - timedelta(BASELINE_DAYS - 1)
-    opening = meter.period_on(first)
-    return first if opening is None else meter.dates_of(opening)[0], last
+    if resolution_of(meter) != "billing":
+        return start - timedelta(BASELINE_DAYS), start - timedelta(1)
+    stop = whole_periods(meter, start, None)[0]
+    return whole_periods(meter, stop - timedelta(BASELINE_DAYS), None)[0], stop - timedelta(1)
 
 
 def last_day_of_works(meter: Meter, end: date) -> date:
     """``end``, or the last day of the bill that it lies in."""
-    if isinstance(meter, PeriodMeter) and (straddling := meter.period_on(end)) is not None:
-        return meter.dates_of(straddling)[1]
-    return end
+    return whole_periods(meter, end, end)[1] or end
 
 
 def baseline_year(

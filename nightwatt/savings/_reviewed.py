@@ -10,6 +10,7 @@ from nightwatt.savings._adjustment import Adjustment
 from nightwatt.savings._baseline_events import BaselineEvent
 from nightwatt.savings._events import Detector, detect
 from nightwatt.savings._fitted import Fitted
+from nightwatt.savings._period_meter import whole_periods
 from nightwatt.savings._reviews import Dates, Review, open_candidates
 
 
@@ -53,7 +54,10 @@ def review_period(
     adjusted = fitted.period.adjusted(confirmed)
 
     detected = detect(with_baseline_candidates.period, detector)
-    candidates = open_candidates(detected, reviews, unreviewed.period.meter.timeline)
+    meter = unreviewed.period.meter
+    # A decision on some days of a bill settles all of it.
+    decided = [Review(*whole_periods(meter, *review.dates), review.confirmed) for review in reviews]
+    candidates = open_candidates(detected, decided, meter.timeline)
     twins = with_baseline_candidates.twins_of(confirmed + candidates)
     same_baseline = with_baseline_candidates is unreviewed and twins == fitted.twins
     provisionally_fitted = fitted if same_baseline else with_baseline_candidates.without(twins)
