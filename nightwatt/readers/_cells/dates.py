@@ -163,9 +163,9 @@ def _order(
             if coarse
             else "only this order makes the days consecutive",
         )
-    if coarse and all(consecutive[order] < consecutive[best] == len(days[best]) - 1 for order in rivals):
-        if consecutive[best] >= _MIN_CONSECUTIVE_DAYS:
-            return best, "only this order leaves no day or month out"
+    none_left_out = consecutive[best] == len(days[best]) - 1 >= _MIN_CONSECUTIVE_DAYS
+    if coarse and none_left_out and all(consecutive[order] < consecutive[best] for order in rivals):
+        return best, "only this order leaves no day or month out"
     if "dmy" in fitting and all(re.search(r"\d\.\s?\d+\.\s?\d", text) for text in unsure):
         return "dmy", f"dates with dots, such as {example}, put the day first"
     if rivals == ["ymd"] and "/" in example:

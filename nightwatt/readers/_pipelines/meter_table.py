@@ -302,16 +302,18 @@ class MeterTable:
     ) -> tuple[FloatArray, FloatArray]:
         """The rows' instants, and their lengths in minutes where an end or a number of days states them."""
         zone, wall_s = self.clock.zone(self.zone_of(meter_id)), periods.wall_s[rows]
-        is_date = wall_s % DAY_S == 0
-        time_s = np.where(np.isnan(time_s) & is_date, first_instants(wall_s, zone), time_s)
+        meant_s = periods.closing_s(rows) if self.ends else wall_s
+        is_moved = (meant_s != wall_s) | (np.isnan(time_s) & (wall_s % DAY_S == 0))
+        time_s = np.where(is_moved, first_instants(meant_s, zone), time_s)
         if self.rule.cumulative:
             return time_s, lengths
         stated = periods.minutes(rows, time_s, self.ends, zone)
-        if not self.edge_is_known and (stated > DAY_MIN + 60).any():
-            if (pd.to_datetime(wall_s, unit="s").day != 1).any():
-                raise self.timing(meter_id).edge_error()
-        if self.ends and self.rule.inclusive_end:
-            time_s = np.where(is_date, first_instants(wall_s + DAY_S, zone), time_s)
+        if (
+            not self.edge_is_known
+            and (stated > DAY_MIN + 60).any()
+            and not pd.to_datetime(wall_s, unit="s").is_month_start.all()
+        ):
+            raise self.timing(meter_id).edge_error()
         return time_s, np.where(np.isnan(stated), lengths, stated)
 
     def _without_bounds(self, series: Series, is_blank: BoolArray) -> Series:

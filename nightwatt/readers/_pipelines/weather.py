@@ -175,6 +175,11 @@ def _sites(
         wall_s = times.stamps.wall_s[times.texts.codes]
         usable = _station_rows(columns.text[column], rule_name(table, column), wall_s, usable, rule)
     wall_s = np.where(usable, times.stamps.wall_s[times.texts.codes], np.nan)
+    if time.coarse:
+        # The site's midnights may be written in UTC.
+        utc_s = wall_s - times.stamps.offset_s[times.texts.codes]
+        local_s = wall_clock(utc_s, zone_named(zone_of(rule.site_id or EVERY_SITE)))
+        wall_s = np.where(local_s % DAY_S == 0, local_s, wall_s)
     named_mean = bool(extremes) or says(table.header[temperatures[0]], MEAN_WORDS)
     is_day = _whole_days(wall_s, time.coarse, named_mean)
     if is_day.any():
@@ -205,7 +210,7 @@ def _sites(
         length_min = np.zeros(len(rows))
         if (days := is_day[rows]).any():
             time_s = time_s.copy()
-            time_s[days], length_min[days] = _site_days(wall_s[rows[days]], time_s[days], zone_of(site_id))
+            time_s[days], length_min[days] = _site_days(wall_s[rows[days]], zone_of(site_id))
         series = Series(
             meter_id="",
             row=columns.rows[rows],
@@ -240,7 +245,7 @@ def _whole_days(wall_s: FloatArray, coarse: bool, named_mean: bool) -> BoolArray
         raise InputError("it holds weekly or monthly weather. Export hourly weather, or daily means.")
     if step_min >= DAY_MIN - 60 and coarse and named_mean:
         return ~np.isnan(wall_s)
-    if step_min == 0 or (step_min == DAY_MIN and not (minutes % DAY_MIN).any()):
+    if step_min == 0 or (step_min == DAY_MIN and (minutes % DAY_MIN == 0).mean() > 0.5):
         return at_midnight & (coarse or step_min > 0)
     in_run = in_long_run(60.0 * np.diff(minutes))
     is_day = at_midnight & np.isin(wall_s, 60 * minutes[np.append(in_run, in_run[-1])])
@@ -252,13 +257,11 @@ def _whole_days(wall_s: FloatArray, coarse: bool, named_mean: bool) -> BoolArray
     return np.asarray(is_day)
 
 
-def _site_days(wall_s: FloatArray, time_s: FloatArray, site_zone: str) -> tuple[FloatArray, FloatArray]:
-    """The start and the minutes of the site's day that each time names: by starting it, or by its date."""
-    zone = zone_named(site_zone)
-    local_s = wall_clock(time_s, zone)
-    midnight_s = np.where(local_s % DAY_S == 0, local_s, wall_s // DAY_S * DAY_S)
-    start_s = first_instants(midnight_s, zone)
-    return start_s, (first_instants(midnight_s + DAY_S, zone) - start_s) / 60
+def _site_days(wall_s: FloatArray, site_zone: str) -> tuple[FloatArray, FloatArray]:
+    """The start, and the length in minutes, of the site's day of each time's date."""
+    midnight_s = wall_s // DAY_S * DAY_S
+    start_s, end_s = (first_instants(midnight_s + shift_s, zone_named(site_zone)) for shift_s in (0, DAY_S))
+    return start_s, (end_s - start_s) / 60
 
 
 def _site_column(table: Table, headers: list[Header], rule: FileRule) -> list[int]:

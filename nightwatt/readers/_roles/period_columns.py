@@ -24,8 +24,6 @@ _MAX_TIMES_A_DATE = 1.5
 """With more distinct times for each date, a table is not one of days or longer periods."""
 _MAX_TARIFFS = 8
 """A column that numbers no more parts of each day than this does not number its hours."""
-_MIN_LONG_ROWS = 3
-"""This many rows of a day or more make a table one of periods, whatever its other rows are."""
 
 
 def date_columns(table: Table, time: TimeColumns) -> list[int]:
@@ -64,6 +62,10 @@ def with_periods(table: Table, headers: list[Header], time: TimeColumns, rule: F
         return TimeColumns(start[:1], start[1:], edge="start", until=end, coarse=True)
     if not _one_time_a_date(table, time):
         return time
+    if says(table.header[time.day[0]], _BILL["invoice"]) and not (rule.time_column or rule.date_column):
+        # The day on which a bill was written comes some time after its read.
+        reads = [c for c in date_columns(table, time) if says(table.header[c], _BILL["read"] | _BILL["end"])]
+        time = TimeColumns((reads[0],)) if reads else time
     if len(time.day) == 1 and not time.edge:
         name = table.header[time.day[0]]
         time = replace(
@@ -139,7 +141,7 @@ def _two_ends(
             return None
     is_long = end_s - start_s >= SHORTEST_DAY_S
     are_days = not clocks and (start_s == end_s).any() and _one_time_a_date(table, TimeColumns(starts))
-    return (starts, ends) if are_days or is_long.sum() >= min(_MIN_LONG_ROWS, len(is_long) / 2) else None
+    return (starts, ends) if are_days or is_long.any() else None
 
 
 def _named_pair(table: Table, headers: list[Header], dated: list[int]) -> tuple[int, int] | None:

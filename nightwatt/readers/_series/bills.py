@@ -1,10 +1,11 @@
 """Periods that a file states: which of several bills for one time stands, and where bills leave gaps."""
 
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
-from nightwatt.core import HOUR_S, MAX_INTERVAL_MIN, BoolArray
+from nightwatt.core import DAY_S, HOUR_S, MAX_INTERVAL_MIN, BoolArray, counted
 from nightwatt.readers._cells.times import SHORTEST_DAY_S
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._series.rows import Series
@@ -40,8 +41,12 @@ def without_superseded(series: Series, ledger: Ledger) -> Series:
             charges = [i for i in rivals if series.value[i] == -series.value[credit] and not reversed_out[i]]
             reversed_out[[credit, charges[0]] if charges else []] = True
         ranks = {i: (issued[i], is_actual[i], is_added[i]) for i in rivals if not reversed_out[i]}
-        if is_rare:
-            superseded[[i for i, rank in ranks.items() if rank < max(ranks.values())]] = True
+        for i, other in permutations(ranks, 2) if is_rare else ():
+            # A total or a tariff's share may start on the same day too.
+            is_same_bill = (
+                series.interval_min[i] == series.interval_min[other] or ranks[i][:2] != ranks[other][:2]
+            )
+            superseded[i] |= is_same_bill and ranks[i] < ranks[other]
     superseded &= ~_repeats_standing(series, superseded, ~superseded & ~reversed_out)
     series = series.without(reversed_out, REVERSED, ledger)
     series = series.without(superseded[~reversed_out], SUPERSEDED, ledger)
@@ -87,9 +92,10 @@ def gaps(series: Series) -> list[str]:
     is_period = series.interval_min > MAX_INTERVAL_MIN
     if not is_period.any():
         return []
-    missing_h = (np.diff(series.time_s) - 60 * series.interval_min[:-1]) / HOUR_S
-    return [
-        f"{f'{missing_h[i] / 24:.0f} d' if missing_h[i] * HOUR_S >= SHORTEST_DAY_S else f'{missing_h[i]:.0f} h'}"
-        f" between rows {series.row[i]} and {series.row[i + 1]} (meter {series.meter_id!r})"
-        for i in np.flatnonzero((missing_h >= 1) & is_period[:-1] & is_period[1:])
-    ]
+    missing_s = np.diff(series.time_s) - 60 * series.interval_min[:-1]
+    phrases = []
+    for i in np.flatnonzero((missing_s >= HOUR_S) & is_period[:-1] & is_period[1:]):
+        unit_s, unit = (DAY_S, "day") if missing_s[i] >= SHORTEST_DAY_S else (HOUR_S, "hour")
+        rows = f"between rows {series.row[i]} and {series.row[i + 1]}"
+        phrases.append(f"{counted(round(missing_s[i] / unit_s), unit)} {rows} (meter {series.meter_id!r})")
+    return phrases

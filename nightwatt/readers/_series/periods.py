@@ -124,11 +124,9 @@ def _clock_kept(time_s: FloatArray, zone: tzinfo) -> tzinfo:
 
 
 def _calendar_months(wall_s: FloatArray, timing: Timing) -> tuple[FloatArray, FloatArray] | None:
-    """The clock times of the periods' two ends, if all dates are months' first days or all their last."""
+    """The clock times of the periods' two ends, if all dates are months' first days."""
     times = pd.DatetimeIndex(pd.to_datetime(wall_s, unit="s"))
     ends = timing.ends
-    if times.is_month_end.all() and not (wall_s % DAY_S).any() and (ends or not timing.edge_is_known):
-        times, ends = times + pd.Timedelta(days=1), True
     if not times.is_month_start.all() or len(times) < 2:
         return None
     steps = np.diff(times.year * 12 + times.month)

@@ -4,6 +4,7 @@ import calendar
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import pyarrow as pa
 
@@ -18,6 +19,11 @@ _BILL = WORDS["bill"]
 _MAX_COLUMNS = 40
 """Periods are sought in this many first columns."""
 _BETWEEN = re.compile(r"\s+(?:[-–—/]|to|through|thru|bis|au|al|a|tot|t/m)\s+|[–—]|(?<=[./]\d{4})-(?=\d)")
+_FIRST_DAYS = (
+    re.compile(r"0?1[-/.](?P<month>\d\d?)[-/.](?P<year>\d{4})"),
+    re.compile(r"(?P<month>\d\d?)[-/.]0?1[-/.](?P<year>\d{4})"),
+    re.compile(r"(?P<year>\d{4})-(?P<month>\d\d)-01(?:[ T]00:00:00)?"),
+)
 _START, _END = "period start", "period end"
 Ends = tuple[str, str] | None
 
@@ -31,6 +37,16 @@ def with_period_ends(table: Table, rule: FileRule, decisions: Decisions) -> Tabl
             if _fits(table, (column,), _span):
                 decisions.add("periods", f"the two dates in {table.header[column]!r}", "each cell has two")
                 return _with_ends(table, (column,), _span)
+    if len(dated) == 1 and says(table.header[dated[0]], _BILL["month"]) and not rule.cumulative:
+        # Spreadsheets turn Jan-23 into its first day.
+        for first_day in _FIRST_DAYS:
+            if all(
+                first_day.fullmatch(row[dated[0]])
+                for row in table.sample
+                if LOOKS_LIKE_DATE.search(row[dated[0]])
+            ):
+                decisions.add("periods", "calendar months", f"the cells of {table.header[dated[0]]!r}")
+                return _with_ends(table, (dated[0],), partial(_month_from, first_day))
     has_own_dates = any(not says(table.header[c], _BILL["invoice"] | _BILL["money"]) for c in dated)
     names = [squeezed(name) for name in table.header[:_MAX_COLUMNS]]
     if has_own_dates or rule.cumulative or WORDS["time"]["date"].intersection(names) & {"day", "tag", "jour"}:
@@ -72,6 +88,11 @@ def _month(text: str) -> Ends:
         return None
     last = first.replace(day=calendar.monthrange(first.year, first.month)[1])
     return f"{first}", f"{last} 24:00"
+
+
+def _month_from(first_day: re.Pattern[str], text: str) -> Ends:
+    match = first_day.fullmatch(text)
+    return _month(f"{match['year']}-{match['month']}") if match else None
 
 
 def _with_ends(table: Table, source: tuple[int, ...], ends_of: Callable[[str], Ends]) -> Table:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt._errors import InputError
-from nightwatt.core import DAY_S, BoolArray, FloatArray, IntArray
+from nightwatt.core import DAY_S, HOUR_S, BoolArray, FloatArray, IntArray
 from nightwatt.readers._cells.channels import says
 from nightwatt.readers._cells.headers import tokens
 from nightwatt.readers._cells.times import clock_seconds
@@ -21,10 +21,21 @@ from nightwatt.readers._values.row_times import RowTimes
 from nightwatt.readers._values.zones import first_instants
 
 ESTIMATED, ISSUED = "estimated", "issued"
-"""The extras of a period: 1 if its closing read is an estimate, and a number that is higher for a later bill."""
+"""The extras of a period: 1 if its closing read is an estimate, and a number that rises with later bills."""
 _STATUS = WORDS["status"]
 _REISSUE_RANK = 1e12
 """Added for a bill that is marked as reissued: more than any date in seconds."""
+
+
+def _unknown_end(example: str) -> InputError:
+    return InputError(
+        f"its periods do not show whether an end date, such as {example}, is the period's last day or the "
+        "next one's first. " + remedy("inclusive_end = false (or true, if it is the last day)")
+    )
+
+
+def _are_month_ends(wall_s: FloatArray) -> bool:
+    return bool(pd.to_datetime(wall_s, unit="s").is_month_end.all() and not (wall_s % DAY_S).any())
 
 
 @dataclass
@@ -89,18 +100,40 @@ class PeriodRows:
         rows = rows[np.lexsort((self.wall_s[rows], self._owners[rows]))]
         step_days, days = np.round(np.diff(self.wall_s[rows]) / DAY_S), self.days[rows]
         n_ending, n_starting = (step_days == days[1:]).sum(), (step_days == days[:-1]).sum()
-        if n_ending != n_starting:
+        if n_ending != n_starting and max(n_ending, n_starting) >= (step_days > 0).sum() / 2:
             return bool(n_ending > n_starting), "only then do the periods of the stated days meet"
         if self.layout.time.edge:
             return self.layout.time.edge == "end", "the column's name"
         if not (step_days > 0).any() or np.median(step_days[step_days > 0]) <= 1:
             if not (days > 1).any():
                 return False, "a date names the day of the use"
-        if says(self.layout.headers[self.layout.time.day[0]].text, WORDS["bill"]["read"]):
+        if says(self._name, WORDS["bill"]["read"]):
             return True, "a read ends its period"
+        if len(rows) > 1 and _are_month_ends(self.wall_s[rows]):
+            return True, "every date is a month's last"
         if self.blank[rows[0]] != self.blank[rows[-1]] and self.blank[rows].sum() == 1:
             return bool(self.blank[rows[0]]), "the one row without a value bounds the others"
         return None
+
+    @property
+    def _name(self) -> str:
+        return self.layout.headers[self.layout.time.day[0]].text
+
+    def closing_s(self, rows: IntArray) -> FloatArray:
+        """The clock times at which the periods stop, where a row's one time marks its end."""
+        wall_s, inclusive = self.wall_s[rows], self.rule.inclusive_end
+        is_date = (wall_s % DAY_S == 0) & ~self.times.stamps.hour_24[self.times.texts.codes[rows]]
+        texts = (self.times.texts.texts[code] for code in np.unique(self.times.texts.codes[rows]))
+        if inclusive is None and len(rows) and all(clock_seconds(text) is None for text in texts):
+            inclusive = says(self._name, frozenset(["ending", "ended"])) or _are_month_ends(wall_s)
+            are_days = len(np.unique(wall_s)) > 1 and np.median(np.diff(np.unique(wall_s))) == DAY_S
+            if are_days and not inclusive and self.rule.interval_end is None:
+                raise _unknown_end(self.times.texts.texts[self.times.texts.codes[rows[0]]])
+        if inclusive:
+            self.decisions.add(
+                "end dates", "the period's last day", "a rule, the column's name or the calendar"
+            )
+        return np.asarray(wall_s + DAY_S * is_date * bool(inclusive))
 
     @cached_property
     def blank(self) -> BoolArray:
@@ -117,8 +150,8 @@ class PeriodRows:
         """The real length of each of one meter's periods: NaN if not stated, 0 if it cannot be read."""
         if "end" not in self.times.others:
             way, offset_s = -1 if ends else 1, self.times.stamps.offset_s[self.times.texts.codes[rows]]
-            other_s = first_instants(self.wall_s[rows] + way * DAY_S * self.days[rows], zone)
-            own_s = first_instants(self.wall_s[rows], zone)
+            wall_s = self.closing_s(rows) if ends else self.wall_s[rows]
+            own_s, other_s = (first_instants(wall_s + way * DAY_S * n, zone) for n in (0, self.days[rows]))
             keeps_zone = np.isnan(offset_s) | (own_s == time_s)
             return np.where(keeps_zone, way * (other_s - own_s), DAY_S * self.days[rows]) / 60
         texts, stamps = self.times.others["end"]
@@ -127,6 +160,9 @@ class PeriodRows:
         if (is_date := self._ends_on_date[rows]).any():
             end_s = end_s + DAY_S * is_date * self._inclusive(rows[is_date])
         local_s = first_instants(end_s, zone)
+        # A reading may end in the second of autumn's two hours.
+        comes_twice = first_instants(end_s + HOUR_S, zone) - local_s > HOUR_S
+        local_s += HOUR_S * (comes_twice & (local_s <= time_s))
         return np.nan_to_num(np.where(np.isnan(offset_s), local_s, end_s - offset_s) - time_s) / 60
 
     @cached_property
@@ -157,11 +193,7 @@ class PeriodRows:
             found = self._end_evidence(rows) or self._end_evidence(np.flatnonzero(self._ends_on_date))
         if found is None:
             texts, _ = self.times.others["end"]
-            raise InputError(
-                f"its periods do not show whether an end date, such as {texts.texts[texts.codes[rows[0]]]}, "
-                "is the period's last day or the next one's first. "
-                + remedy("inclusive_end = false (or true, if it is the last day)")
-            )
+            raise _unknown_end(texts.texts[texts.codes[rows[0]]])
         self.decisions.add(
             "end dates", "the period's last day" if found[0] else "the next one's first", found[1]
         )

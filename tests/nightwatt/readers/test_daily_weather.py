@@ -22,7 +22,7 @@ def weather(tmp_path):
         "date,temp_c|2024-03-30,5|2024-03-31,10|2024-04-02,15",
         "timestamp,temp_f|2024-03-30T00:00Z,41|2024-03-31T00:00Z,50|2024-04-02T00:00Z,59",
         "timestamp,temp_c|2024-03-29T23:00Z,5|2024-03-30T23:00Z,10|2024-04-01T22:00Z,15",
-        "Date,Tmin,Tmax|30/03/2024,0,10|31/03/2024,8,12|01/04/2024,-99,60|02/04/2024,10,20",
+        "Date,Tmin,Tmax|30/03/2024,0,10|31/03/2024,8,12|01/04/2024,-99,30|02/04/2024,10,20",
         "Date,Maximum temperature (°F),Minimum temperature (°F)|2024-03-30,50,32|2024-03-31,59,41|2024-04-02,68,50",
         "DATE,TMAX,TMIN,TAVG|2024-03-30,9,0,5|2024-03-31,19,0,10|2024-04-02,19,0,15",
         "time,temperature_2m_max (°C),temperature_2m_mean (°C)|2024-03-30,9,5|2024-03-31,19,10|2024-04-02,19,15",
@@ -34,7 +34,9 @@ def test_daily_means(weather, text):
     file = weather(text)
     days = file.daily_means
     assert file.weather.empty
-    assert days.timestamp.tolist() == list(pd.DatetimeIndex(["2024-03-30", "2024-03-31", "2024-04-02"], tz="Europe/Paris"))
+    assert days.timestamp.tolist() == list(
+        pd.DatetimeIndex(["2024-03-30", "2024-03-31", "2024-04-02"], tz="Europe/Paris")
+    )
     assert days.interval_min.tolist() == [1440, 1380, 1440]
     assert days.temp_c.tolist() == pytest.approx([5, 10, 15])
 

@@ -1,5 +1,7 @@
 """Days, manual reads and bills. Each period is given as its local start, its days and its kWh."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,7 +114,12 @@ def test_bills(read, kind):
             {"interval_end": True},
             THREE,
         ),
-        ("Date,kWh|01/01/2024,900|01/02/2024,800|01/03/2024,700", "date_order", {"date_order": "dmy"}, MONTHS),
+        (
+            "Date,kWh|01/01/2024,900|01/02/2024,800|01/03/2024,700",
+            "date_order",
+            {"date_order": "dmy"},
+            MONTHS,
+        ),
         ("Date,kWh|2024-03-31,90", "interval_min", {"interval_min": 1440}, [("2024-03-31", 1, 90)]),
         (
             "Date,Meter reading|2024-01-15,0|2024-02-14,900|2024-03-18,1700|2024-04-16,2400",
@@ -131,6 +138,12 @@ def test_bills(read, kind):
             "channel_column",
             {"channel_column": "Period"},
             [("2024-01-15", 1, 10), ("2024-01-16", 1, 7)],
+        ),
+        (
+            "End date,kWh|2024-01-15,9|2024-01-16,8",
+            "inclusive_end",
+            {"inclusive_end": True},
+            [("2024-01-15", 1, 9), ("2024-01-16", 1, 8)],
         ),
         ("From,To,kW|2024-01-01,2024-01-31,2", "unit", {"unit": "kW"}, [("2024-01-01", 31, 1488)]),
     ],
@@ -160,9 +173,11 @@ def test_accounts_are_meters_and_each_has_its_own_kind_of_end(read):
 
 
 def test_a_missing_bill_is_a_gap_that_names_its_rows(read):
-    file = read(lines("From,To,kWh|2023-12-15,2024-01-15,1|2024-01-15,2024-02-14,900|2024-03-18,2024-04-16,700"))
+    file = read(
+        lines("From,To,kWh|2023-12-15,2024-01-15,1|2024-01-15,2024-02-14,900|2024-03-18,2024-04-16,700")
+    )
     assert periods(file)[1:] == THREE[::2]
-    assert "33 d between rows 3 and 4" in warnings(file)[0]
+    assert "33 days between rows 3 and 4" in warnings(file)[0]
 
 
 def test_a_missing_bill_does_not_stretch_one_that_has_only_a_read_date(read):
@@ -175,7 +190,9 @@ def test_a_missing_bill_does_not_stretch_one_that_has_only_a_read_date(read):
 @pytest.mark.parametrize("second", ["2024-02-10,2024-03-18", "2024-01-15,2024-02-14"])
 def test_bills_that_overlap_go_to_quarantine(read, second):
     file = read(
-        lines(f"From,To,kWh|2023-12-15,2024-01-15,1|2024-01-15,2024-02-14,900|{second},8|2024-03-18,2024-04-16,7")
+        lines(
+            f"From,To,kWh|2023-12-15,2024-01-15,1|2024-01-15,2024-02-14,900|{second},8|2024-03-18,2024-04-16,7"
+        )
     )
     assert file.quarantine.row.tolist() == [3, 4]
     assert file.periods.kwh.tolist() == [1, 7]
@@ -200,13 +217,21 @@ def test_missing_days_and_clock_changes_stretch_no_day(read, start, zone):
 
 def test_a_wide_file_of_days(read):
     file = read(lines("Date,Library,Gym|2024-01-17,5,|2024-01-16,6,2|2024-01-15,4,3|2024-01-13,7,1"))
-    assert file.periods.groupby("meter_id").kwh.agg(list).to_dict() == {"Gym": [1, 3, 2], "Library": [7, 4, 6, 5]}
+    assert file.periods.groupby("meter_id").kwh.agg(list).to_dict() == {
+        "Gym": [1, 3, 2],
+        "Library": [7, 4, 6, 5],
+    }
     assert {days for _, days, _ in periods(file)} == {1}
 
 
 def test_weeks(read):
     file = read(lines("Week ending,kWh|2024-01-14,70|2024-01-21,60|2024-02-04,65|2024-02-11,50"))
-    assert periods(file) == [("2024-01-08", 7, 70), ("2024-01-15", 7, 60), ("2024-01-29", 7, 65), ("2024-02-05", 7, 50)]
+    assert periods(file) == [
+        ("2024-01-08", 7, 70),
+        ("2024-01-15", 7, 60),
+        ("2024-01-29", 7, 65),
+        ("2024-02-05", 7, 50),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -220,7 +245,9 @@ def test_weeks(read):
     ids=["high estimate", "a digit too many", "a digit too few", "exchange"],
 )
 def test_manual_reads(read, middle):
-    assert periods(read(lines(f"Date,Reading,Read type|2024-01-15,5000,A|{middle}"), cumulative=True)) == THREE
+    assert (
+        periods(read(lines(f"Date,Reading,Read type|2024-01-15,5000,A|{middle}"), cumulative=True)) == THREE
+    )
 
 
 def test_an_outage_in_an_hourly_register_is_no_period(read):
@@ -232,7 +259,7 @@ def test_an_outage_in_an_hourly_register_is_no_period(read):
 @pytest.mark.parametrize("n_days", [2, 7])
 @pytest.mark.parametrize("first", ["2024-03-01", "2024-03-12", "2024-03-20"])
 def test_days_beside_hours(read, first, n_days):
-    days = pd.date_range(first, periods=n_days) + pd.Timedelta(days=9 - n_days) * (first < "2024-03-10")
+    days = pd.date_range(first, periods=n_days) + pd.Timedelta(days=9 - n_days) * int(first < "2024-03-10")
     file = read(table([*days, *HOURS], [240] * n_days + [9, 11] * 24))
     assert periods(file) == [(f"{day:%Y-%m-%d}", 1, 240) for day in days]
     assert file.readings.interval_min.tolist() == [60] * 48
@@ -249,6 +276,14 @@ def test_hours_that_carry_the_dates_of_their_bill_stay_hours(read):
     rows = pd.DataFrame({"Bill start": "2024-03-01", "Bill end": "2024-03-31", "timestamp": HOURS, "kwh": 2})
     file = read(rows.to_csv(index=False))
     assert (len(file.readings), len(file.periods)) == (48, 0)
+
+
+def test_one_bill_before_hours_that_cross_the_autumn_change(read):
+    edges = pd.date_range("2024-10-26", periods=49, freq="h", tz=ZONE).strftime("%Y-%m-%d %H:%M")
+    hours = "|".join(f"{start},{end},2" for start, end in pairwise(edges))
+    file = read(lines(f"start,end,kwh|2024-09-26 00:00,{edges[0]},900|{hours}"))
+    assert periods(file) == [("2024-09-26", 30, 900)]
+    assert file.readings.interval_min.tolist() == [60] * 48
 
 
 def test_steps_of_a_few_hours_need_a_rule(read):
@@ -280,7 +315,13 @@ def test_estimates_join_only_the_actual_period_that_touches_them():
 
 @pytest.mark.parametrize(
     ("length_s", "estimated", "next_dial", "bridged"),
-    [(864_000, 0, 250, [150]), (864_000, 1, 90, [-10]), (864_000, 0, 90, []), (864_000, 0, 9e5, []), (3600, np.nan, 250, [])],
+    [
+        (864_000, 0, 250, [150]),
+        (864_000, 1, 90, [-10]),
+        (864_000, 0, 90, []),
+        (864_000, 0, 9e5, []),
+        (3600, np.nan, 250, []),
+    ],
     ids=["manual reads", "below an estimate", "an exchange", "another dial", "an hourly outage"],
 )
 def test_the_time_between_two_files_of_reads(length_s, estimated, next_dial, bridged):

@@ -25,9 +25,11 @@ def test_utility_exports(public_data, name, zone, count, kwh, first):
     assert f"{readings.timestamp.min().tz_convert(zone):%F %R}" == f"{first} 00:00"
 
 
-def test_monthly_bills_are_refused(public_data):
-    with pytest.raises(InputError, match="monthly"):
-        read_meter_file(public_data / "exports" / "gas_bills.xml", "UTC")
+def test_green_button_bills_meet_across_clock_changes(public_data):
+    periods = read_meter_file(public_data / "exports" / "gas_bills.xml", "UTC").periods
+    assert len(periods) == 35
+    assert periods.start[1:].tolist() == periods.end[:-1].tolist()
+    assert periods.kwh[0] == pytest.approx(37 * 29.307107)
 
 
 @pytest.mark.parametrize(
