@@ -121,6 +121,7 @@ def unit_in(text: str, *, bare: bool = False) -> str | None:
     text = _TIMES_HOURS.sub(r"\1h", text)
     words = tokens(_CUBIC_METRES.sub(" cubicmetres ", text))
     spelled = squeezed(text).replace("kilo", "k").replace("mega", "m")
+    spelled = spelled.replace("thousandwatt", "kwatt").replace("millionwatt", "mwatt")
     if match := re.search(r"([km]?)watt(hour)?", spelled):
         return match[1] + ("wh" if match[2] else "w")
     for word in words:
@@ -156,7 +157,7 @@ def classify(text: str) -> Header:
         return Header(text, "temperature" if is_air else "other", temperature_unit(text))
     if words & _WEATHER["humidity"] and is_air:
         return Header(text, "humidity")
-    if load := _load_header(text):
+    if load := load_header(text):
         return load
     # "Wind Tunnel" is a building, but "Cost (USD)" and "Reactive energy" are no load.
     is_other_quantity = words & _OTHER["words"] and all(
@@ -173,7 +174,7 @@ def classify(text: str) -> Header:
     return Header(text, "named", unit_in(text), sign=direction(text))
 
 
-def _load_header(text: str) -> Header | None:
+def load_header(text: str) -> Header | None:
     """The header of a column of energy, if its name says what is measured and not where."""
     coded = bool(_OBIS.search(text) or _SIGNED_ACTIVE.search(text))
     words = set(tokens(_CUBIC_METRES.sub(" cubicmetres ", _SIGNED_ACTIVE.sub(" ", text))))

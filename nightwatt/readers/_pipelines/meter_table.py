@@ -235,7 +235,11 @@ class MeterTable:
         for sign, by_part in parts.items():
             if len(by_part) > 1:
                 self.decisions.add("parts", "added up", BY_RULE if self.rule.sum_columns else "their names")
-                yield sign, added(list(by_part.values()), bool(self.rule.cumulative), self.ledger)
+                tiers = bool(self.periods) and all(part.lower().startswith("tier") for part in by_part)
+                yield (
+                    sign,
+                    added(list(by_part.values()), bool(self.rule.cumulative), self.ledger, tiers=tiers),
+                )
             else:
                 yield from ((sign, series) for pieces in by_part.values() for series in pieces)
 
@@ -287,9 +291,10 @@ class MeterTable:
             self.ledger.reject(self.columns.rows[rows[::width][empty]], "no value", meter_id)
         else:
             values = self.columns.numbers[column][rows]
-            time_s = self.clock.resolve(codes, values, zone, self.ends)
             if self.periods:
-                time_s, lengths = self._period_times(self.periods, meter_id, rows, time_s, lengths)
+                time_s, lengths = self._period_times(self.periods, meter_id, rows, values, lengths)
+            else:
+                time_s = self.clock.resolve(codes, values, zone, self.ends)
         extras = {name: extra[rows] for name, extra in self.extras.items()}
         series = Series(meter_id, self.columns.rows[rows], time_s, values * factor, power, lengths, extras)
         if self.periods and not slots:
@@ -298,13 +303,18 @@ class MeterTable:
         return series.without(np.isnan(series.time_s), SKIPPED_HOUR, self.ledger)
 
     def _period_times(
-        self, periods: PeriodRows, meter_id: str, rows: IntArray, time_s: FloatArray, lengths: FloatArray
+        self, periods: PeriodRows, meter_id: str, rows: IntArray, values: FloatArray, lengths: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """The rows' instants, and their lengths in minutes where an end or a number of days states them."""
         zone, wall_s = self.clock.zone(self.zone_of(meter_id)), periods.wall_s[rows]
         meant_s = periods.closing_s(rows) if self.ends else wall_s
-        is_moved = (meant_s != wall_s) | (np.isnan(time_s) & (wall_s % DAY_S == 0))
-        time_s = np.where(is_moved, first_instants(meant_s, zone), time_s)
+        codes = self.times.texts.codes[rows]
+        # A date has one start, even where the clocks skip or repeat its midnight.
+        is_date = (wall_s % DAY_S == 0) & np.isnan(self.times.stamps.offset_s[codes])
+        time_s = self.clock.resolve(
+            codes, np.where(is_date, np.nan, values), self.zone_of(meter_id), self.ends
+        )
+        time_s = np.where(is_date | (meant_s != wall_s), first_instants(meant_s, zone), time_s)
         if self.rule.cumulative:
             return time_s, lengths
         stated = periods.minutes(rows, time_s, self.ends, zone)

@@ -151,7 +151,7 @@ class MeterScan:
         )
 
     def series(self) -> Iterator[Series]:
-        """Each meter's readings and periods, in order of id. The ledger is complete once they are exhausted."""
+        """Each meter's readings and periods, by id. The ledger is complete once they are exhausted."""
         with tempfile.TemporaryDirectory(prefix="nightwatt-") as scratch:
             payloads = unpack(self.path, Path(scratch), self.rule, self.decisions)
             tables = [table for payload in payloads for table in self._tables(payload)]

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from nightwatt.readers._cells.channels import says
-from nightwatt.readers._cells.headers import Header, classify, squeezed, tokens
+from nightwatt.readers._cells.headers import Header, classify, load_header, squeezed, tokens
 from nightwatt.readers._cells.units import UNITS
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._roles.layout import TimeColumns
@@ -15,9 +15,7 @@ from nightwatt.readers._tables.table import Table
 
 _BILL, _STATUS = WORDS["bill"], WORDS["status"]
 _NUMBERED = WORDS["other"]["code"] | {"no", "ref", "reference", "n"}
-_BESIDE_DAYS = _BILL["days"].union(
-    _BILL["filler"], _NUMBERED, "of in the period service read anzahl aantal nombre nb de duration".split()
-)
+_BESIDE_DAYS = _BILL["days"] | _BILL["beside_days"] | _BILL["filler"] | _NUMBERED
 _CURRENCY = re.compile(r"[$€£¥]")
 _PER_DAY = re.compile(r"(?i)(/|\b(per|pro|par|por) )\s?(d|day|tag|dag|jour|d[ií]a)\b|\b(avg|average)\b")
 _READ_LETTERS = frozenset("acemrs")
@@ -64,9 +62,19 @@ def _tells_estimates(words: set[str], cells: set[str], numeric: bool) -> bool:
     return any(says(cell, _STATUS["estimated"] - {"est"}) or cell.rstrip(".") == "est" for cell in cells)
 
 
-def bill_headers(headers: list[Header], time: TimeColumns) -> list[Header]:
+def bill_headers(table: Table, headers: list[Header], time: TimeColumns) -> list[Header]:
     """The headers, with the role ``other`` for the numbers that stand beside a period's energy."""
+    has_tariffs = any(header.part for header in headers)
     headers = [_bill_header(header, time) for header in headers]
+    for column, header in enumerate(headers[:_MAX_LABELS]):
+        if column in time.used:
+            continue
+        # "Day reading" could name a date, but beside "Night reading" it is a tariff.
+        if has_tariffs and header.role == "date" and is_numeric(table, column):
+            headers[column] = load if (load := load_header(header.text)) and load.part else header
+        elif header.role == "period" or squeezed(header.text) in WORDS["tariff"]["numbered"]:
+            if all(re.fullmatch(r"\D*[1-9]", cell) for cell in sample_cells(table, column)):
+                headers[column] = replace(header, role="channel")
     quantities = [header for header in headers if header.role in ("load", "named")]
     has_energy = any(_is_energy(header) for header in quantities)
     has_total = any(h.role == "load" and not _PER_DAY.search(h.text) for h in quantities)

@@ -8,7 +8,14 @@ from nightwatt.readers._cells.headers import Header, classify_all, direction, sq
 from nightwatt.readers._cells.units import UNITS
 from nightwatt.readers._roles.bill_columns import bill_headers, bill_labels
 from nightwatt.readers._roles.layout import Layout, TimeColumns
-from nightwatt.readers._roles.sample import column_named, holds_codes, is_numeric, sample_cells, with_role
+from nightwatt.readers._roles.sample import (
+    column_named,
+    holds_codes,
+    is_numeric,
+    listed,
+    sample_cells,
+    with_role,
+)
 from nightwatt.readers._roles.slots import find_slots
 from nightwatt.readers._roles.time_columns import find_time
 from nightwatt.readers._roles.value_columns import find_value_columns
@@ -17,6 +24,8 @@ from nightwatt.readers._tables.table import Table
 
 _MAX_CHANNEL_CANDIDATES = 10
 """Columns whose cells are searched for the names of channels; a wide file may have thousands."""
+_FEW_COLUMNS = 3
+"""More columns of unknown names beside a bill's dates are taken for meters without a warning."""
 
 
 def find_layout(table: Table, rule: FileRule, decisions: Decisions) -> Layout:
@@ -32,7 +41,7 @@ def find_layout(table: Table, rule: FileRule, decisions: Decisions) -> Layout:
     if time.coarse and not time.clock and find_slots(table, headers, time, free, Decisions()):
         time = replace(time, coarse=bool(rule.value_columns or rule.sum_columns))
     if time.coarse:
-        headers = bill_headers(headers, time)
+        headers = bill_headers(table, headers, time)
     if rule.temperature_column:
         column = column_named(table, rule.temperature_column, "temperature_column")
         headers = [replace(h, role="other") if h.role == "temperature" else h for h in headers]
@@ -51,6 +60,13 @@ def find_layout(table: Table, rule: FileRule, decisions: Decisions) -> Layout:
         layout = Layout(headers, time, slots=slots, labels=labels)
     else:
         layout = find_value_columns(table, Layout(headers, time, labels=labels), numeric, rule, decisions)
+    has_units = rule.value_columns or "unit" in labels or any(headers[c].unit for c in layout.values)
+    if time.until and layout.wide and 1 < len(layout.values) <= _FEW_COLUMNS and not has_units:
+        decisions.warn(
+            f"each of {listed([table.header[c] for c in layout.values])} is read as a meter in kWh, but "
+            f"on a bill one may be money. {remedy('value_columns')}",
+            "their names give no unit",
+        )
     if "meter" in labels:
         evidence = BY_RULE if rule.meter_column else "its name and contents"
         decisions.add("meter column", repr(table.header[labels["meter"]]), evidence)

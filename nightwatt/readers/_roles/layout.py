@@ -47,7 +47,7 @@ class Layout:
     wide: bool = False
     slots: Slots | None = None
     labels: dict[str, int] = field(default_factory=dict)
-    """Columns of text by role: ``meter``, ``fuel_code``, ``channel``, ``unit``, ``duration``, and a bill's."""
+    """Text columns by role: ``meter``, ``fuel_code``, ``channel``, ``unit``, ``duration``, and a bill's."""
     extras: tuple[int, ...] = ()
     """Further numbers that belong to the meter: its temperature and the user's own variables."""
     factor: int | None = None

@@ -92,7 +92,7 @@ def _filled_from_below(values: FloatArray, row: IntArray, piece: IntArray, piece
 
 
 def bridge_registers(rows: pd.DataFrame) -> pd.DataFrame:
-    """Adds the interval or period that lies between one file's last dial reading and the next file's first."""
+    """Adds the interval or period between one file's last dial reading and the next file's first."""
     if "dial_start" not in rows or len(rows) < 2:
         return rows
     start, end = _span(rows)

@@ -14,11 +14,12 @@ from nightwatt.readers._series.series import concatenated, distinct
 from nightwatt.readers._values.period_rows import ESTIMATED
 
 
-def added(parts: list[list[Series]], dials: bool, ledger: Ledger) -> Series:
+def added(parts: list[list[Series]], dials: bool, ledger: Ledger, *, tiers: bool = False) -> Series:
     """The sum at each time of the parts, each of which may come in several pieces.
 
     Some files leave a tariff empty while it is not in use. Where most times have every part, or the parts
-    are dials, a time that lacks one would be too low, and is set aside.
+    are dials, a time that lacks one would be too low, and is set aside. A bill leaves out the
+    ``tiers`` that its use did not reach.
     """
     wholes = [distinct(without_superseded(concatenated(pieces), ledger), ledger) for pieces in parts]
     series = concatenated(wholes)
@@ -34,10 +35,10 @@ def added(parts: list[list[Series]], dials: bool, ledger: Ledger) -> Series:
         summed.extras[ESTIMATED] = np.sign(np.bincount(time_of, weights=series.extras[ESTIMATED] == 1))
     if (uneven := np.abs(series.interval_min - summed.interval_min[time_of]) > MAX_INTERVAL_MIN).any():
         raise InputError(
-            f"its parts do not cover the same periods, as in row {series.row[uneven][0]}, and cannot be added "
-            "up. Give each tariff of a bill the bill's own dates."
+            f"its parts do not cover the same periods, as in row {series.row[uneven][0]}, and cannot "
+            "be added up. Give each tariff of a bill the bill's own dates."
         )
     lacking = counts < sum(len(whole.row) > 0 for whole in wholes)
-    if (dials and counts.max() > 1) or lacking.mean() < 0.5:
+    if (dials and counts.max() > 1) or (lacking.mean() < 0.5 and not tiers):
         return summed.without(lacking, "one of the parts that add up has no value", ledger)
     return summed

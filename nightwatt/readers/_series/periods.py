@@ -20,6 +20,8 @@ _REGULAR_SHARE, _REGULAR_SPREAD = 0.6, 0.25
 """Bills are regular if this share of their steps lies within this share of the median step."""
 _MISSED_RATIO = 1.6
 """Among regular bills, a step of this many median steps may hide a missing one."""
+_DAILY_SHARE = 0.25
+"""Readings are daily, with days missing, if this share of their steps is one day."""
 _WEEK_DAYS = 7
 
 
@@ -105,6 +107,8 @@ def period_spans(time_s: FloatArray, is_period: BoolArray, timing: Timing) -> tu
     zone = _clock_kept(own_s, timing.zone)
     wall_s = wall_clock(own_s, zone)
     usual_days = usual_step(np.append(0, step_days.cumsum())) or round(60 * timing.step_min / DAY_S)
+    if len(step_days) and (step_days == 1).mean() >= _DAILY_SHARE:
+        usual_days = 1
     if usual_days > 1 and (months := _calendar_months(wall_s, timing)):
         return first_instants(months[0], zone), first_instants(months[1], zone)
     if usual_days > 1 and not timing.edge_is_known:

@@ -196,7 +196,7 @@ def concatenated(parts: list[Series]) -> Series:
 
 
 def as_frame(series: Series) -> pd.DataFrame:
-    """A series of readings and periods as ``meter_id, timestamp, interval_min, kwh, row``, then its extras."""
+    """Readings and periods as ``meter_id, timestamp, interval_min, kwh, row``, then its extras."""
     return pd.DataFrame(
         {
             "meter_id": series.meter_id,

@@ -33,10 +33,12 @@ def with_period_ends(table: Table, rule: FileRule, decisions: Decisions) -> Tabl
     columns = range(min(len(table.header), _MAX_COLUMNS))
     dated = [c for c in columns if _fits(table, (c,), LOOKS_LIKE_DATE.search)]
     for column in dated:
-        if len(dated) == 1 or all(says(table.header[c], _BILL["invoice"]) for c in dated if c != column):
-            if _fits(table, (column,), _span):
-                decisions.add("periods", f"the two dates in {table.header[column]!r}", "each cell has two")
-                return _with_ends(table, (column,), _span)
+        stands_alone = all(
+            says(table.header[c], _BILL["invoice"] | _BILL["money"]) for c in dated if c != column
+        )
+        if stands_alone and _fits(table, (column,), _span):
+            decisions.add("periods", f"the two dates in {table.header[column]!r}", "each cell has two")
+            return _with_ends(table, (column,), _span)
     if len(dated) == 1 and says(table.header[dated[0]], _BILL["month"]) and not rule.cumulative:
         # Spreadsheets turn Jan-23 into its first day.
         for first_day in _FIRST_DAYS:
@@ -48,6 +50,8 @@ def with_period_ends(table: Table, rule: FileRule, decisions: Decisions) -> Tabl
                 decisions.add("periods", "calendar months", f"the cells of {table.header[dated[0]]!r}")
                 return _with_ends(table, (dated[0],), partial(_month_from, first_day))
     has_own_dates = any(not says(table.header[c], _BILL["invoice"] | _BILL["money"]) for c in dated)
+    # With a date and a number of days, a month only names the bill.
+    has_own_dates |= bool(dated) and any(says(table.header[c], _BILL["days"]) for c in columns)
     names = [squeezed(name) for name in table.header[:_MAX_COLUMNS]]
     if has_own_dates or rule.cumulative or WORDS["time"]["date"].intersection(names) & {"day", "tag", "jour"}:
         return table

@@ -104,9 +104,9 @@ class PeriodRows:
             return bool(n_ending > n_starting), "only then do the periods of the stated days meet"
         if self.layout.time.edge:
             return self.layout.time.edge == "end", "the column's name"
-        if not (step_days > 0).any() or np.median(step_days[step_days > 0]) <= 1:
-            if not (days > 1).any():
-                return False, "a date names the day of the use"
+        are_days = not (step_days > 0).any() or np.quantile(step_days[step_days > 0], 0.25) <= 1
+        if are_days and not (days > 1).any():
+            return False, "a date names the day of the use"
         if says(self._name, WORDS["bill"]["read"]):
             return True, "a read ends its period"
         if len(rows) > 1 and _are_month_ends(self.wall_s[rows]):

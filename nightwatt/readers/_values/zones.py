@@ -70,7 +70,7 @@ def _localised(wall_s: FloatArray, zone: tzinfo) -> tuple[FloatArray, FloatArray
 
 
 def first_instants(wall_s: FloatArray, zone: tzinfo) -> FloatArray:
-    """When the zone's clocks first reach or pass each time. A day starts even where they skip its midnight."""
+    """When the zone's clocks first reach or pass each time. A day starts even if they skip its midnight."""
     wall_s = np.where((wall_s >= _RANGE_S[0] - _YEAR_S) & (wall_s < _RANGE_S[1]), wall_s, np.nan)
     early = _localised(wall_s, zone)[0]
     return np.where(np.isnan(early), _localised(wall_s + HOUR_S, zone)[0], early)

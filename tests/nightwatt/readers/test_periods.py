@@ -35,49 +35,69 @@ def warnings(file):
 
 
 BILLS = {
-    "exclusive": "start,end,amount|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,800|2024-03-18,2024-04-16,700",
-    "inclusive, newest first": "From,To,kWh|18/03/2024,15/04/2024,700|14/02/2024,17/03/2024,800|15/01/2024,13/02/2024,900",
-    "last minute": "start,end,kwh|2024-01-15 00:00,2024-02-13 23:59|".replace("59|", "59,900|")
-    + "2024-02-14 00:00,2024-03-17 23:59:59,800|2024-03-18 00:00,2024-04-15 23:59,700",
-    "german": "Rechnungsnr;Zeitraum von;Zeitraum bis;Tage;Verbrauch;Betrag|71;15.01.2024;13.02.2024;30;900;270,50|"
+    "exclusive": "start,end,amount|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,800|"
+    "2024-03-18,2024-04-16,700",
+    "inclusive, newest first": "From,To,kWh|18/03/2024,15/04/2024,700|14/02/2024,17/03/2024,800|"
+    "15/01/2024,13/02/2024,900",
+    "last minute": "start,end,kwh|2024-01-15 00:00,2024-02-13 23:59,900|"
+    "2024-02-14 00:00,2024-03-17 23:59:59,800|2024-03-18 00:00,2024-04-15 23:59,700",
+    "german": "Rechnungsnr;Zeitraum von;Zeitraum bis;Tage;Verbrauch;Betrag|"
+    "71;15.01.2024;13.02.2024;30;900;270,50|"
     "72;14.02.2024;17.03.2024;33;800;240,10|73;18.03.2024;15.04.2024;29;700;210,00",
     "unknown words": "Laskutettu,Kezdet,Vége,Fogyasztás (kWh)|2024-02-20,2024-01-15,2024-02-14,900|"
     "2024-03-22,2024-02-14,2024-03-18,800|2024-04-19,2024-03-18,2024-04-16,700",
     "dials, money and demand": "Bill Date,Previous Read Date,Current Read Date,Previous Reading (kWh),Current Reading (kWh),"
-    "Billed Usage,Avg daily usage,Amount ($),Total Charges,HDD|2024-02-20,2024-01-15,2024-02-14,100,1000,900,30,9,9,300|"
-    "2024-03-22,2024-02-14,2024-03-18,1000,1800,800,24,8,8,200|2024-04-19,2024-03-18,2024-04-16,1800,2500,700,24,7,7,99",
+    "Billed Usage,Avg daily usage,Amount ($),Total Charges,HDD|"
+    "2024-02-20,2024-01-15,2024-02-14,100,1000,900,30,9,9,300|"
+    "2024-03-22,2024-02-14,2024-03-18,1000,1800,800,24,8,8,200|"
+    "2024-04-19,2024-03-18,2024-04-16,1800,2500,700,24,7,7,99",
     "one cell": "Billing period,Usage (kWh),Demand (kW),Amount|Jan 15 2024 - Feb 13 2024,900,9,1|"
     "Feb 14 2024 - Mar 17 2024,800,8,2|Mar 18 2024 - Apr 15 2024,700,9,3",
-    "dates and times apart": "Start Date,Start Time,End Date,End Time,kWh|2024-01-15,00:00,2024-02-14,00:00,900|"
+    "dates and times apart": "Start Date,Start Time,End Date,End Time,kWh|"
+    "2024-01-15,00:00,2024-02-14,00:00,900|"
     "2024-02-14,00:00,2024-03-18,00:00,800|2024-03-18,00:00,2024-04-16,00:00,700",
     "spreadsheet dates": "Start date,End date,kWh|45306,45336,900|45336,45369,800|45369,45398,700",
-    "spreadsheet dates, other names": "Service from,Service to,kWh|45306,45336,900|45336,45369,800|45369,45398,700",
+    "spreadsheet dates, other names": "Service from,Service to,kWh|45306,45336,900|45336,45369,800|"
+    "45369,45398,700",
     "no header": "2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,800|2024-03-18,2024-04-16,700",
     "date and days": "Date,Billing Days,kWh|2024-02-14,30,900|2024-03-18,33,800|2024-04-16,29,700",
     "start and days": "Date,No. of days,kWh|2024-01-15,30,900|2024-02-14,33,800|2024-03-18,29,700",
     "duration in days": "Read date,Duration (days),kWh|2024-02-14,30,900|2024-03-18,33,800|2024-04-16,29,700",
     "starts": "date,kwh|2024-01-15,900|2024-02-14,800|2024-03-18,700|2024-04-16,",
     "read dates": "Meter read date,kWh|2024-01-15,|2024-02-14,900|2024-03-18,800|2024-04-16,700",
-    "reissued": "Issued,From,To,kWh|2024-05-01,2024-02-14,2024-03-18,800|2024-04-20,2024-03-18,2024-04-16,700|"
+    "reissued": "Issued,From,To,kWh|2024-05-01,2024-02-14,2024-03-18,800|"
+    "2024-04-20,2024-03-18,2024-04-16,700|"
     "2024-03-20,2024-02-14,2024-03-18,555|2024-02-20,2024-01-15,2024-02-14,900",
     "invoice numbers": "Invoice No,From,To,kWh|8,2024-01-15,2024-02-14,900|9,2024-02-14,2024-03-18,555|"
     "10,2024-02-14,2024-03-18,800|11,2024-03-18,2024-04-16,700",
-    "added below": "From,To,kWh|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,555|2024-03-18,2024-04-16,700|"
+    "added below": "From,To,kWh|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,555|"
+    "2024-03-18,2024-04-16,700|"
     "2024-02-14,2024-03-18,800",
     "reversed": "From,To,kWh|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,555|2024-02-14,2024-03-18,-555|"
     "2024-02-14,2024-03-18,800|2024-03-18,2024-04-16,700",
     "cancelled": "From,To,kWh,Status|2024-01-15,2024-02-14,900,Paid|2024-02-14,2024-03-18,555,Cancelled|"
     "2024-02-14,2024-03-18,800,Paid|2024-03-18,2024-04-16,700,Paid",
-    "estimate replaced": "From,To,kWh,Basis|2024-01-15,2024-02-14,900,Actual|2024-02-14,2024-03-18,555,Estimated|"
+    "estimate replaced": "From,To,kWh,Basis|2024-01-15,2024-02-14,900,Actual|"
+    "2024-02-14,2024-03-18,555,Estimated|"
     "2024-02-14,2024-03-18,800,Actual|2024-03-18,2024-04-16,700,Actual",
-    "estimate and credit": "Du;Au;Consommation (kWh);Nature|15/01/2024;14/02/2024;900;Réel|14/02/2024;01/03/2024;990;Estimé|"
+    "estimate and credit": "Du;Au;Consommation (kWh);Nature|15/01/2024;14/02/2024;900;Réel|"
+    "14/02/2024;01/03/2024;990;Estimé|"
     "01/03/2024;18/03/2024;-190;Réel|18/03/2024;16/04/2024;700;Réel",
-    "tariff rows": "Invoice,From,To,Period,kWh|1,2024-01-15,2024-02-14,Day,450|1,2024-01-15,2024-02-14,Night,450|"
+    "tariff rows": "Invoice,From,To,Period,kWh|1,2024-01-15,2024-02-14,Day,450|"
+    "1,2024-01-15,2024-02-14,Night,450|"
     "2,2024-02-14,2024-03-18,Day,500|2,2024-02-14,2024-03-18,Night,300|3,2024-03-18,2024-04-16,Day,400|"
     "3,2024-03-18,2024-04-16,Night,300",
     "tariff columns": "From,To,Day kWh,Night kWh|2024-01-15,2024-02-14,500,400|2024-02-14,2024-03-18,500,300|"
     "2024-03-18,2024-04-16,400,300",
-    "a total without a label": "From,To,kWh|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,800|2024-03-18,2024-04-16,700|"
+    "tiers": "From,To,Tier,kWh|2024-01-15,2024-02-14,Tier 1,700|2024-01-15,2024-02-14,Tier 2,200|"
+    "2024-02-14,2024-03-18,Tier 1,700|2024-02-14,2024-03-18,Tier 2,100|2024-03-18,2024-04-16,Tier 1,700",
+    "day and night": "Read date,Days,Day usage,Night usage|2024-02-14,30,500,400|2024-03-18,33,500,300|"
+    "2024-04-16,29,400,300",
+    "a spelled unit": "Start Date,End Date,Usage/Quantity,Usage Units|"
+    "2024-01-15,2024-02-14,900,kWh (thousand Watt-hours)|"
+    "2024-02-14,2024-03-18,0.8,MWh (million Watt-hours)|2024-03-18,2024-04-16,700,kWh (thousand Watt-hours)",
+    "a total without a label": "From,To,kWh|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,800|"
+    "2024-03-18,2024-04-16,700|"
     "2024-01-15,2024-04-16,2400",
 }
 CALENDAR = {
@@ -90,7 +110,8 @@ CALENDAR = {
     "first days, named": "Month,kwh|01/01/2024,900|01/02/2024,800|01/03/2024,700",
     "last days": "date,kwh|2024-01-31,900|2024-02-29,800|2024-03-31,700",
     "last days and days": "date,days,kwh|2024-01-31,31,900|2024-02-29,29,800|2024-03-31,31,700",
-    "first to first": "From,To,kWh|01/01/2024,01/02/2024,900|01/02/2024,01/03/2024,800|01/03/2024,31/03/2024 24:00,700",
+    "first to first": "From,To,kWh|01/01/2024,01/02/2024,900|01/02/2024,01/03/2024,800|"
+    "01/03/2024,31/03/2024 24:00,700",
 }
 
 
@@ -145,6 +166,13 @@ def test_bills(read, kind):
             {"inclusive_end": True},
             [("2024-01-15", 1, 9), ("2024-01-16", 1, 8)],
         ),
+        (
+            "From,To,Tariff,kWh|2024-01-01,2024-01-31,1,800|2024-01-01,2024-01-31,2,100|"
+            "2024-02-01,2024-02-29,1,400|2024-02-01,2024-02-29,2,400",
+            "channel_column",
+            {"channel_column": "Tariff"},
+            MONTHS[:2],
+        ),
         ("From,To,kW|2024-01-01,2024-01-31,2", "unit", {"unit": "kW"}, [("2024-01-01", 31, 1488)]),
     ],
 )
@@ -191,7 +219,8 @@ def test_a_missing_bill_does_not_stretch_one_that_has_only_a_read_date(read):
 def test_bills_that_overlap_go_to_quarantine(read, second):
     file = read(
         lines(
-            f"From,To,kWh|2023-12-15,2024-01-15,1|2024-01-15,2024-02-14,900|{second},8|2024-03-18,2024-04-16,7"
+            f"From,To,kWh|2023-12-15,2024-01-15,1|2024-01-15,2024-02-14,900|{second},8|"
+            "2024-03-18,2024-04-16,7"
         )
     )
     assert file.quarantine.row.tolist() == [3, 4]
@@ -199,7 +228,10 @@ def test_bills_that_overlap_go_to_quarantine(read, second):
 
 
 def test_an_estimate_that_no_actual_read_follows_stays_marked(read):
-    text = "From,To,kWh,Estimated|2024-01-15,2024-02-14,900,0|2024-02-14,2024-03-18,800,1|2024-03-18,2024-04-16,700,1"
+    text = (
+        "From,To,kWh,Estimated|2024-01-15,2024-02-14,900,0|2024-02-14,2024-03-18,800,1|"
+        "2024-03-18,2024-04-16,700,1"
+    )
     file = read(lines(text))
     assert (periods(file), file.periods.estimated.tolist()) == (THREE, [False, True, True])
 
@@ -222,6 +254,15 @@ def test_a_wide_file_of_days(read):
         "Library": [7, 4, 6, 5],
     }
     assert {days for _, days, _ in periods(file)} == {1}
+
+
+def test_a_day_among_many_missing_ones_is_a_day(read):
+    file = read(lines("Date,kWh|2024-01-15,9|2024-01-17,8|2024-01-19,9|2024-01-20,8|2024-01-23,7"))
+    assert [days for _, days, _ in periods(file)] == [1] * 5
+
+
+def test_unknown_columns_of_a_bill_may_be_money(read):
+    assert "may be money" in warnings(read(lines("Od,Do,Pobrano,Razem|2024-01-01,2024-01-31,900,70")))[0]
 
 
 def test_weeks(read):

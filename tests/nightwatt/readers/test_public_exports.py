@@ -1,6 +1,5 @@
 import pytest
 
-from nightwatt import InputError
 from nightwatt.readers import read_meter_file, read_weather_file
 
 LOS_ANGELES = "America/Los_Angeles"
