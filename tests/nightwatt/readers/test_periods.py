@@ -1,5 +1,7 @@
 """Days, manual reads and bills. Each period is given as its local start, its days and its kWh."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,49 +35,69 @@ def warnings(file):
 
 
 BILLS = {
-    "exclusive": "start,end,amount|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,800|2024-03-18,2024-04-16,700",
-    "inclusive, newest first": "From,To,kWh|18/03/2024,15/04/2024,700|14/02/2024,17/03/2024,800|15/01/2024,13/02/2024,900",
-    "last minute": "start,end,kwh|2024-01-15 00:00,2024-02-13 23:59|".replace("59|", "59,900|")
-    + "2024-02-14 00:00,2024-03-17 23:59:59,800|2024-03-18 00:00,2024-04-15 23:59,700",
-    "german": "Rechnungsnr;Zeitraum von;Zeitraum bis;Tage;Verbrauch;Betrag|71;15.01.2024;13.02.2024;30;900;270,50|"
+    "exclusive": "start,end,amount|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,800|"
+    "2024-03-18,2024-04-16,700",
+    "inclusive, newest first": "From,To,kWh|18/03/2024,15/04/2024,700|14/02/2024,17/03/2024,800|"
+    "15/01/2024,13/02/2024,900",
+    "last minute": "start,end,kwh|2024-01-15 00:00,2024-02-13 23:59,900|"
+    "2024-02-14 00:00,2024-03-17 23:59:59,800|2024-03-18 00:00,2024-04-15 23:59,700",
+    "german": "Rechnungsnr;Zeitraum von;Zeitraum bis;Tage;Verbrauch;Betrag|"
+    "71;15.01.2024;13.02.2024;30;900;270,50|"
     "72;14.02.2024;17.03.2024;33;800;240,10|73;18.03.2024;15.04.2024;29;700;210,00",
     "unknown words": "Laskutettu,Kezdet,Vége,Fogyasztás (kWh)|2024-02-20,2024-01-15,2024-02-14,900|"
     "2024-03-22,2024-02-14,2024-03-18,800|2024-04-19,2024-03-18,2024-04-16,700",
     "dials, money and demand": "Bill Date,Previous Read Date,Current Read Date,Previous Reading (kWh),Current Reading (kWh),"
-    "Billed Usage,Avg daily usage,Amount ($),Total Charges,HDD|2024-02-20,2024-01-15,2024-02-14,100,1000,900,30,9,9,300|"
-    "2024-03-22,2024-02-14,2024-03-18,1000,1800,800,24,8,8,200|2024-04-19,2024-03-18,2024-04-16,1800,2500,700,24,7,7,99",
+    "Billed Usage,Avg daily usage,Amount ($),Total Charges,HDD|"
+    "2024-02-20,2024-01-15,2024-02-14,100,1000,900,30,9,9,300|"
+    "2024-03-22,2024-02-14,2024-03-18,1000,1800,800,24,8,8,200|"
+    "2024-04-19,2024-03-18,2024-04-16,1800,2500,700,24,7,7,99",
     "one cell": "Billing period,Usage (kWh),Demand (kW),Amount|Jan 15 2024 - Feb 13 2024,900,9,1|"
     "Feb 14 2024 - Mar 17 2024,800,8,2|Mar 18 2024 - Apr 15 2024,700,9,3",
-    "dates and times apart": "Start Date,Start Time,End Date,End Time,kWh|2024-01-15,00:00,2024-02-14,00:00,900|"
+    "dates and times apart": "Start Date,Start Time,End Date,End Time,kWh|"
+    "2024-01-15,00:00,2024-02-14,00:00,900|"
     "2024-02-14,00:00,2024-03-18,00:00,800|2024-03-18,00:00,2024-04-16,00:00,700",
     "spreadsheet dates": "Start date,End date,kWh|45306,45336,900|45336,45369,800|45369,45398,700",
-    "spreadsheet dates, other names": "Service from,Service to,kWh|45306,45336,900|45336,45369,800|45369,45398,700",
+    "spreadsheet dates, other names": "Service from,Service to,kWh|45306,45336,900|45336,45369,800|"
+    "45369,45398,700",
     "no header": "2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,800|2024-03-18,2024-04-16,700",
     "date and days": "Date,Billing Days,kWh|2024-02-14,30,900|2024-03-18,33,800|2024-04-16,29,700",
     "start and days": "Date,No. of days,kWh|2024-01-15,30,900|2024-02-14,33,800|2024-03-18,29,700",
     "duration in days": "Read date,Duration (days),kWh|2024-02-14,30,900|2024-03-18,33,800|2024-04-16,29,700",
     "starts": "date,kwh|2024-01-15,900|2024-02-14,800|2024-03-18,700|2024-04-16,",
     "read dates": "Meter read date,kWh|2024-01-15,|2024-02-14,900|2024-03-18,800|2024-04-16,700",
-    "reissued": "Issued,From,To,kWh|2024-05-01,2024-02-14,2024-03-18,800|2024-04-20,2024-03-18,2024-04-16,700|"
+    "reissued": "Issued,From,To,kWh|2024-05-01,2024-02-14,2024-03-18,800|"
+    "2024-04-20,2024-03-18,2024-04-16,700|"
     "2024-03-20,2024-02-14,2024-03-18,555|2024-02-20,2024-01-15,2024-02-14,900",
     "invoice numbers": "Invoice No,From,To,kWh|8,2024-01-15,2024-02-14,900|9,2024-02-14,2024-03-18,555|"
     "10,2024-02-14,2024-03-18,800|11,2024-03-18,2024-04-16,700",
-    "added below": "From,To,kWh|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,555|2024-03-18,2024-04-16,700|"
+    "added below": "From,To,kWh|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,555|"
+    "2024-03-18,2024-04-16,700|"
     "2024-02-14,2024-03-18,800",
     "reversed": "From,To,kWh|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,555|2024-02-14,2024-03-18,-555|"
     "2024-02-14,2024-03-18,800|2024-03-18,2024-04-16,700",
     "cancelled": "From,To,kWh,Status|2024-01-15,2024-02-14,900,Paid|2024-02-14,2024-03-18,555,Cancelled|"
     "2024-02-14,2024-03-18,800,Paid|2024-03-18,2024-04-16,700,Paid",
-    "estimate replaced": "From,To,kWh,Basis|2024-01-15,2024-02-14,900,Actual|2024-02-14,2024-03-18,555,Estimated|"
+    "estimate replaced": "From,To,kWh,Basis|2024-01-15,2024-02-14,900,Actual|"
+    "2024-02-14,2024-03-18,555,Estimated|"
     "2024-02-14,2024-03-18,800,Actual|2024-03-18,2024-04-16,700,Actual",
-    "estimate and credit": "Du;Au;Consommation (kWh);Nature|15/01/2024;14/02/2024;900;Réel|14/02/2024;01/03/2024;990;Estimé|"
+    "estimate and credit": "Du;Au;Consommation (kWh);Nature|15/01/2024;14/02/2024;900;Réel|"
+    "14/02/2024;01/03/2024;990;Estimé|"
     "01/03/2024;18/03/2024;-190;Réel|18/03/2024;16/04/2024;700;Réel",
-    "tariff rows": "Invoice,From,To,Period,kWh|1,2024-01-15,2024-02-14,Day,450|1,2024-01-15,2024-02-14,Night,450|"
+    "tariff rows": "Invoice,From,To,Period,kWh|1,2024-01-15,2024-02-14,Day,450|"
+    "1,2024-01-15,2024-02-14,Night,450|"
     "2,2024-02-14,2024-03-18,Day,500|2,2024-02-14,2024-03-18,Night,300|3,2024-03-18,2024-04-16,Day,400|"
     "3,2024-03-18,2024-04-16,Night,300",
     "tariff columns": "From,To,Day kWh,Night kWh|2024-01-15,2024-02-14,500,400|2024-02-14,2024-03-18,500,300|"
     "2024-03-18,2024-04-16,400,300",
-    "a total without a label": "From,To,kWh|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,800|2024-03-18,2024-04-16,700|"
+    "tiers": "From,To,Tier,kWh|2024-01-15,2024-02-14,Tier 1,700|2024-01-15,2024-02-14,Tier 2,200|"
+    "2024-02-14,2024-03-18,Tier 1,700|2024-02-14,2024-03-18,Tier 2,100|2024-03-18,2024-04-16,Tier 1,700",
+    "day and night": "Read date,Days,Day usage,Night usage|2024-02-14,30,500,400|2024-03-18,33,500,300|"
+    "2024-04-16,29,400,300",
+    "a spelled unit": "Start Date,End Date,Usage/Quantity,Usage Units|"
+    "2024-01-15,2024-02-14,900,kWh (thousand Watt-hours)|"
+    "2024-02-14,2024-03-18,0.8,MWh (million Watt-hours)|2024-03-18,2024-04-16,700,kWh (thousand Watt-hours)",
+    "a total without a label": "From,To,kWh|2024-01-15,2024-02-14,900|2024-02-14,2024-03-18,800|"
+    "2024-03-18,2024-04-16,700|"
     "2024-01-15,2024-04-16,2400",
 }
 CALENDAR = {
@@ -88,7 +110,8 @@ CALENDAR = {
     "first days, named": "Month,kwh|01/01/2024,900|01/02/2024,800|01/03/2024,700",
     "last days": "date,kwh|2024-01-31,900|2024-02-29,800|2024-03-31,700",
     "last days and days": "date,days,kwh|2024-01-31,31,900|2024-02-29,29,800|2024-03-31,31,700",
-    "first to first": "From,To,kWh|01/01/2024,01/02/2024,900|01/02/2024,01/03/2024,800|01/03/2024,31/03/2024 24:00,700",
+    "first to first": "From,To,kWh|01/01/2024,01/02/2024,900|01/02/2024,01/03/2024,800|"
+    "01/03/2024,31/03/2024 24:00,700",
 }
 
 
@@ -112,7 +135,12 @@ def test_bills(read, kind):
             {"interval_end": True},
             THREE,
         ),
-        ("Date,kWh|01/01/2024,900|01/02/2024,800|01/03/2024,700", "date_order", {"date_order": "dmy"}, MONTHS),
+        (
+            "Date,kWh|01/01/2024,900|01/02/2024,800|01/03/2024,700",
+            "date_order",
+            {"date_order": "dmy"},
+            MONTHS,
+        ),
         ("Date,kWh|2024-03-31,90", "interval_min", {"interval_min": 1440}, [("2024-03-31", 1, 90)]),
         (
             "Date,Meter reading|2024-01-15,0|2024-02-14,900|2024-03-18,1700|2024-04-16,2400",
@@ -131,6 +159,19 @@ def test_bills(read, kind):
             "channel_column",
             {"channel_column": "Period"},
             [("2024-01-15", 1, 10), ("2024-01-16", 1, 7)],
+        ),
+        (
+            "End date,kWh|2024-01-15,9|2024-01-16,8",
+            "inclusive_end",
+            {"inclusive_end": True},
+            [("2024-01-15", 1, 9), ("2024-01-16", 1, 8)],
+        ),
+        (
+            "From,To,Tariff,kWh|2024-01-01,2024-01-31,1,800|2024-01-01,2024-01-31,2,100|"
+            "2024-02-01,2024-02-29,1,400|2024-02-01,2024-02-29,2,400",
+            "channel_column",
+            {"channel_column": "Tariff"},
+            MONTHS[:2],
         ),
         ("From,To,kW|2024-01-01,2024-01-31,2", "unit", {"unit": "kW"}, [("2024-01-01", 31, 1488)]),
     ],
@@ -160,9 +201,11 @@ def test_accounts_are_meters_and_each_has_its_own_kind_of_end(read):
 
 
 def test_a_missing_bill_is_a_gap_that_names_its_rows(read):
-    file = read(lines("From,To,kWh|2023-12-15,2024-01-15,1|2024-01-15,2024-02-14,900|2024-03-18,2024-04-16,700"))
+    file = read(
+        lines("From,To,kWh|2023-12-15,2024-01-15,1|2024-01-15,2024-02-14,900|2024-03-18,2024-04-16,700")
+    )
     assert periods(file)[1:] == THREE[::2]
-    assert "33 d between rows 3 and 4" in warnings(file)[0]
+    assert "33 days between rows 3 and 4" in warnings(file)[0]
 
 
 def test_a_missing_bill_does_not_stretch_one_that_has_only_a_read_date(read):
@@ -175,14 +218,20 @@ def test_a_missing_bill_does_not_stretch_one_that_has_only_a_read_date(read):
 @pytest.mark.parametrize("second", ["2024-02-10,2024-03-18", "2024-01-15,2024-02-14"])
 def test_bills_that_overlap_go_to_quarantine(read, second):
     file = read(
-        lines(f"From,To,kWh|2023-12-15,2024-01-15,1|2024-01-15,2024-02-14,900|{second},8|2024-03-18,2024-04-16,7")
+        lines(
+            f"From,To,kWh|2023-12-15,2024-01-15,1|2024-01-15,2024-02-14,900|{second},8|"
+            "2024-03-18,2024-04-16,7"
+        )
     )
     assert file.quarantine.row.tolist() == [3, 4]
     assert file.periods.kwh.tolist() == [1, 7]
 
 
 def test_an_estimate_that_no_actual_read_follows_stays_marked(read):
-    text = "From,To,kWh,Estimated|2024-01-15,2024-02-14,900,0|2024-02-14,2024-03-18,800,1|2024-03-18,2024-04-16,700,1"
+    text = (
+        "From,To,kWh,Estimated|2024-01-15,2024-02-14,900,0|2024-02-14,2024-03-18,800,1|"
+        "2024-03-18,2024-04-16,700,1"
+    )
     file = read(lines(text))
     assert (periods(file), file.periods.estimated.tolist()) == (THREE, [False, True, True])
 
@@ -200,13 +249,30 @@ def test_missing_days_and_clock_changes_stretch_no_day(read, start, zone):
 
 def test_a_wide_file_of_days(read):
     file = read(lines("Date,Library,Gym|2024-01-17,5,|2024-01-16,6,2|2024-01-15,4,3|2024-01-13,7,1"))
-    assert file.periods.groupby("meter_id").kwh.agg(list).to_dict() == {"Gym": [1, 3, 2], "Library": [7, 4, 6, 5]}
+    assert file.periods.groupby("meter_id").kwh.agg(list).to_dict() == {
+        "Gym": [1, 3, 2],
+        "Library": [7, 4, 6, 5],
+    }
     assert {days for _, days, _ in periods(file)} == {1}
+
+
+def test_a_day_among_many_missing_ones_is_a_day(read):
+    file = read(lines("Date,kWh|2024-01-15,9|2024-01-17,8|2024-01-19,9|2024-01-20,8|2024-01-23,7"))
+    assert [days for _, days, _ in periods(file)] == [1] * 5
+
+
+def test_unknown_columns_of_a_bill_may_be_money(read):
+    assert "may be money" in warnings(read(lines("Od,Do,Pobrano,Razem|2024-01-01,2024-01-31,900,70")))[0]
 
 
 def test_weeks(read):
     file = read(lines("Week ending,kWh|2024-01-14,70|2024-01-21,60|2024-02-04,65|2024-02-11,50"))
-    assert periods(file) == [("2024-01-08", 7, 70), ("2024-01-15", 7, 60), ("2024-01-29", 7, 65), ("2024-02-05", 7, 50)]
+    assert periods(file) == [
+        ("2024-01-08", 7, 70),
+        ("2024-01-15", 7, 60),
+        ("2024-01-29", 7, 65),
+        ("2024-02-05", 7, 50),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -220,7 +286,9 @@ def test_weeks(read):
     ids=["high estimate", "a digit too many", "a digit too few", "exchange"],
 )
 def test_manual_reads(read, middle):
-    assert periods(read(lines(f"Date,Reading,Read type|2024-01-15,5000,A|{middle}"), cumulative=True)) == THREE
+    assert (
+        periods(read(lines(f"Date,Reading,Read type|2024-01-15,5000,A|{middle}"), cumulative=True)) == THREE
+    )
 
 
 def test_an_outage_in_an_hourly_register_is_no_period(read):
@@ -232,7 +300,7 @@ def test_an_outage_in_an_hourly_register_is_no_period(read):
 @pytest.mark.parametrize("n_days", [2, 7])
 @pytest.mark.parametrize("first", ["2024-03-01", "2024-03-12", "2024-03-20"])
 def test_days_beside_hours(read, first, n_days):
-    days = pd.date_range(first, periods=n_days) + pd.Timedelta(days=9 - n_days) * (first < "2024-03-10")
+    days = pd.date_range(first, periods=n_days) + pd.Timedelta(days=9 - n_days) * int(first < "2024-03-10")
     file = read(table([*days, *HOURS], [240] * n_days + [9, 11] * 24))
     assert periods(file) == [(f"{day:%Y-%m-%d}", 1, 240) for day in days]
     assert file.readings.interval_min.tolist() == [60] * 48
@@ -249,6 +317,14 @@ def test_hours_that_carry_the_dates_of_their_bill_stay_hours(read):
     rows = pd.DataFrame({"Bill start": "2024-03-01", "Bill end": "2024-03-31", "timestamp": HOURS, "kwh": 2})
     file = read(rows.to_csv(index=False))
     assert (len(file.readings), len(file.periods)) == (48, 0)
+
+
+def test_one_bill_before_hours_that_cross_the_autumn_change(read):
+    edges = pd.date_range("2024-10-26", periods=49, freq="h", tz=ZONE).strftime("%Y-%m-%d %H:%M")
+    hours = "|".join(f"{start},{end},2" for start, end in pairwise(edges))
+    file = read(lines(f"start,end,kwh|2024-09-26 00:00,{edges[0]},900|{hours}"))
+    assert periods(file) == [("2024-09-26", 30, 900)]
+    assert file.readings.interval_min.tolist() == [60] * 48
 
 
 def test_steps_of_a_few_hours_need_a_rule(read):
@@ -280,7 +356,13 @@ def test_estimates_join_only_the_actual_period_that_touches_them():
 
 @pytest.mark.parametrize(
     ("length_s", "estimated", "next_dial", "bridged"),
-    [(864_000, 0, 250, [150]), (864_000, 1, 90, [-10]), (864_000, 0, 90, []), (864_000, 0, 9e5, []), (3600, np.nan, 250, [])],
+    [
+        (864_000, 0, 250, [150]),
+        (864_000, 1, 90, [-10]),
+        (864_000, 0, 90, []),
+        (864_000, 0, 9e5, []),
+        (3600, np.nan, 250, []),
+    ],
     ids=["manual reads", "below an estimate", "an exchange", "another dial", "an hourly outage"],
 )
 def test_the_time_between_two_files_of_reads(length_s, estimated, next_dial, bridged):
