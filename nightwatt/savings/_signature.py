@@ -21,10 +21,8 @@ def signature(
         sides["reporting"] = period.meter, period.counted
     parts = [_points(*side).assign(series=name) for name, side in sides.items()]
     seen_c = np.concatenate([meter.temp_c[usable] for meter, usable in sides.values()])
-    bends_c = [bend for bend in (model.heating_c, model.cooling_c) if bend is not None]
-    temp_c = np.unique(
-        np.clip([*np.linspace(seen_c.min(), seen_c.max()), *bends_c], seen_c.min(), seen_c.max())
-    )
+    # Balance points are whole degrees, so the line bends only at these.
+    temp_c = np.arange(np.floor(seen_c.min()), np.ceil(seen_c.max()) + 1)
     lines = {"fit": model.line(temp_c), "fit, days off": model.line(temp_c, off_day=True)}
     if np.allclose(*lines.values()):
         del lines["fit, days off"]

@@ -1,6 +1,7 @@
 """Savings from daily readings and bills."""
 
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ def scaled(kwh, factor, first="2023-02-06", last=None):
 
 def bills(kwh, reads=READS):
     """Each row starts a bill, and the last ends one."""
-    totals = [kwh[(kwh.index >= a) & (kwh.index < b)].sum() for a, b in zip(reads, reads[1:], strict=False)]
+    totals = [kwh[(kwh.index >= a) & (kwh.index < b)].sum() for a, b in pairwise(reads)]
     return pd.Series([*totals, np.nan], reads)
 
 
@@ -106,7 +107,7 @@ def test_too_few_bills_are_a_caution_and_then_no_saving():
 
 def test_works_within_or_after_the_latest_bill_get_the_baseline_alone():
     for last_read in ("2023-02-15", "2023-01-15"):
-        result = estimate(bills(DAYS, READS[READS <= last_read]))
+        result = estimate(bills(DAYS, READS[last_read >= READS]))
         assert result.summary["verdict"].startswith("no reporting day yet")
         assert result.summary["verdict"].endswith("the baseline is good")
         assert result.summary["detectable_fraction"] > 0 and len(result.signature)
@@ -172,7 +173,7 @@ def test_a_later_step_is_a_candidate_and_confirming_it_restores_the_saving(read)
 def test_a_review_dated_within_a_bill_settles_the_whole_bill():
     for day in ("2023-10-30", "2022-07-30"):
         kwh = bills(scaled(DAYS, 1.6, day))
-        assert list(estimate(kwh).events["status"])[0] == "candidate"
+        assert estimate(kwh).events["status"].iloc[0] == "candidate"
         assert list(estimate(kwh, reviews=Review(day, None)).events["status"]) == ["confirmed"]
 
 
@@ -218,7 +219,7 @@ def test_an_hourly_project_has_only_hourly_peers(peers):
 
 @pytest.mark.parametrize("last", ["2024-03-15", "2023-09-15"])
 def test_the_workbook_redoes_a_billed_saving_with_peers_of_any_resolution(peers, last, tmp_path):
-    kwh = bills(scaled(DAYS, 1.5, "2023-04-20", "2023-04-30"), READS[READS <= last])
+    kwh = bills(scaled(DAYS, 1.5, "2023-04-20", "2023-04-30"), READS[last >= READS])
     result = estimate(kwh, peers=peers, reviews=Review("2023-04-20", "2023-04-30"))
     assert (result.summary["interval_method"], result.summary["peers"]) == ("peers", 12)
     assert result.summary["peer_adjusted_fraction"] == pytest.approx(1 - 0.8 / 0.9, abs=0.02)
