@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nightwatt.core import DAY_S, epoch_seconds
 from nightwatt.report._figures import Figure, band, figure, line, markers, numbers, texts
 from nightwatt.report._html import BLUE, GREEN, GREY, render
 
@@ -55,7 +56,8 @@ def project_page(
 
 def _over_days(periods: pd.DataFrame) -> pd.DataFrame:
     """Each period's energies in equal parts, on the days from the midnight nearest its start."""
-    n_days = ((periods["end"] - periods["timestamp"]) / timedelta(1)).round().clip(lower=1).to_numpy(int)
+    lengths_s = epoch_seconds(periods["end"]) - epoch_seconds(periods["timestamp"])
+    n_days = np.maximum(np.rint(lengths_s / DAY_S), 1).astype(np.int64)
     days = periods[_ENERGIES].div(n_days, axis=0).iloc[np.repeat(np.arange(len(periods)), n_days)]
     into_period = pd.to_timedelta(np.concatenate([np.arange(count) for count in n_days]), unit="D")
     return days.set_axis(pd.DatetimeIndex(days.index).round("D") + into_period)

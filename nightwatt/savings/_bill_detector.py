@@ -34,7 +34,7 @@ def detect_bill_events(daily: Daily, bill_of_day: FloatArray) -> list[Span]:
     if len(first_days) < _MIN_BILLS:
         return []
     length = np.bincount(bill)
-    ratio = np.bincount(bill, daily.log_ratio[days]) / length
+    ratio: FloatArray = np.bincount(bill, daily.log_ratio[days]) / length
     # A difference holds the variance of two bills.
     noise = np.hypot(MAD_TO_SD * np.median(np.abs(np.diff(ratio))) / np.sqrt(2), _NOISE_FLOOR)
     weight = np.minimum(length / np.median(length), 1) / noise**2
@@ -67,9 +67,12 @@ def detect_baseline_step(year: PeriodMeter, usable: BoolArray) -> date | None:
     for place in range(_MIN_SIDE_BILLS, len(bills) - _MIN_SIDE_BILLS + 1):
         design = np.column_stack([terms, expected_kwh * (np.arange(len(bills)) >= place)])
         slopes = np.linalg.lstsq(design, kwh)[0]
-        fits.append((np.sum((design @ slopes - kwh) ** 2), place, slopes[-1]))
+        fits.append((float(np.sum((design @ slopes - kwh) ** 2)), place, float(slopes[-1])))
     error, place, step = min(fits)
-    variance = error / max(len(bills) - terms.shape[1] - 1, 1) + (_NOISE_FLOOR * np.abs(kwh).mean()) ** 2
+    freedom = len(bills) - terms.shape[1] - 1
+    if freedom < 1:
+        return None
+    variance = error / freedom + (_NOISE_FLOOR * np.abs(kwh).mean()) ** 2
     clear = np.sum((expected_kwh - kwh) ** 2) - error > _STEP_PENALTY * variance
     return year.dates_of(bills[place])[0] if clear and abs(step) >= _MIN_STEP else None
 

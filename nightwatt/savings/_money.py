@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from nightwatt.core import FloatArray
 from nightwatt.savings._hours import FULL_YEAR_DAYS
 from nightwatt.savings._result import Savings, baseline_rows, reporting_rows
 
@@ -45,17 +46,17 @@ def valued(
     return replace(savings, periods=rows) if len(savings.periods) else replace(savings, hourly=rows)
 
 
-def _rates(rows: pd.DataFrame, rate_on: Callable[[date], float]) -> pd.Series:
+def _rates(rows: pd.DataFrame, rate_on: Callable[[date], float]) -> FloatArray:
     if "timestamp" in rows:
         days = rows["timestamp"].dt.date
-        return days.map({day: rate_on(day) for day in days.unique()})
+        return np.asarray(days.map({day: rate_on(day) for day in days.unique()}), dtype=float)
     # A period that starts in the evening stands for the next day.
     first_days = (rows["start"] + timedelta(hours=12)).dt.date
     means = [
         np.mean([rate_on(first + timedelta(day)) for day in range(round(hours / 24))])
         for first, hours in zip(first_days, rows["hours"], strict=True)
     ]
-    return pd.Series(means, rows.index)
+    return np.array(means)
 
 
 def is_full_year(savings: Savings) -> bool:

@@ -81,8 +81,10 @@ def in_periods(meter: Meter, resolution: Resolution, cuts: tuple[date, ...] = ()
     start_s, end_s = (midnights_s[rows[edge].to_numpy(int)] for edge in ("first", "stop"))
     periods = Periods(start_s, end_s, rows["kwh"].to_numpy(float), rows["estimated"].to_numpy(bool))
     own_times = zip(rows["start_s"].tolist(), rows["end_s"].tolist(), strict=True)
+    inherited = {field.name: getattr(meter, field.name) for field in fields(Meter) if field.name != "periods"}
     coarse = PeriodMeter(
-        **{field.name: getattr(meter, field.name) for field in fields(Meter)} | {"periods": periods},
+        **inherited,
+        periods=periods,
         resolution=resolution,
         metered=meter,
         own_times=dict(zip(start_s.tolist(), own_times, strict=True)),
@@ -112,7 +114,7 @@ def _clock_s(seconds: IntArray, timeline: Timeline) -> IntArray:
 def _reading_time_s(meter: Meter) -> int:
     """How long after the nearest midnight the meter is usually read, in whole hours: six for gas days."""
     turns = np.exp(2j * np.pi * _clock_s(meter.periods.start_s, meter.timeline) / DAY_S)
-    return HOUR_S * round(np.angle(turns.sum()) * 24 / (2 * np.pi))
+    return HOUR_S * round(float(np.angle(turns.sum())) * 24 / (2 * np.pi))
 
 
 def _read_periods(meter: Meter, offset_s: int) -> pd.DataFrame:
@@ -153,7 +155,7 @@ def _summed_days(meter: Meter) -> pd.DataFrame:
             "end_s": midnights_s[days + 1],
             "kwh": np.bincount(timeline.day, filled_kwh)[days],
             "estimated": False,
-            "faulty": meter.faults.hours.any(axis=1)[days] if len(days) else False,
+            "faulty": meter.faults.hours[days].any(axis=1) if len(days) else False,
         }
     )
 

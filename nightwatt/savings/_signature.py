@@ -24,7 +24,7 @@ def signature(
     # Balance points are whole degrees, so the line bends only at these.
     temp_c = np.arange(np.floor(seen_c.min()), np.ceil(seen_c.max()) + 1)
     lines = {"fit": model.line(temp_c), "fit, days off": model.line(temp_c, off_day=True)}
-    if np.allclose(*lines.values()):
+    if np.allclose(lines["fit"], lines["fit, days off"]):
         del lines["fit, days off"]
     # The line is of the weather alone, so it is drawn with the variables at their means.
     lift_kwh = 24 * (baseline.predict(before) - model.hourly_kwh(before))[hours.usable].mean()
