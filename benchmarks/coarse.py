@@ -1,7 +1,8 @@
 """Savings from daily readings and bills, beside nmecr, OpenDSM and a degree-day regression at fixed points.
 
-The model's constants were set on Cambridge. Its prior on balance points was added after seeing the two-monthly
-Illinois bills. Fox has had no say.
+The model's constants were set on Cambridge. Two choices were checked there, but prompted by other data here:
+the prior on balance points by the two-monthly Illinois bills, and that a daily baseline follows only a fall
+in level by nmecr's building. Fox has had no say.
 """
 
 import time
@@ -15,8 +16,8 @@ from benchmarks import coarse_cases, datasets
 from benchmarks.baselines import live_meters
 from benchmarks.coarse_cases import fixed_point_kwh
 from benchmarks.markdown import header, row
-from nightwatt import estimate_savings
 from nightwatt.core import meter_from_series
+from nightwatt.savings import estimate_savings
 from nightwatt.savings._baseline import fit_statistics
 from nightwatt.savings._peers import peer_days
 from nightwatt.savings._project import project_savings
@@ -45,7 +46,11 @@ def retrofit(data):
     case, typical_c = coarse_cases.nmecr(data)
     ours = savings(case, typical_temp_c=typical_c).summary
     header("nmecr's retrofit, daily", "Saving, kWh", "Saving", "Normalised saving")
-    row("Nightwatt", f"{ours['saving_kwh']:,.0f}", *percent(ours["adjusted_fraction"], ours["normalised_fraction"]))
+    row(
+        "Nightwatt",
+        f"{ours['saving_kwh']:,.0f}",
+        *percent(ours["adjusted_fraction"], ours["normalised_fraction"]),
+    )
     row("nmecr", *NMECR)
     predicted = fixed_point_kwh(case)
     year = pd.DataFrame({"start": typical_c.index[:1], "end": typical_c.index[-1:] + timedelta(1)})
@@ -81,7 +86,7 @@ def timed(case):
 
 
 def days(sites):
-    """Both methods are scored on every day that has all of its hours, also one that Nightwatt screens out."""
+    """Every day that has all of its hours is scored, also one that Nightwatt screens out as a fault."""
     header("Summed to days", "Meters", "Model", "Median CV(RMSE)", "Median absolute NMBE")
     for name, meters in sites.items():
         scores = {"Nightwatt": [], SIMPLEST: []}
@@ -115,7 +120,7 @@ def hourly_saving(meter, case):
 
 
 def among_peers(cases):
-    """Each in turn is the project and the rest are its peers, as in ``estimate_savings`` but read only once."""
+    """Each in turn is the project among the rest. As ``estimate_savings``, but peers are read only once."""
     meters = [
         meter_from_series(case.periods, case.temp_c, holidays=case.holidays, coarse=True) for case in cases
     ]
@@ -130,7 +135,9 @@ def among_peers(cases):
 def holds_zero(summaries):
     table = pd.DataFrame(summaries).dropna(subset="low_fraction")
     held = (table.low_fraction <= 0) & (table.high_fraction >= 0)
-    return f"{held.mean():.0%} of {len(held)}, ±{((table.high_fraction - table.low_fraction) / 2).median():.1%}"
+    return (
+        f"{held.mean():.0%} of {len(held)}, ±{((table.high_fraction - table.low_fraction) / 2).median():.1%}"
+    )
 
 
 def bills(sites):
@@ -158,7 +165,14 @@ def bills(sites):
         coverage = {"Nightwatt": (holds_zero(alone), holds_zero(among_peers(cases))), SIMPLEST: ("", "")}
         for model, intervals in coverage.items():
             points = 100 * (fractions[model] - fractions.hourly).abs().median()
-            row(name, len(fractions), model, f"{points:.1f}", f"{fractions[model].abs().median():.1%}", *intervals)
+            row(
+                name,
+                len(fractions),
+                model,
+                f"{points:.1f}",
+                f"{fractions[model].abs().median():.1%}",
+                *intervals,
+            )
 
 
 def main():

@@ -127,7 +127,7 @@ def fixed_point_kwh(case, periods=None, fitted_on=None, temp_c=None):
 
 
 def opendsm(python, cases):
-    """For each case, the CPU ``seconds`` and the ``observed`` and ``predicted`` use on days after the works."""
+    """For each case, the CPU ``seconds`` and the ``observed`` and ``predicted`` use after the works."""
     with tempfile.TemporaryDirectory() as root:
         for number, case in enumerate(cases):
             (folder := Path(root, f"{number:03}")).mkdir()

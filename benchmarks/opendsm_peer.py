@@ -47,7 +47,9 @@ def coarse(folder):
     )
     start = time.process_time()
     fitted = model().fit(baseline.from_series(before, temp_f, case["electric"]), ignore_disqualification=True)
-    days = fitted.predict(reporting.from_series(after, temp_f, case["electric"]), ignore_disqualification=True)
+    days = fitted.predict(
+        reporting.from_series(after, temp_f, case["electric"]), ignore_disqualification=True
+    )
     seconds = time.process_time() - start
     return {"seconds": seconds} | days[["observed", "predicted"]].dropna().to_dict("list")
 

@@ -21,8 +21,8 @@ from nightwatt.core import (
     train_trees,
 )
 from nightwatt.savings._hours import USABLE_DAY_HOURS
-from nightwatt.savings._level import level_factor
-from nightwatt.savings._period_meter import PeriodMeter, evened
+from nightwatt.savings._level import ANY_CHANGE, FALLS_ONLY, NO_CHANGE, LevelLimits, level_factor
+from nightwatt.savings._period_meter import PeriodMeter, evened, resolution_of
 from nightwatt.savings._period_model import fit_period_model
 from nightwatt.savings._towt import HOLIDAY, SLOTS, fit_towt
 
@@ -215,10 +215,10 @@ def fit_baseline(meter: Meter, hours: BoolArray, model: Model = "blend") -> Base
     is CalTRACK's model. The meter's own days are predicted as they were, so a model of a reporting period
     describes the same period as its measured saving.
 
-    Days and bills get change points whatever ``model`` is, at the year's mean level as in CalTRACK.
+    Days and bills get change points whatever ``model`` is. ``level_limits`` says how far their level moves.
     """
     if isinstance(meter, PeriodMeter):
-        return _period_baseline(meter, hours)
+        return _period_baseline(meter, hours, model)
     spreads = {name: max(values[hours].std(), 1e-12) for name, values in meter.variables.items()}
 
     def inputs_of(period: Meter) -> _Inputs:
@@ -253,8 +253,7 @@ def fit_baseline(meter: Meter, hours: BoolArray, model: Model = "blend") -> Base
         new = inputs_of(period)
         known = ~np.isnan(new.temp_c + new.towt_variables.sum(axis=1))
         parts = {name: np.full(len(known), np.nan) for name in fitted}
-        later = period.timeline.day > (meter.timeline.last - period.timeline.first).days
-        scale = np.where(later, factor, 1)[known]
+        scale = np.where(_later_hours(period, meter), factor, 1)[known]
         for name, part in parts.items():
             part[known] = scale * np.maximum(fitted[name](new[known]), floor)
         return parts
@@ -265,12 +264,30 @@ def fit_baseline(meter: Meter, hours: BoolArray, model: Model = "blend") -> Base
     return Baseline(weights, blended, {name: error / level for name, error in errors.items()}, predict)
 
 
-def _period_baseline(meter: PeriodMeter, hours: BoolArray) -> Baseline:
+def level_limits(meter: Meter, model: Model) -> LevelLimits:
+    """How far later days follow the level at which the baseline ends.
+
+    Bills are too few to show that level. Days follow only a fall: on Cambridge's meters, following a rise
+    predicted them no better, and it would add to the saving.
+    """
+    if model == "towt":
+        return NO_CHANGE
+    return {"hourly": ANY_CHANGE, "daily": FALLS_ONLY, "billing": NO_CHANGE}[resolution_of(meter)]
+
+
+def _later_hours(period: Meter, baseline: Meter) -> BoolArray:
+    return period.timeline.day > (baseline.timeline.last - period.timeline.first).days
+
+
+def _period_baseline(meter: PeriodMeter, hours: BoolArray, model: Model) -> Baseline:
     fitted = fit_period_model(meter, hours)
     name = fitted.change_points.name
+    level = closing_level(meter, hours, evened(meter, fitted.hourly_kwh(meter))[hours])
+    factor = np.clip(level, *level_limits(meter, model))
 
     def predict(period: Meter) -> dict[str, FloatArray]:
-        return {name: evened(period, fitted.hourly_kwh(period))}
+        scale = np.where(_later_hours(period, meter), factor, 1)
+        return {name: evened(period, scale * fitted.hourly_kwh(period))}
 
     return Baseline({name: 1.0}, fitted.held_out_kwh, {}, predict, fitted.change_points)
 

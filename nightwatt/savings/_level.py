@@ -26,6 +26,12 @@ _NOISE = 0.015
 _CHRISTMAS_DAYS = (-7, 10)
 """From 18 December to 4 January, in days since Christmas. Closures then say nothing of the level."""
 
+LevelLimits = tuple[float, float]
+"""The least and the most ``level_factor`` that a model takes."""
+ANY_CHANGE: LevelLimits = (0, np.inf)
+FALLS_ONLY: LevelLimits = (0, 1)
+NO_CHANGE: LevelLimits = (1, 1)
+
 
 def level_factor(
     kwh: FloatArray, expected_kwh: FloatArray, off_day: BoolArray, from_christmas: IntArray

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nightwatt.core import PEER_POINTS, BoolArray, FloatArray, IntArray, Meter, Timeline, degrees, mean
 from nightwatt.savings._hours import MIN_BASELINE_DAYS, NEARLY_COMPLETE_HOURS, usable_hours
-from nightwatt.savings._level import level_factor
+from nightwatt.savings._level import ANY_CHANGE, LevelLimits, level_factor
 from nightwatt.savings._period_meter import bill_of_day, resolution_of
 from nightwatt.savings._resolution import in_periods
 
@@ -120,13 +120,12 @@ class DailyModel:
             self.terms @ np.linalg.solve(terms.T @ terms + _RIDGE * np.eye(terms.shape[1]), terms.T @ kwh)
         )
 
-    def predict_ahead(self, baseline: BoolArray) -> FloatArray:
+    def predict_ahead(self, baseline: BoolArray, limits: LevelLimits) -> FloatArray:
         """``predict``, with the days after the baseline at the level at which it ends."""
         predicted, timeline = self.predict(baseline), self.timeline
         kwh = np.where(baseline, self.kwh, np.nan)
-        predicted[np.flatnonzero(baseline)[-1] + 1 :] *= level_factor(
-            kwh, predicted, timeline.off_day, timeline.from_christmas
-        )
+        factor = level_factor(kwh, predicted, timeline.off_day, timeline.from_christmas)
+        predicted[np.flatnonzero(baseline)[-1] + 1 :] *= np.clip(factor, *limits)
         return predicted
 
     def log_error(self, predicted: FloatArray, days: IntArray) -> float:
@@ -202,12 +201,12 @@ def compare_peers(
     timeline: Timeline,
     baseline: BoolArray,
     reported: BoolArray,
-    levelled: bool = True,
+    limits: LevelLimits = ANY_CHANGE,
     bill: FloatArray | None = None,
 ) -> Peers:
     """``rows`` come from ``daily_use``. The masks mark the project's baseline and reporting days.
 
-    ``levelled`` says whether the project is predicted from the level at which its baseline ends. ``bill``
+    ``limits`` says how far the project's prediction follows the level at which its baseline ends. ``bill``
     gives the project's bills, to which finer peers are summed, so that they are judged as it is.
     """
     errors, drifts, ratios, facts = [], [], {}, []
@@ -216,7 +215,7 @@ def compare_peers(
         has_reporting = (model.known & reported).sum() >= _MIN_REPORTED_SHARE * reported.sum()
         if not (has_baseline and has_reporting):
             continue
-        predicted = model.predict_ahead(baseline) if levelled else model.predict(baseline)
+        predicted = model.predict_ahead(baseline, limits)
         if not np.isnan(error := model.log_error(predicted, np.flatnonzero(reported))):
             errors.append(error)
             drifts.append(model.drift(baseline, reported))

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from nightwatt.core import BoolArray, FloatArray, Meter
+from nightwatt.savings._baseline import level_limits
 from nightwatt.savings._comparison import Comparison, comparison_group
 from nightwatt.savings._events import Reporting
 from nightwatt.savings._fitted import Fitted
@@ -124,7 +125,7 @@ def detectable_fraction(meter: Meter, before: Meter, hours: Hours, peer_rows: pd
     so_far = in_baseline & two_years.days_between(first, meter.timeline.last)
     peer_rows = pd.DataFrame() if peer_rows is None else peer_rows
     peers = compare_peers(
-        peer_rows, two_years, ~in_baseline, so_far, not isinstance(before, PeriodMeter), model.bill
+        peer_rows, two_years, ~in_baseline, so_far, level_limits(before, "blend"), model.bill
     )
     return -math.expm1(-min(half_width(drift, peers)[0], _MAX_LOG_WIDTH))
 
@@ -144,8 +145,8 @@ def subject_and_peers(reviewed: Reviewed, peer_rows: pd.DataFrame) -> tuple[Subj
     subject = Subject(
         model.drift(in_baseline, reported), model.traits(in_baseline), _adjustment_doubt(reviewed)
     )
-    levelled = fitted.model != "towt" and not isinstance(before, PeriodMeter)
-    return subject, compare_peers(peer_rows, both_periods, in_baseline, reported, levelled, model.bill)
+    limits = level_limits(before, fitted.model)
+    return subject, compare_peers(peer_rows, both_periods, in_baseline, reported, limits, model.bill)
 
 
 def _usable_days(meter: Meter, kwh: FloatArray, usable: BoolArray) -> pd.DataFrame:
