@@ -16,7 +16,7 @@ from benchmarks import coarse_cases, datasets
 from benchmarks.baselines import live_meters
 from benchmarks.coarse_cases import fixed_point_kwh
 from benchmarks.markdown import header, row
-from nightwatt.core import meter_from_series
+from nightwatt.core import fit_change_points, meter_from_series
 from nightwatt.savings import estimate_savings
 from nightwatt.savings._baseline import fit_statistics
 from nightwatt.savings._peers import peer_days
@@ -80,11 +80,6 @@ def illinois(data, python):
         )
 
 
-def timed(case):
-    began = time.process_time()
-    return savings(case), time.process_time() - began
-
-
 def days(sites):
     """Every day that has all of its hours is scored, also one that Nightwatt screens out as a fault."""
     header("Summed to days", "Meters", "Model", "Median CV(RMSE)", "Median absolute NMBE")
@@ -104,13 +99,28 @@ def days(sites):
             row(name, len(meters), OPENDSM, *OPENDSM_CAMBRIDGE_DAYS)
 
 
+def fit_and_predict(case):
+    """What OpenDSM is timed on: from series to a prediction, without screening, events or an interval."""
+    meter = meter_from_series(case.periods, case.temp_c, holidays=case.holidays, coarse=True)
+    before = meter.periods.take(meter.periods.end_s <= case.before.end.max().timestamp())
+    return fit_change_points(meter, before).daily_kwh(meter)
+
+
+def seconds(work, case):
+    began = time.process_time()
+    work(case)
+    return time.process_time() - began
+
+
 def speed(meters, python):
     cases = [coarse_cases.summed(meter) for meter in meters[:: len(meters) // TIMED_METERS][:TIMED_METERS]]
     # The median passes over the first fit, in which OpenDSM compiles its code.
     theirs = np.median([rival["seconds"] for rival in coarse_cases.opendsm(python, cases)])
-    ours = np.median([timed(case)[1] for case in cases])
-    print(f"\nMedian CPU on {len(cases)} daily meters: OpenDSM {theirs:.1f} s to fit and predict; ", end="")
-    print(f"Nightwatt {ours:.2f} s for all of estimate_savings, which is 1/{theirs / ours:.0f} of that")
+    header(f"{len(cases)} daily meters", "Median CPU seconds", "Share of OpenDSM's")
+    row(f"{OPENDSM}, fit and predict", f"{theirs:.1f}", "")
+    for name, work in (("fit and predict", fit_and_predict), ("all of `estimate_savings`", savings)):
+        ours = np.median([seconds(work, case) for case in cases])
+        row(f"Nightwatt, {name}", f"{ours:.2f}", f"1/{theirs / ours:.0f}")
 
 
 def hourly_saving(meter, case):
