@@ -5,7 +5,7 @@ that is a regression on degree days. The constants were set on Cambridge's meter
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
 from itertools import product
 
@@ -15,7 +15,7 @@ import pandas as pd
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core._arrays import FloatArray, IntArray
 from nightwatt.core._balance_search import SLOPES_BY_SHAPE, Sample, best_fits
-from nightwatt.core._degree_days import BalancePoints, degrees
+from nightwatt.core._degree_days import USUAL_POINTS, BalancePoints, degrees
 from nightwatt.core._meter import Meter
 from nightwatt.core._periods import Periods
 from nightwatt.core._timeline import DAY_S, Timeline
@@ -24,8 +24,8 @@ _MIN_DAYS, _MIN_BILLS = 28, 4
 """Enough to fit and to hold some out. Whether they are enough to trust is the caller's rule."""
 _GRID_LIMITS_C = (0, 30)
 """Balance points are sought at each whole degree that lies in this range and in the periods' weather."""
-_USUAL_HEATING_C, _USUAL_COOLING_C, _USUAL_SPREAD_C = 15.5, 18.3, 4.0
-"""A prior for the balance points, and its standard deviation. A few bills fit very odd points by chance."""
+_USUAL_SPREAD_C = 4.0
+"""The standard deviation of a prior around ``USUAL_POINTS``. A few bills can fit odd points by chance."""
 _FOLDS = 5
 """Every fifth week of daily readings is held out in turn, so that each fold sees all seasons."""
 _CARRY_OVERS = (0.0, 0.3, 0.6)
@@ -148,7 +148,7 @@ def fit_change_points(meter: Meter, periods: Periods) -> ChangePointModel:
     responses = (
         [_Response(*pair) for pair in product(_CARRY_OVERS, _OFF_DAY_SHARES)] if daily else [_Response()]
     )
-    from_usual_c = np.subtract([grid.heating_c, grid.cooling_c], [[_USUAL_HEATING_C], [_USUAL_COOLING_C]])
+    from_usual_c = np.subtract(astuple(grid), astuple(USUAL_POINTS))
     oddness = (from_usual_c.ravel() / _USUAL_SPREAD_C) ** 2
     fit = partial(best_fits, oddness=oddness, ridge_days=_RIDGE_DAYS[:n_base], exports=exports)
     folds = _folds(fitted)

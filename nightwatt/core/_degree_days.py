@@ -33,6 +33,8 @@ ADJUSTMENT_POINTS = BalancePoints(heating_c=(12,), cooling_c=(12, 20))
 """For the weather that a retrofit's hourly saving follows."""
 DETECTOR_POINTS = BalancePoints(cooling_c=(12, 20, 28))
 """Bends in a line on temperature itself, for the weather that a retrofit's daily saving follows."""
+USUAL_POINTS = BalancePoints(heating_c=(15.5,), cooling_c=(18.3,))
+"""About 60 and 65 °F. The model of days and bills fits its own, and leans to these where it has few bills."""
 TOWT_KNOTS_C = tuple((fahrenheit - 32) / 1.8 for fahrenheit in (30, 45, 55, 65, 75, 90))
 """CalTRACK's, for its time-of-week-and-temperature model."""
 
