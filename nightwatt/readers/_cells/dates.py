@@ -1,6 +1,7 @@
 """Calendar dates in any usual spelling, with day and month told apart by evidence or not at all."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date
 from itertools import pairwise
@@ -90,6 +91,7 @@ def month_of(text: str) -> date | None:
     """The first day of a month written as Jan-23, January 2023, 2023-01, 01/2023 or 202301."""
     if len(text) > _MAX_MONTH_LENGTH:
         return None
+    text = unicodedata.normalize("NFKC", text)
     if match := re.fullmatch(r"((?:19|20)\d\d)(?:[-/.M]|(?=\d\d$))(\d\d?)", text):
         return _valid(match[1], int(match[2]), "1")
     if match := re.fullmatch(r"(\d\d?)[-/.]((?:19|20)\d\d)", text):

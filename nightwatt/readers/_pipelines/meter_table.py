@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from nightwatt._errors import InputError
 from nightwatt.core import DAY_S, MAX_INTERVAL_MIN, BoolArray, FloatArray, IntArray, usual_step
 from nightwatt.readers._bytes.unpack import stem
 from nightwatt.readers._cells.headers import EXPORTED, IMPORTED, Header, tokens
@@ -383,12 +384,19 @@ class MeterTable:
                 return np.full(len(rows), np.nan)
             if len(numbers) <= _MAX_DISTINCT_DURATIONS:
                 return numbers[column.codes[rows]]
-        if layout.time.end is not None and self.step_min == 0:
+        if layout.time.end is not None and (self.step_min == 0 or 60 * self.step_min >= SHORTEST_DAY_S):
             ends = self.columns.text[layout.time.end]
             end_s = np.array([clock_seconds(text) for text in ends.texts], dtype=float)[ends.codes[rows]]
             minutes = (end_s - self.times.stamps.wall_s[self.times.texts.codes[rows]]) % DAY_S // 60
             ends_a_minute_early = minutes % 5 == 4  # As in 00:00 to 00:29.
-            return np.where(minutes == 0, DAY_MIN, minutes + ends_a_minute_early)
+            minutes = np.where(minutes == 0, DAY_MIN, minutes + ends_a_minute_early)
+            if self.step_min == 0:
+                return minutes
+            if (60 * minutes < SHORTEST_DAY_S).mean() > 0.5:
+                raise InputError(
+                    "its rows lie days apart, but each ends within hours of its start, so they are neither "
+                    "intervals nor days. Export all of the meter's readings, or remove the file."
+                )
         return np.full(len(rows), np.nan)
 
     def _unit(self, header: Header, rows: IntArray) -> tuple[FloatArray, BoolArray]:

@@ -246,7 +246,7 @@ def _whole_days(wall_s: FloatArray, coarse: bool, named_mean: bool) -> BoolArray
     if step_min >= DAY_MIN - 60 and coarse and named_mean:
         return ~np.isnan(wall_s)
     if step_min == 0 or (step_min == DAY_MIN and (minutes % DAY_MIN == 0).mean() > 0.5):
-        return at_midnight & (coarse or step_min > 0)
+        return np.asarray(at_midnight & (coarse or step_min > 0))
     in_run = in_long_run(60.0 * np.diff(minutes))
     is_day = at_midnight & np.isin(wall_s, 60 * minutes[np.append(in_run, in_run[-1])])
     if step_min > _MAX_STEP_MIN and not is_day.any():

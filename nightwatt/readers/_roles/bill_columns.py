@@ -72,9 +72,8 @@ def bill_headers(table: Table, headers: list[Header], time: TimeColumns) -> list
         # "Day reading" could name a date, but beside "Night reading" it is a tariff.
         if has_tariffs and header.role == "date" and is_numeric(table, column):
             headers[column] = load if (load := load_header(header.text)) and load.part else header
-        elif header.role == "period" or squeezed(header.text) in WORDS["tariff"]["numbered"]:
-            if all(re.fullmatch(r"\D*[1-9]", cell) for cell in sample_cells(table, column)):
-                headers[column] = replace(header, role="channel")
+        elif _numbers_tariffs(table, header, column):
+            headers[column] = replace(header, role="channel")
     quantities = [header for header in headers if header.role in ("load", "named")]
     has_energy = any(_is_energy(header) for header in quantities)
     has_total = any(h.role == "load" and not _PER_DAY.search(h.text) for h in quantities)
@@ -88,6 +87,11 @@ def bill_headers(table: Table, headers: list[Header], time: TimeColumns) -> list
     return [replace(h, role="other") if h.role in ("load", "named") and restates(h) else h for h in headers]
 
 
+def _numbers_tariffs(table: Table, header: Header, column: int) -> bool:
+    is_named = header.role == "period" or squeezed(header.text) in WORDS["tariff"]["numbered"]
+    return is_named and all(re.fullmatch(r"\D*[1-9]", cell) for cell in sample_cells(table, column))
+
+
 def _is_energy(header: Header) -> bool:
     return bool(header.unit and UNITS[header.unit].factor and not UNITS[header.unit].power)
 
@@ -98,8 +102,8 @@ def _bill_header(header: Header, time: TimeColumns) -> Header:
         return replace(header, role="other")
     if header.role not in ("load", "named"):
         return header
-    is_money = _CURRENCY.search(header.text) or _BILL["money"].intersection(words)
-    is_money = is_money or ("amount" in words and _BILL["invoice"].intersection(words))
+    is_sum_billed = "amount" in words and says(header.text, _BILL["invoice"])
+    is_money = is_sum_billed or bool(_CURRENCY.search(header.text)) or says(header.text, _BILL["money"])
     at_one_end = (_BILL["start"] | _BILL["end"] | _BILL["dial_end"]).intersection(words)
     is_dial = time.until and at_one_end and _BILL["dial"].intersection(words)
     is_calendar = squeezed(header.text) in _BILL["year"] | _BILL["month"]

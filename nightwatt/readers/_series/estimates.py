@@ -33,7 +33,7 @@ def join_estimates(rows: pd.DataFrame) -> pd.DataFrame:
     runs_on &= is_settled[:-1]
     first, last = np.flatnonzero(np.append(True, ~runs_on)), np.flatnonzero(np.append(~runs_on, True))
     joined = rows.iloc[last].reset_index(drop=True)
-    for name in rows.columns.difference(_FROM_LAST):
+    for name in rows.columns.difference(list(_FROM_LAST)):
         values = rows[name].to_numpy()
         if name in _FROM_FIRST:
             joined[name] = values[first]

@@ -22,6 +22,8 @@ _MISSED_RATIO = 1.6
 """Among regular bills, a step of this many median steps may hide a missing one."""
 _DAILY_SHARE = 0.25
 """Readings are daily, with days missing, if this share of their steps is one day."""
+_SAME_TIME_SHARE = 0.8
+"""Among hourly meters, a sparse one is read daily if this share of its times has one time of day."""
 _WEEK_DAYS = 7
 
 
@@ -40,6 +42,11 @@ class Timing:
     """Whether the values' column is named as a register's is."""
     blank_s: FloatArray = field(default_factory=lambda: np.zeros(0))
     """The times of the rows with no value."""
+
+    @property
+    def among_readings(self) -> bool:
+        """Whether most of the file is hourly or finer, so that a sparse meter may have lost its readings."""
+        return 0 < self.step_min <= MAX_INTERVAL_MIN
 
     def edge_error(self) -> InputError:
         return InputError(
@@ -75,11 +82,16 @@ def period_rows(time_s: FloatArray, energy: FloatArray | None, timing: Timing) -
         return none, none
     if are_mostly_long(steps_s, timing.step_min):
         is_fine = is_short & (run_lengths(is_short) >= _MIN_RUN)
-        return ~(np.append(is_fine, False) | np.append(False, is_fine)), none
+        apart = ~(np.append(is_fine, False) | np.append(False, is_fine))
+        _, counts = np.unique(
+            wall_clock(time_s[apart], _clock_kept(time_s, timing.zone)) % DAY_S, return_counts=True
+        )
+        is_scattered = timing.among_readings and counts.max() < _SAME_TIME_SHARE * apart.sum()
+        return (none, apart) if is_scattered else (apart, none)
     in_run = in_long_run(steps_s)
     apart = np.append(in_run, in_run[-1])
     if energy is None or not is_short.any():
-        return apart, none
+        return (none, apart) if timing.among_readings else (apart, none)
     # The square root lies halfway, as a factor, between a short reading's use and a whole day's.
     usual_kwh, ratio = np.abs(energy[:-1][is_short]).mean(), DAY_S / np.median(steps_s[is_short])
     is_large = np.abs(energy) > usual_kwh * np.sqrt(ratio)
@@ -112,6 +124,8 @@ def period_spans(time_s: FloatArray, is_period: BoolArray, timing: Timing) -> tu
     if usual_days > 1 and (months := _calendar_months(wall_s, timing)):
         return first_instants(months[0], zone), first_instants(months[1], zone)
     if usual_days > 1 and not timing.edge_is_known:
+        if timing.among_readings:
+            return own_s, np.full(len(own_s), np.nan)
         raise timing.edge_error()
     if usual_days == 1 or (usual_days == _WEEK_DAYS and (step_days % _WEEK_DAYS == 0).all()):
         whole_s = first_instants(wall_s + way * usual_days * DAY_S, zone)

@@ -161,9 +161,10 @@ def _from_register(series: Series, rule: FileRule, timing: Timing, ledger: Ledge
     steps_s = np.diff(time_s)
     series = replace(closing, time_s=time_s[:-1], value=used_kwh, interval_min=steps_s / 60, extras=extras)
     if not is_coarse:
-        series = series.without(
-            (series.interval_min > MAX_INTERVAL_MIN) & ~in_long_run(steps_s), FAR_APART, ledger
-        )
+        # Manual reads may come before or after a logger's. Amid them, long steps are an outage.
+        is_short = series.interval_min <= MAX_INTERVAL_MIN
+        amid_short = np.logical_or.accumulate(is_short) & np.logical_or.accumulate(is_short[::-1])[::-1]
+        series = series.without(~is_short & (amid_short | ~in_long_run(steps_s)), FAR_APART, ledger)
     series = series.take(series.interval_min > 0)
     return series.without(np.isnan(series.value), JUMP, ledger)
 

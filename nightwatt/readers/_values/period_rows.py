@@ -83,7 +83,7 @@ class PeriodRows:
             marked = [text.lower() in marks or says(text, _STATUS["estimated"]) for text in column.texts]
             extras[ESTIMATED] = np.array(marked, dtype=float)[column.codes]
             self.decisions.add("estimated reads", repr(name), "each is joined with the next actual one")
-        issued = np.zeros(len(self.wall_s))
+        issued: FloatArray = np.zeros(len(self.wall_s))
         if "issued" in self.times.others:
             texts, stamps = self.times.others["issued"]
             issued = np.nan_to_num(stamps.wall_s[texts.codes])

@@ -121,3 +121,10 @@ def test_a_falling_net_register_is_refused_with_a_rule_that_reads_it(read):
 def test_refusals_name_the_cause(read, channels, cause):
     with pytest.raises(InputError, match=cause):
         read(feed(point(*channels)))
+
+
+def test_an_estimated_bill_is_joined_with_the_next(read):
+    bills = series([900, 950, 600, 700], seconds=30 * 86400, quality={1: [8], 3: [8]})
+    periods = read(feed(point(bills)), name="m.xml").periods
+    assert periods.kwh.tolist() == pytest.approx([900, 1550, 700])
+    assert periods.estimated.tolist() == [False, False, True]

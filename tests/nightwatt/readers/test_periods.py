@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from deployments.commands._inspection import inspect_file
 from nightwatt import InputError
 from nightwatt.readers import WARNING, MeterFile, bridge_registers, join_estimates
 
@@ -46,7 +47,8 @@ BILLS = {
     "72;14.02.2024;17.03.2024;33;800;240,10|73;18.03.2024;15.04.2024;29;700;210,00",
     "unknown words": "Laskutettu,Kezdet,Vége,Fogyasztás (kWh)|2024-02-20,2024-01-15,2024-02-14,900|"
     "2024-03-22,2024-02-14,2024-03-18,800|2024-04-19,2024-03-18,2024-04-16,700",
-    "dials, money and demand": "Bill Date,Previous Read Date,Current Read Date,Previous Reading (kWh),Current Reading (kWh),"
+    "dials, money and demand": "Bill Date,Previous Read Date,Current Read Date,"
+    "Previous Reading (kWh),Current Reading (kWh),"
     "Billed Usage,Avg daily usage,Amount ($),Total Charges,HDD|"
     "2024-02-20,2024-01-15,2024-02-14,100,1000,900,30,9,9,300|"
     "2024-03-22,2024-02-14,2024-03-18,1000,1800,800,24,8,8,200|"
@@ -311,6 +313,31 @@ def test_lone_readings_amid_outages_are_no_days(read):
     lone = read(table([*HOURS, pd.Timestamp("2024-03-15 12:00"), *later], 10))
     assert lone.readings.interval_min.tolist() == [60] * 97
     assert read(table([*HOURS, *pd.date_range("2024-03-13", periods=4), *later], 10)).periods.empty
+
+
+def test_scattered_readings_beside_an_hourly_meter_are_no_days(read):
+    rows = pd.DataFrame({"time": pd.date_range("2024-01-10", periods=240, freq="h"), "Library": 5.0})
+    rows.loc[[3, 30, 59, 130, 200], "Gym"] = 2.0
+    file = read(rows.to_csv(index=False))
+    assert (len(file.readings), len(file.periods), len(file.quarantine)) == (240, 0, 5)
+
+
+def test_an_end_time_says_whether_a_row_is_the_whole_day(read):
+    text = lines("Date,Start time,End time,kWh|2024-03-30,00:00,23:59,9|2024-03-31,00:00,23:59,8")
+    assert periods(read(text)) == [("2024-03-30", 1, 9), ("2024-03-31", 1, 8)]
+    with pytest.raises(InputError, match="within hours"):
+        read(text.replace("23:59", "04:00"))
+
+
+def test_inspect_shows_periods_and_daily_means(tmp_path, capsys):
+    (tmp_path / "gas.csv").write_text(lines(BILLS["exclusive"]))
+    (tmp_path / "air.csv").write_text(lines("date,Tmin,Tmax|2024-01-15,0,8|2024-01-16,1,9"))
+    inspect_file(tmp_path / "gas.csv", None, ZONE)
+    out, err = capsys.readouterr()
+    assert out.splitlines()[-1] == "gas,2024-03-18T00:00:00+00:00,2024-04-16T00:00:00+01:00,700,false"
+    assert "3 periods of 1 meter, 2,400.000 kWh" in err
+    inspect_file(tmp_path / "air.csv", None, ZONE)
+    assert "2 daily mean temperatures, 4.0 to 5.0 °C" in capsys.readouterr().err
 
 
 def test_hours_that_carry_the_dates_of_their_bill_stay_hours(read):
