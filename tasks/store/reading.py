@@ -117,6 +117,7 @@ class Reader:
             if inbox.is_weather(version.name):
                 file = scan_weather(path, rule, zone_of)
                 yield file.weather.assign(serial=version.serial)
+                yield file.daily_means.assign(serial=version.serial, humidity_pct=np.nan)
                 unread, attempt.counts = file.quarantine, Counts(repeats=file.repeats)
                 decisions = file.decisions
             else:
