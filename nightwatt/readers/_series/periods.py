@@ -95,9 +95,11 @@ def period_rows(time_s: FloatArray, energy: FloatArray | None, timing: Timing) -
     # The square root lies halfway, as a factor, between a short reading's use and a whole day's.
     usual_kwh, ratio = np.abs(energy[:-1][is_short]).mean(), DAY_S / np.median(steps_s[is_short])
     is_large = np.abs(energy) > usual_kwh * np.sqrt(ratio)
-    is_day = np.abs(steps_s - DAY_S) <= HOUR_S
-    at_edge = np.logical_and.accumulate(is_day) | np.logical_and.accumulate(is_day[::-1])[::-1]
-    is_period = np.append(at_edge, at_edge[-1]) & is_large & ~apart
+    is_long = steps_s >= SHORTEST_DAY_S
+    at_edge = np.logical_and.accumulate(is_long) | np.logical_and.accumulate(is_long[::-1])[::-1]
+    # A large last row that only an outage sets apart is a reading that catches up.
+    ends_on_period = at_edge[-1] and (is_large[-2] or steps_s[-1] <= DAY_S + HOUR_S)
+    is_period = np.append(at_edge, ends_on_period) & is_large & ~apart
     run = np.cumsum(np.append(True, ~apart[:-1]))
     holds_days = pd.Series(is_large[apart]).groupby(run[apart]).transform("mean").to_numpy() >= 0.5
     is_period[apart] = holds_days

@@ -10,10 +10,18 @@ import numpy as np
 from nightwatt._errors import InputError
 from nightwatt.core import BoolArray
 from nightwatt.readers._cells.headers import tokens
-from nightwatt.readers._cells.times import Numbering, Stamps, clock_minutes, clock_texts, parse_stamps
+from nightwatt.readers._cells.times import (
+    SHORTEST_DAY_S,
+    Numbering,
+    Stamps,
+    clock_minutes,
+    clock_texts,
+    parse_stamps,
+)
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._roles.layout import TimeColumns
-from nightwatt.readers._rules import FIRST_YEAR, LAST_YEAR, Decisions, FileRule, remedy
+from nightwatt.readers._roles.sample import rule_name
+from nightwatt.readers._rules import FIRST_YEAR, LAST_YEAR, DateOrder, Decisions, FileRule, remedy
 from nightwatt.readers._tables.table import TOTALS, Table
 from nightwatt.readers._values.columns import Coded, Columns
 from nightwatt.readers._values.relabel import close_days_at_midnight, start_on_new_clock
@@ -73,8 +81,27 @@ def row_times(
     if time.edge != "start" and rule.interval_end is not False:
         stamps = close_days_at_midnight(texts.codes, stamps, decisions)
     if time.end is not None:
+        if not time.clock and not rule.cumulative:
+            _refuse_unseen_periods(texts, stamps, columns.text[time.end], rule_name(table, time.end))
         texts, stamps = start_on_new_clock(texts, stamps, columns.text[time.end], zone, decisions)
     return RowTimes(texts, stamps, None)
+
+
+def _refuse_unseen_periods(starts: Coded, stamps: Stamps, ends: Coded, end_name: str) -> None:
+    """A table whose first rows are hours may hold days or bills further down, which its ends show."""
+    distinct_s = np.unique(stamps.wall_s[~np.isnan(stamps.wall_s)])
+    before_gap_s = distinct_s[np.diff(distinct_s, append=np.inf) >= SHORTEST_DAY_S]
+    rows = np.flatnonzero(np.isin(stamps.wall_s, before_gap_s)[starts.codes])
+    texts, start_s = [ends.texts[code] for code in ends.codes[rows]], stamps.wall_s[starts.codes[rows]]
+    orders: tuple[DateOrder, ...] = ("dmy", "mdy")
+    lengths_s = np.array(
+        [parse_stamps(texts, order, "UTC", Decisions()).wall_s - start_s for order in orders]
+    )
+    if (is_long := np.fmin.reduce(np.abs(lengths_s)) >= SHORTEST_DAY_S).any():
+        raise InputError(
+            f"among its short readings is one that lasts until {texts[is_long.argmax()]!r}. "
+            + remedy(f"end_column = {end_name}")
+        )
 
 
 def _of_bills(

@@ -405,3 +405,21 @@ def test_the_time_between_two_files_of_reads(length_s, estimated, next_dial, bri
         }
     )
     assert bridge_registers(rows).kwh.tolist() == [100, *bridged, 100]
+
+
+@pytest.mark.parametrize("bills", [["2024-01-10", "2024-02-09"], ["2024-03-12", "2024-04-11"]])
+def test_two_bills_beside_hours_never_pass_for_hours(read, bills):
+    rows = dict.fromkeys(HOURS, 10.0) | dict.fromkeys(map(pd.Timestamp, bills), 7500.0)
+    file = read(table(sorted(rows), [rows[time] + time.hour % 2 for time in sorted(rows)]))
+    assert file.readings.kwh.max() == 11
+    assert len(file.periods) + len(file.quarantine) == 2
+
+
+def test_a_bill_far_below_hours_is_told_by_its_end(read):
+    starts = pd.date_range("2024-01-01", periods=20 * 24 + 1, freq="h")
+    ends = [*starts[1:], pd.Timestamp("2024-02-20")]
+    text = pd.DataFrame({"start": starts, "end": ends, "kwh": [10, 11] * 240 + [7500]}).to_csv(index=False)
+    with pytest.raises(InputError, match='end_column = "end"'):
+        read(text)
+    file = read(text, end_column="end", inclusive_end=False)
+    assert (len(file.readings), periods(file)) == (480, [("2024-01-21", 30, 7500)])
