@@ -63,17 +63,17 @@ def detect_baseline_step(year: PeriodMeter, usable: BoolArray) -> date | None:
     rows = np.column_stack([year.totals(values) / np.sqrt(year.period_hours) for values in hourly])[bills]
     kwh, terms = rows[:, 0], rows[:, 1:]
     expected_kwh = terms @ np.linalg.lstsq(terms, kwh)[0]
-    fits = []
+    fits: list[tuple[float, int, float]] = []
     for place in range(_MIN_SIDE_BILLS, len(bills) - _MIN_SIDE_BILLS + 1):
         design = np.column_stack([terms, expected_kwh * (np.arange(len(bills)) >= place)])
         slopes = np.linalg.lstsq(design, kwh)[0]
         fits.append((float(np.sum((design @ slopes - kwh) ** 2)), place, float(slopes[-1])))
-    error, place, step = min(fits)
+    least_error, place, step = min(fits)
     freedom = len(bills) - terms.shape[1] - 1
     if freedom < 1:
         return None
-    variance = error / freedom + (_NOISE_FLOOR * np.abs(kwh).mean()) ** 2
-    clear = np.sum((expected_kwh - kwh) ** 2) - error > _STEP_PENALTY * variance
+    variance = least_error / freedom + (_NOISE_FLOOR * np.abs(kwh).mean()) ** 2
+    clear = np.sum((expected_kwh - kwh) ** 2) - least_error > _STEP_PENALTY * variance
     return year.dates_of(bills[place])[0] if clear and abs(step) >= _MIN_STEP else None
 
 
