@@ -79,7 +79,7 @@ def detect_baseline_step(year: PeriodMeter, usable: BoolArray) -> date | None:
 
 def _net_of(ratio: FloatArray, term: FloatArray, weight: FloatArray) -> FloatArray:
     centred = term - np.average(term, weights=weight)
-    return np.asarray(ratio - centred * (weight * centred @ ratio) / max(weight @ centred**2, 1e-12))
+    return np.asarray(ratio - centred * (weight * centred @ ratio) / max(float(weight @ centred**2), 1e-12))
 
 
 def _change_points(ratio: FloatArray, weight: FloatArray) -> tuple[list[int], float]:
