@@ -9,6 +9,7 @@ import pandas as pd
 from nightwatt.core import (
     DAY_S,
     HOUR_S,
+    MAX_DAILY_DAYS,
     BoolArray,
     FloatArray,
     IntArray,
@@ -27,8 +28,6 @@ _MAX_STRAY_SHARE = 0.1
 as it is, just as CalTRACK lets a tenth of a baseline be missing."""
 _MAX_STRAY_DAYS = 14
 """Nor do so few days of them change it in a short reporting period, unless they are most of it."""
-_MIN_BILL_DAYS = 1.5
-"""A shorter period is a day's."""
 _MIN_WEATHER_SHARE = 0.9
 """Of a bill's days. CalTRACK asks for the temperature of so many."""
 
@@ -45,7 +44,10 @@ def comparable(meter: Meter, start: date, end: date) -> Meter:
         found = {resolution_in(meter, np.ones(timeline.n_days, dtype=bool))}
     if not found & {"billing", "daily"}:
         return meter
-    return in_periods(meter, "billing" if "billing" in found else "daily", (start, end + timedelta(1)))
+    coarse = in_periods(meter, "billing" if "billing" in found else "daily", (start, end + timedelta(1)))
+    # Days after the last actual reading are not missing, but to come.
+    actual = np.flatnonzero(~coarse.periods.estimated)
+    return coarse.between(timeline.first, coarse.dates_of(actual[-1])[1]) if len(actual) else coarse
 
 
 def resolution_in(meter: Meter, days: BoolArray) -> Resolution | None:
@@ -58,7 +60,7 @@ def resolution_in(meter: Meter, days: BoolArray) -> Resolution | None:
     period_days = np.maximum(overlap_s, 0) / DAY_S
     known_days = period_days.sum() + (~np.isnan(meter.kwh[days[timeline.day]])).sum() / 24
     stray_days = max(_MAX_STRAY_SHARE * known_days, min(_MAX_STRAY_DAYS, known_days / 2))
-    if period_days[periods.days >= _MIN_BILL_DAYS].sum() > stray_days:
+    if period_days[periods.days > MAX_DAILY_DAYS].sum() > stray_days:
         return "billing"
     if period_days.sum() > stray_days:
         return "daily"
@@ -79,8 +81,10 @@ def in_periods(meter: Meter, resolution: Resolution, cuts: tuple[date, ...] = ()
     start_s, end_s = (midnights_s[rows[edge].to_numpy(int)] for edge in ("first", "stop"))
     periods = Periods(start_s, end_s, rows["kwh"].to_numpy(float), rows["estimated"].to_numpy(bool))
     own_times = zip(rows["start_s"].tolist(), rows["end_s"].tolist(), strict=True)
+    inherited = {field.name: getattr(meter, field.name) for field in fields(Meter) if field.name != "periods"}
     coarse = PeriodMeter(
-        **{field.name: getattr(meter, field.name) for field in fields(Meter)} | {"periods": periods},
+        **inherited,
+        periods=periods,
         resolution=resolution,
         metered=meter,
         own_times=dict(zip(start_s.tolist(), own_times, strict=True)),
@@ -110,7 +114,7 @@ def _clock_s(seconds: IntArray, timeline: Timeline) -> IntArray:
 def _reading_time_s(meter: Meter) -> int:
     """How long after the nearest midnight the meter is usually read, in whole hours: six for gas days."""
     turns = np.exp(2j * np.pi * _clock_s(meter.periods.start_s, meter.timeline) / DAY_S)
-    return HOUR_S * round(np.angle(turns.sum()) * 24 / (2 * np.pi))
+    return HOUR_S * round(float(np.angle(turns.sum())) * 24 / (2 * np.pi))
 
 
 def _read_periods(meter: Meter, offset_s: int) -> pd.DataFrame:
@@ -151,7 +155,7 @@ def _summed_days(meter: Meter) -> pd.DataFrame:
             "end_s": midnights_s[days + 1],
             "kwh": np.bincount(timeline.day, filled_kwh)[days],
             "estimated": False,
-            "faulty": meter.faults.hours.any(axis=1)[days] if len(days) else False,
+            "faulty": meter.faults.hours[days].any(axis=1) if len(days) else False,
         }
     )
 

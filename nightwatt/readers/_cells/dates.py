@@ -1,6 +1,7 @@
 """Calendar dates in any usual spelling, with day and month told apart by evidence or not at all."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date
 from itertools import pairwise
@@ -90,6 +91,7 @@ def month_of(text: str) -> date | None:
     """The first day of a month written as Jan-23, January 2023, 2023-01, 01/2023 or 202301."""
     if len(text) > _MAX_MONTH_LENGTH:
         return None
+    text = unicodedata.normalize("NFKC", text)
     if match := re.fullmatch(r"((?:19|20)\d\d)(?:[-/.M]|(?=\d\d$))(\d\d?)", text):
         return _valid(match[1], int(match[2]), "1")
     if match := re.fullmatch(r"(\d\d?)[-/.]((?:19|20)\d\d)", text):
@@ -163,9 +165,9 @@ def _order(
             if coarse
             else "only this order makes the days consecutive",
         )
-    if coarse and all(consecutive[order] < consecutive[best] == len(days[best]) - 1 for order in rivals):
-        if consecutive[best] >= _MIN_CONSECUTIVE_DAYS:
-            return best, "only this order leaves no day or month out"
+    none_left_out = consecutive[best] == len(days[best]) - 1 >= _MIN_CONSECUTIVE_DAYS
+    if coarse and none_left_out and all(consecutive[order] < consecutive[best] for order in rivals):
+        return best, "only this order leaves no day or month out"
     if "dmy" in fitting and all(re.search(r"\d\.\s?\d+\.\s?\d", text) for text in unsure):
         return "dmy", f"dates with dots, such as {example}, put the day first"
     if rivals == ["ymd"] and "/" in example:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from nightwatt._errors import InputError
 from nightwatt.core import DAY_S, MAX_INTERVAL_MIN, BoolArray, FloatArray, IntArray, usual_step
 from nightwatt.readers._bytes.unpack import stem
 from nightwatt.readers._cells.headers import EXPORTED, IMPORTED, Header, tokens
@@ -235,7 +236,11 @@ class MeterTable:
         for sign, by_part in parts.items():
             if len(by_part) > 1:
                 self.decisions.add("parts", "added up", BY_RULE if self.rule.sum_columns else "their names")
-                yield sign, added(list(by_part.values()), bool(self.rule.cumulative), self.ledger)
+                tiers = bool(self.periods) and all(part.lower().startswith("tier") for part in by_part)
+                yield (
+                    sign,
+                    added(list(by_part.values()), bool(self.rule.cumulative), self.ledger, tiers=tiers),
+                )
             else:
                 yield from ((sign, series) for pieces in by_part.values() for series in pieces)
 
@@ -287,9 +292,10 @@ class MeterTable:
             self.ledger.reject(self.columns.rows[rows[::width][empty]], "no value", meter_id)
         else:
             values = self.columns.numbers[column][rows]
-            time_s = self.clock.resolve(codes, values, zone, self.ends)
             if self.periods:
-                time_s, lengths = self._period_times(self.periods, meter_id, rows, time_s, lengths)
+                time_s, lengths = self._period_times(self.periods, meter_id, rows, values, lengths)
+            else:
+                time_s = self.clock.resolve(codes, values, zone, self.ends)
         extras = {name: extra[rows] for name, extra in self.extras.items()}
         series = Series(meter_id, self.columns.rows[rows], time_s, values * factor, power, lengths, extras)
         if self.periods and not slots:
@@ -298,20 +304,27 @@ class MeterTable:
         return series.without(np.isnan(series.time_s), SKIPPED_HOUR, self.ledger)
 
     def _period_times(
-        self, periods: PeriodRows, meter_id: str, rows: IntArray, time_s: FloatArray, lengths: FloatArray
+        self, periods: PeriodRows, meter_id: str, rows: IntArray, values: FloatArray, lengths: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """The rows' instants, and their lengths in minutes where an end or a number of days states them."""
         zone, wall_s = self.clock.zone(self.zone_of(meter_id)), periods.wall_s[rows]
-        is_date = wall_s % DAY_S == 0
-        time_s = np.where(np.isnan(time_s) & is_date, first_instants(wall_s, zone), time_s)
+        meant_s = periods.closing_s(rows) if self.ends else wall_s
+        codes = self.times.texts.codes[rows]
+        # A date has one start, even where the clocks skip or repeat its midnight.
+        is_date = (wall_s % DAY_S == 0) & np.isnan(self.times.stamps.offset_s[codes])
+        time_s = self.clock.resolve(
+            codes, np.where(is_date, np.nan, values), self.zone_of(meter_id), self.ends
+        )
+        time_s = np.where(is_date | (meant_s != wall_s), first_instants(meant_s, zone), time_s)
         if self.rule.cumulative:
             return time_s, lengths
         stated = periods.minutes(rows, time_s, self.ends, zone)
-        if not self.edge_is_known and (stated > DAY_MIN + 60).any():
-            if (pd.to_datetime(wall_s, unit="s").day != 1).any():
-                raise self.timing(meter_id).edge_error()
-        if self.ends and self.rule.inclusive_end:
-            time_s = np.where(is_date, first_instants(wall_s + DAY_S, zone), time_s)
+        if (
+            not self.edge_is_known
+            and (stated > DAY_MIN + 60).any()
+            and not pd.to_datetime(wall_s, unit="s").is_month_start.all()
+        ):
+            raise self.timing(meter_id).edge_error()
         return time_s, np.where(np.isnan(stated), lengths, stated)
 
     def _without_bounds(self, series: Series, is_blank: BoolArray) -> Series:
@@ -371,12 +384,19 @@ class MeterTable:
                 return np.full(len(rows), np.nan)
             if len(numbers) <= _MAX_DISTINCT_DURATIONS:
                 return numbers[column.codes[rows]]
-        if layout.time.end is not None and self.step_min == 0:
+        if layout.time.end is not None and (self.step_min == 0 or 60 * self.step_min >= SHORTEST_DAY_S):
             ends = self.columns.text[layout.time.end]
             end_s = np.array([clock_seconds(text) for text in ends.texts], dtype=float)[ends.codes[rows]]
             minutes = (end_s - self.times.stamps.wall_s[self.times.texts.codes[rows]]) % DAY_S // 60
             ends_a_minute_early = minutes % 5 == 4  # As in 00:00 to 00:29.
-            return np.where(minutes == 0, DAY_MIN, minutes + ends_a_minute_early)
+            minutes = np.where(minutes == 0, DAY_MIN, minutes + ends_a_minute_early)
+            if self.step_min == 0:
+                return minutes
+            if (60 * minutes < SHORTEST_DAY_S).mean() > 0.5:
+                raise InputError(
+                    "its rows lie days apart, but each ends within hours of its start, so they are neither "
+                    "intervals nor days. Export all of the meter's readings, or remove the file."
+                )
         return np.full(len(rows), np.nan)
 
     def _unit(self, header: Header, rows: IntArray) -> tuple[FloatArray, BoolArray]:

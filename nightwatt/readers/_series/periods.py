@@ -20,6 +20,10 @@ _REGULAR_SHARE, _REGULAR_SPREAD = 0.6, 0.25
 """Bills are regular if this share of their steps lies within this share of the median step."""
 _MISSED_RATIO = 1.6
 """Among regular bills, a step of this many median steps may hide a missing one."""
+_DAILY_SHARE = 0.25
+"""Readings are daily, with days missing, if this share of their steps is one day."""
+_SAME_TIME_SHARE = 0.8
+"""Among hourly meters, a sparse one is read daily if this share of its times has one time of day."""
 _WEEK_DAYS = 7
 
 
@@ -38,6 +42,11 @@ class Timing:
     """Whether the values' column is named as a register's is."""
     blank_s: FloatArray = field(default_factory=lambda: np.zeros(0))
     """The times of the rows with no value."""
+
+    @property
+    def among_readings(self) -> bool:
+        """Whether most of the file is hourly or finer, so that a sparse meter may have lost its readings."""
+        return 0 < self.step_min <= MAX_INTERVAL_MIN
 
     def edge_error(self) -> InputError:
         return InputError(
@@ -73,17 +82,24 @@ def period_rows(time_s: FloatArray, energy: FloatArray | None, timing: Timing) -
         return none, none
     if are_mostly_long(steps_s, timing.step_min):
         is_fine = is_short & (run_lengths(is_short) >= _MIN_RUN)
-        return ~(np.append(is_fine, False) | np.append(False, is_fine)), none
+        apart = ~(np.append(is_fine, False) | np.append(False, is_fine))
+        _, counts = np.unique(
+            wall_clock(time_s[apart], _clock_kept(time_s, timing.zone)) % DAY_S, return_counts=True
+        )
+        is_scattered = timing.among_readings and counts.max() < _SAME_TIME_SHARE * apart.sum()
+        return (none, apart) if is_scattered else (apart, none)
     in_run = in_long_run(steps_s)
     apart = np.append(in_run, in_run[-1])
     if energy is None or not is_short.any():
-        return apart, none
+        return (none, apart) if timing.among_readings else (apart, none)
     # The square root lies halfway, as a factor, between a short reading's use and a whole day's.
     usual_kwh, ratio = np.abs(energy[:-1][is_short]).mean(), DAY_S / np.median(steps_s[is_short])
     is_large = np.abs(energy) > usual_kwh * np.sqrt(ratio)
-    is_day = np.abs(steps_s - DAY_S) <= HOUR_S
-    at_edge = np.logical_and.accumulate(is_day) | np.logical_and.accumulate(is_day[::-1])[::-1]
-    is_period = np.append(at_edge, at_edge[-1]) & is_large & ~apart
+    is_long = steps_s >= SHORTEST_DAY_S
+    at_edge = np.logical_and.accumulate(is_long) | np.logical_and.accumulate(is_long[::-1])[::-1]
+    # A large last row that only an outage sets apart is a reading that catches up.
+    ends_on_period = at_edge[-1] and (is_large[-2] or steps_s[-1] <= DAY_S + HOUR_S)
+    is_period = np.append(at_edge, ends_on_period) & is_large & ~apart
     run = np.cumsum(np.append(True, ~apart[:-1]))
     holds_days = pd.Series(is_large[apart]).groupby(run[apart]).transform("mean").to_numpy() >= 0.5
     is_period[apart] = holds_days
@@ -105,9 +121,13 @@ def period_spans(time_s: FloatArray, is_period: BoolArray, timing: Timing) -> tu
     zone = _clock_kept(own_s, timing.zone)
     wall_s = wall_clock(own_s, zone)
     usual_days = usual_step(np.append(0, step_days.cumsum())) or round(60 * timing.step_min / DAY_S)
+    if len(step_days) and (step_days == 1).mean() >= _DAILY_SHARE:
+        usual_days = 1
     if usual_days > 1 and (months := _calendar_months(wall_s, timing)):
         return first_instants(months[0], zone), first_instants(months[1], zone)
     if usual_days > 1 and not timing.edge_is_known:
+        if timing.among_readings:
+            return own_s, np.full(len(own_s), np.nan)
         raise timing.edge_error()
     if usual_days == 1 or (usual_days == _WEEK_DAYS and (step_days % _WEEK_DAYS == 0).all()):
         whole_s = first_instants(wall_s + way * usual_days * DAY_S, zone)
@@ -124,11 +144,9 @@ def _clock_kept(time_s: FloatArray, zone: tzinfo) -> tzinfo:
 
 
 def _calendar_months(wall_s: FloatArray, timing: Timing) -> tuple[FloatArray, FloatArray] | None:
-    """The clock times of the periods' two ends, if all dates are months' first days or all their last."""
+    """The clock times of the periods' two ends, if all dates are months' first days."""
     times = pd.DatetimeIndex(pd.to_datetime(wall_s, unit="s"))
     ends = timing.ends
-    if times.is_month_end.all() and not (wall_s % DAY_S).any() and (ends or not timing.edge_is_known):
-        times, ends = times + pd.Timedelta(days=1), True
     if not times.is_month_start.all() or len(times) < 2:
         return None
     steps = np.diff(times.year * 12 + times.month)
