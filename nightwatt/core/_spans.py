@@ -85,7 +85,7 @@ def periods_of_series(series: pd.Series, coarse: BoolArray) -> Periods:
     steps_h = np.diff(start_s) / HOUR_S
     if (steps_h == 0).any():
         raise InputError(
-            f"The index holds {times[np.argmax(steps_h == 0)]} more than once. Keep one row for each time."
+            f"The index holds {times[int(np.argmax(steps_h == 0))]} more than once. Keep one row for each time."
         )
     long = coarse[:-1] & (steps_h > DAY_H[1])
     daily = coarse[:-1] & ~long
@@ -118,5 +118,5 @@ def _runs_of_totals(kwh: FloatArray, steps_h: FloatArray, long: BoolArray) -> Bo
     if not (runs & known).any() or not (~long & known).any():
         return runs
     # Halfway, as a ratio, between a finer reading and the total of as many as the step would hold.
-    times_longer = np.median(steps_h[runs]) / max(np.median(steps_h[~long]), 1 / 60)
+    times_longer = np.median(steps_h[runs]) / max(float(np.median(steps_h[~long])), 1 / 60)
     return runs & bool(size[runs & known].mean() > size[~long & known].mean() * np.sqrt(times_longer))

@@ -71,7 +71,7 @@ class _Reads:
         nearest = others[np.argsort(distance, kind="stable")]
         count = min(int(np.searchsorted(np.cumsum(self.days[nearest]), _LIKE_DAYS)) + 1, len(others) // 4)
         nearest = nearest[: max(count, _MIN_LIKE_PERIODS)]
-        return self.kwh[nearest] / self.days[nearest]
+        return np.asarray(self.kwh[nearest] / self.days[nearest])
 
 
 def find_period_faults(meter: "Meter") -> NDArray[np.str_]:
