@@ -7,7 +7,7 @@ import pandas as pd
 from benchmarks import datasets
 from benchmarks.markdown import header, row
 from nightwatt._methods import CLEANINGS
-from nightwatt.forecast import study_meter, trial, with_site_tests
+from nightwatt.studies import cleaning_trial, study_meter, with_site_tests
 
 ALDI_P_VALUE = 0.01
 
@@ -21,7 +21,8 @@ def main():
         )
         days, hours = with_site_tests(pd.concat(days), ALDI_P_VALUE, {}), pd.concat(hours, ignore_index=True)
         scores[name] = {
-            cleaning: trial(days, hours, cleaning, {})["rmsle_fault_free"] for cleaning in CLEANINGS
+            cleaning: cleaning_trial(days, hours, cleaning, {}).metrics["rmsle_fault_free"]
+            for cleaning in CLEANINGS
         }
     table = pd.DataFrame(scores).assign(Mean=lambda sites: sites.mean(axis=1, skipna=False))
     header("Cleaning", *table)

@@ -4,10 +4,17 @@ from datetime import date
 
 from flows._declare import nightwatt_flow
 from flows.stages.ingest import ingest_files
-from nightwatt import Cleaning
-from tasks.compare import add_site_tests, label_training_period, log_trials, plan_study, run_trial
+from flows.studies.cleaning import study_cleanings
+from nightwatt import Cleaning, StudyName
+from tasks.compare import log_study
+from tasks.run.console import say
 from tasks.run.session import open_run
 from tasks.run.summary import Summary
+from tasks.studies.plan import check_options, plan_study
+
+_STUDIES = {
+    "cleaning": study_cleanings,
+}
 
 
 @nightwatt_flow
@@ -17,8 +24,9 @@ def compare(
     cleanings: list[Cleaning] | None = None,
     grid: dict[str, list[float]] | None = None,
     labels: str | None = None,
+    study: StudyName = "cleaning",
 ) -> Summary:
-    """Trains the long-horizon model after each cleaning method, and logs one MLflow run for each.
+    """Compares methods and settings on your own meters, and logs one MLflow run for each.
 
     Args:
         workspace: The folder that holds nightwatt.toml.
@@ -28,17 +36,13 @@ def compare(
         grid: LightGBM settings to try in every combination, such as {"num_leaves": [31, 127]}.
         labels: A CSV file of your own bad days, with meter_id and date. Leave it empty for labels.csv, if the
             workspace has one.
+        study: What to compare: cleaning, as in Quintana et al.; forecast, the nightly model; savings, the
+            baselines and event detectors; or labels, the ways to find bad days.
     """
+    check_options(study, cleanings=cleanings, grid=grid, labels=labels)
     with open_run(workspace, ["ingest"]) as run:
         ingest_files(run)
-        study, root = plan_study(run, split, cleanings, grid, labels), run.workspace.root
-        n_meters = sum(len(batch.meters) for batch in study.batches)
-        keys = run.each(
-            label_training_period,
-            [(b, study.split, n_meters, run.summary.flow_run_id) for b in study.batches],
-        )
-        days = run.call(add_site_tests, root, keys, run.workspace.settings.discords.p_value, study.labels)
-        log_trials(
-            run, study, keys, run.each(run_trial, [(root, days, keys, *trial) for trial in study.trials])
-        )
+        plan = plan_study(run, study, split, cleanings, grid, labels)
+        say(f"Running the {study} study, scored from {plan.split} to {run.summary.as_of} ...")
+        log_study(run, plan, _STUDIES[study](run, plan))
     return run.summary

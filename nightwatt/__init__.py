@@ -8,6 +8,6 @@ from nightwatt._errors import InputError, NightwattError, NotEnoughDataError
 
 # isort: split
 # The rest serves the application, and is not public.
-from nightwatt._methods import CLEANINGS, Cleaning
+from nightwatt._methods import CLEANINGS, STUDIES, Cleaning, StudyName
 
 __all__ = ["InputError", "NightwattError", "NotEnoughDataError"]

@@ -4,3 +4,5 @@ from typing import Literal, get_args
 
 Cleaning = Literal["none", "2sd", "aldi", "aldi_plus", "nightwatt"]
 CLEANINGS: tuple[Cleaning, ...] = get_args(Cleaning)
+StudyName = Literal["cleaning", "forecast", "savings", "labels"]
+STUDIES: tuple[StudyName, ...] = get_args(StudyName)

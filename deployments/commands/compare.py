@@ -1,14 +1,15 @@
-"""Compare cleaning methods and model settings in MLflow."""
+"""Compare methods and settings on your own meters, in MLflow."""
 
 import argparse
 from functools import partial
 from pathlib import Path
 
 from deployments.commands._shared import Args, Parser, choices, day, root_of, start_flow
-from nightwatt import CLEANINGS
+from nightwatt import CLEANINGS, STUDIES
 
 
 def add_arguments(parser: Parser) -> None:
+    parser.add_argument("--study", choices=STUDIES, default="cleaning", help="default: cleaning")
     parser.add_argument("--split", type=day, metavar="DATE", help="the first day of the test period")
     parser.add_argument(
         "--cleanings", type=partial(choices, CLEANINGS), metavar="A,B", help=f"of {', '.join(CLEANINGS)}"
@@ -24,9 +25,8 @@ def add_arguments(parser: Parser) -> None:
 def execute(args: Args) -> int:
     labels = args.labels and str(Path(args.labels).resolve())
     grid = dict(args.grid or ())
-    return start_flow(
-        root_of(args), "compare", split=args.split, cleanings=args.cleanings, grid=grid, labels=labels
-    )
+    options = {"split": args.split, "cleanings": args.cleanings, "grid": grid, "labels": labels}
+    return start_flow(root_of(args), "compare", study=args.study, **options)
 
 
 def _grid(text: str) -> tuple[str, list[float]]:

@@ -5,10 +5,9 @@ from nightwatt.forecast._frames import forecast_next_days
 # isort: split
 # The rest serves the application, and is not public.
 from nightwatt.forecast._frames import predict_registered
-from nightwatt.forecast._long_horizon import default_split
+from nightwatt.forecast._long_horizon import default_split, errors_by_meter, fit_and_predict, sampled_hours
 from nightwatt.forecast._next_days import HISTORY_DAYS, issue_forecast
 from nightwatt.forecast._scores import portfolio_errors, score_forecasts
-from nightwatt.forecast._study import USER, study_meter, trial, with_site_tests
 from nightwatt.forecast._training import TRAINING_DAYS, ForecastModel, train_model, training_rows
 
 __all__ = ["forecast_next_days"]

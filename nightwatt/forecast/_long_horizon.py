@@ -80,16 +80,14 @@ def fit_and_predict(train: pd.DataFrame, test: pd.DataFrame, settings: Mapping[s
     return np.asarray(np.sign(predicted) * np.expm1(np.abs(predicted)))
 
 
-def errors(rows: pd.DataFrame, predicted: FloatArray) -> dict[str, float]:
-    """RMSLE over all rows, and the median meter's CV(RMSE)."""
-    by_meter = (
-        pd.DataFrame({"square": (rows["kwh"] - predicted) ** 2, "size": rows["kwh"].abs()})
-        .groupby(rows["meter_id"])
-        .mean()
-    )
-    return {
-        "rmsle": float(np.sqrt(np.mean((_log(rows["kwh"]) - _log(pd.Series(predicted))) ** 2))),
-        "cvrmse": float(
-            (np.sqrt(by_meter["square"]) / by_meter["size"].where(by_meter["size"] > 0)).median()
-        ),
+def errors_by_meter(rows: pd.DataFrame, predicted: FloatArray) -> pd.DataFrame:
+    """Each meter's ``rmsle`` and ``cvrmse``, with its count of ``rows``."""
+    terms = {
+        "log_square": (_log(rows["kwh"]) - _log(pd.Series(predicted))) ** 2,
+        "square": (rows["kwh"] - predicted) ** 2,
+        "size": rows["kwh"].abs(),
     }
+    meters = pd.DataFrame(terms).groupby(rows["meter_id"])
+    means = meters.mean()
+    cvrmse = means["square"] ** 0.5 / means["size"].where(means["size"] > 0)
+    return pd.DataFrame({"rmsle": means["log_square"] ** 0.5, "cvrmse": cvrmse, "rows": meters.size()})

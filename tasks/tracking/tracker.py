@@ -1,5 +1,6 @@
 """MLflow: one run for a flow run, with a nested run for each stage. An outage never stops the flow."""
 
+import json
 import logging
 import os
 import re
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from schemas.settings import MlflowSettings
 from tasks.store.workspace import STATE_FOLDER
@@ -48,6 +50,16 @@ def connect(root: Path) -> "MlflowClient":
     return MlflowClient(uri, registry_uri=os.environ.get("MLFLOW_REGISTRY_URI") or uri)
 
 
+@dataclass(frozen=True)
+class Dataset:
+    """The data that a run was scored on. MLflow keeps this description, and not the rows."""
+
+    name: str
+    digest: str
+    folder: Path
+    profile: Mapping[str, object]
+
+
 @dataclass
 class Log:
     """What goes into one MLflow run."""
@@ -61,6 +73,9 @@ class Log:
     """Writes the run's artifacts into a folder."""
     then: Callable[["MlflowClient", str], None] | None = None
     """Further work with the run's id, such as registering a model."""
+    dataset: Dataset | None = None
+    table: pd.DataFrame | None = None
+    """Rows by meter, which MLflow can show side by side for several runs."""
 
 
 class Tracker:
@@ -151,8 +166,20 @@ class Tracker:
             with tempfile.TemporaryDirectory(prefix="nightwatt-") as folder:
                 log.files(Path(folder))
                 self.client.log_artifacts(run_id, folder)
+        if log.dataset:
+            self._log_dataset(run_id, log.dataset)
+        if log.table is not None:
+            self.client.log_table(run_id, log.table, "by_meter.json")
         if log.then:
             log.then(self.client, run_id)
+
+    def _log_dataset(self, run_id: str, dataset: Dataset) -> None:
+        from mlflow import entities
+
+        source, profile = json.dumps({"uri": str(dataset.folder)}), json.dumps(dataset.profile)
+        described = entities.Dataset(dataset.name, dataset.digest, "local", source, profile=profile)
+        context = entities.InputTag("mlflow.data.context", "evaluation")
+        self.client.log_inputs(run_id, [entities.DatasetInput(described, [context])])
 
     def url(self, run_id: str, tab: str = "") -> str:
         """A run's page, where a server is known."""

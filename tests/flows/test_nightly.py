@@ -1,4 +1,3 @@
-import tomllib
 from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
@@ -149,8 +148,7 @@ def test_compare_logs_one_comparable_run_for_each_method(small, server):
     assert set(ranking.index) == {"none", "2sd", "aldi", "aldi_plus", "nightwatt", "user"}
     assert ranking.rmsle_fault_free["nightwatt"] < 0.5 * ranking.rmsle_fault_free["none"]
     assert ranking.roc_auc["nightwatt"] == 1
-    adopted = tomllib.loads("\n".join(summary.found[-3:]))
-    assert adopted == {"cleaning": "nightwatt", "lightgbm": {"rounds": 20, "num_leaves": 15}}
+    assert "nightwatt.toml" not in summary.text() and "--study forecast" in summary.text()
     client = connect(small)
     runs = client.search_runs(
         [client.get_run(summary.mlflow_run_id).info.experiment_id],
@@ -158,6 +156,12 @@ def test_compare_logs_one_comparable_run_for_each_method(small, server):
     )
     assert len(runs) == 6
     assert len({(tuple(sorted(run.data.metrics)), run.data.metrics["test_rows"]) for run in runs}) == 1
+    assert (
+        len({(tuple(sorted(run.data.params)), run.inputs.dataset_inputs[0].dataset.digest) for run in runs})
+        == 1
+    )
+    files = {file.path for file in client.list_artifacts(runs[0].info.run_id)}
+    assert files == {"by_meter.json", "tables", "charts"}
 
 
 def test_a_tie_keeps_the_cleaning_in_use(small, server):

@@ -3,7 +3,9 @@
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -19,7 +21,8 @@ from nightwatt.discords import (
     meter_days,
     site_discords,
 )
-from nightwatt.forecast._long_horizon import errors, fit_and_predict, sampled_hours
+from nightwatt.forecast import errors_by_meter, fit_and_predict, sampled_hours
+from nightwatt.studies._trials import Criterion, Study, Trial, median_of
 
 _MIN_TRAINING_ROWS = 24 * 7
 """A week of hours."""
@@ -98,9 +101,13 @@ def _verdicts(days: pd.DataFrame, cleaning: str) -> tuple[pd.Series, pd.Series]:
     }[cleaning]
 
 
-def trial(
-    days: pd.DataFrame, hours: pd.DataFrame, cleaning: str, settings: Mapping[str, float]
-) -> dict[str, float]:
+def cleaning_trial(
+    days: pd.DataFrame,
+    hours: pd.DataFrame,
+    cleaning: str,
+    settings: Mapping[str, float],
+    labelling_seconds: float = 0,
+) -> Trial:
     """``days`` may have a column ``user``: 1 for a bad day, 0 for a good one and NaN for the others."""
     from sklearn.metrics import roc_auc_score
 
@@ -117,15 +124,49 @@ def trial(
     enough = (~dropped).sum() >= _MIN_TRAINING_ROWS
     predicted = fit_and_predict(train[~dropped], test, settings) if enough else np.full(len(test), np.nan)
     sound = test["sound"].to_numpy(bool)
-    metrics = errors(test, predicted) | {
-        f"{name}_fault_free": v for name, v in errors(test[sound], predicted[sound]).items()
-    }
-    metrics |= {
+    fault_free = errors_by_meter(test[sound], predicted[sound]).add_suffix("_fault_free")
+    by_meter = errors_by_meter(test, predicted).join(fault_free).reset_index()
+    metrics = {
+        "rmsle": _rmsle("", by_meter),
+        "cvrmse": median_of("cvrmse")(by_meter),
+        "rmsle_fault_free": _rmsle("_fault_free", by_meter),
+        "cvrmse_fault_free": median_of("cvrmse_fault_free")(by_meter),
         "dropped_fraction": float(drop.mean()),
         "test_rows": len(test),
         "test_rows_fault_free": int(sound.sum()),
+        "labelling_seconds": labelling_seconds,
     }
     if "user" in days and days["user"].nunique() == 2:
         labelled = days["user"].notna()
         metrics["roc_auc"] = float(roc_auc_score(days["user"][labelled], score[labelled].fillna(0)))
-    return metrics
+    given = " ".join(f"{name}={value}" for name, value in settings.items())
+    params = {"cleaning": cleaning, "settings": given, **settings}
+    return Trial(f"{cleaning} {given}".strip(), params, metrics, by_meter)
+
+
+def _rmsle(suffix: str, by_meter: pd.DataFrame) -> float:
+    """Over all the meters' rows together."""
+    scored = by_meter.dropna(subset=f"rmsle{suffix}")
+    rows = scored[f"rows{suffix}"].to_numpy()
+    return (
+        float(np.sqrt(scored[f"rmsle{suffix}"].to_numpy() ** 2 @ rows / rows.sum())) if len(rows) else np.nan
+    )
+
+
+def cleaning_study(trials: list[Trial], cleaning_in_use: str, has_labels: bool) -> Study:
+    """No trial names a setting, since no night runs this study's model."""
+    criterion = Criterion(
+        "RMSLE on fault-free test rows",
+        "rmsle_fault_free",
+        partial(_rmsle, "_fault_free"),
+        "rmsle_fault_free",
+    )
+    remarks = [
+        "No night runs this study's model. To choose the nightly model's settings, use --study forecast."
+    ]
+    if has_labels and "roc_auc" not in trials[0].metrics:
+        remarks.append(
+            "Your labels name no bad day of a known meter before the split, so there is no ROC-AUC."
+        )
+    current = next((trial for trial in trials if trial.params["cleaning"] == cleaning_in_use), None)
+    return Study([replace(trial, in_use=trial is current) for trial in trials], [criterion], remarks)

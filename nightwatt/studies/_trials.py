@@ -1,0 +1,49 @@
+"""What every study gives: trials that were scored on the same meters, and what to judge them by."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One method or setting. The trials of a study have the same names in ``params`` and in ``metrics``."""
+
+    name: str
+    params: Mapping[str, object]
+    metrics: Mapping[str, float]
+    by_meter: pd.DataFrame
+    """A row a meter: ``meter_id``, and what the criteria pool."""
+    settings: Mapping[str, str | float] = field(default_factory=dict)
+    """What makes the nights run this trial, by dotted name. Empty where no night can run it."""
+    in_use: bool = False
+    """Whether the workspace has chosen it. It then wins a tie."""
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """One question that a study answers."""
+
+    title: str
+    """Completes "Best by"."""
+    metric: str
+    pooled: Callable[[pd.DataFrame], float]
+    """The metric from any sample of a trial's rows by meter."""
+    charted: str
+    """The column by meter that shows it."""
+    higher_is_better: bool = False
+    among: Callable[[Trial], bool] = lambda _: True
+
+
+@dataclass(frozen=True)
+class Study:
+    trials: list[Trial]
+    criteria: list[Criterion]
+    """The first orders the table."""
+    remarks: list[str] = field(default_factory=list)
+    """What a reader must know to act on the result."""
+
+
+def median_of(column: str) -> Callable[[pd.DataFrame], float]:
+    return lambda rows: float(rows[column].dropna().median())

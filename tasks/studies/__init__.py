@@ -1,0 +1,1 @@
+"""The tasks of ``compare``, one module a study."""
