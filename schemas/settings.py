@@ -28,7 +28,7 @@ from pydantic_core import ErrorDetails
 from nightwatt import Cleaning, InputError, NightwattError
 from nightwatt.core import checked_weekend, public_holidays
 from nightwatt.readers import FileRule, site_zone, unit_in, zone_named
-from nightwatt.savings import Detector, Model
+from nightwatt.savings import AdjustmentMethod, Detector, Model
 
 SETTINGS_FILE = "nightwatt.toml"
 MOST_FORECAST_DAYS = 7
@@ -206,6 +206,9 @@ class SavingsSettings(_Section):
         "blend", description="The baseline: LightGBM, TOWT, or both weighted by held-out error."
     )
     detector: Detector = Field("nightwatt", description="Ours, or the paper's Algorithm 1, 2 or 3.")
+    adjustment: AdjustmentMethod = Field(
+        "nightwatt", description="For events: our model of the saving, or the paper's model of the load."
+    )
 
 
 class LightGbmSettings(_Section):

@@ -123,6 +123,7 @@ def _estimated(job: Job, meter: Meter, peer_rows: pd.DataFrame, typical_c: pd.Se
         typical_c,
         settings.model,
         settings.detector,
+        settings.adjustment,
     )
     savings = valued(
         savings, partial(site.price, meter.fuel), partial(site.co2_kg, meter.fuel), project.project_cost

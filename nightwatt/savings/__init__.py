@@ -6,6 +6,7 @@ from nightwatt.savings._reviews import Review
 
 # isort: split
 # The rest serves the application, and is not public.
+from nightwatt.savings._adjustment import AdjustmentMethod
 from nightwatt.savings._baseline import Model
 from nightwatt.savings._events import Detector
 from nightwatt.savings._money import valued

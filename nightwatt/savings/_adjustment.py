@@ -1,9 +1,11 @@
 """Non-routine adjustment: what the building would have used on event days had there been no event."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import (
     ADJUSTMENT_POINTS,
     BoolArray,
@@ -14,6 +16,9 @@ from nightwatt.core import (
     train_trees,
 )
 from nightwatt.savings._period_meter import PeriodMeter, evened
+from nightwatt.savings._touzani import modelled_load
+
+AdjustmentMethod = Literal["nightwatt", "touzani"]
 
 _MIN_CLEAN_DAYS = 7
 """Event-free days without which nothing is adjusted: a week shows every kind of day once."""
@@ -60,10 +65,11 @@ def adjust(
     disagreement_kwh: FloatArray,
     counted: BoolArray,
     inside: BoolArray,
+    method: AdjustmentMethod = "nightwatt",
 ) -> Adjustment | None:
     """Replaces the hours ``inside`` events by the baseline less the saving that the other hours show.
 
-    Touzani et al. model the load of the other hours. Modelling the saving instead lets the baseline carry the
+    ``touzani`` models the load of the other hours. Modelling the saving instead lets the baseline carry the
     seasons that a long event leaves unseen. None where the events leave too few other hours.
     """
     inside, clean = inside & counted, counted & ~inside
@@ -71,17 +77,23 @@ def adjust(
         return Adjustment(meter.kwh, "", 0.0)
     if clean.sum() < 24 * _MIN_CLEAN_DAYS:
         return None
-    mean_kwh = max(float(np.abs(baseline_kwh[counted]).mean()), 1e-12)
-    change = _modelled_change(
-        meter,
-        level=baseline_kwh / mean_kwh,
-        disagreement=disagreement_kwh / mean_kwh,
-        change=(meter.kwh - baseline_kwh) / mean_kwh,
-        clean=clean,
-        inside=inside,
-    )
     kwh = meter.kwh.copy()
-    kwh[inside] = baseline_kwh[inside] + mean_kwh * change
+    if method == "touzani":
+        try:
+            kwh[inside] = modelled_load(meter, clean, inside)
+        except NotEnoughDataError:
+            return None
+    else:
+        mean_kwh = max(float(np.abs(baseline_kwh[counted]).mean()), 1e-12)
+        change = _modelled_change(
+            meter,
+            level=baseline_kwh / mean_kwh,
+            disagreement=disagreement_kwh / mean_kwh,
+            change=(meter.kwh - baseline_kwh) / mean_kwh,
+            clean=clean,
+            inside=inside,
+        )
+        kwh[inside] = baseline_kwh[inside] + mean_kwh * change
     if (meter.kwh[clean] >= 0).all():
         kwh[inside] = np.maximum(kwh[inside], 0)
 

@@ -1,6 +1,6 @@
 """Baselines. Hours get LightGBM, TOWT or a blend by held-out error, and days and bills get change points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Literal
 
@@ -217,8 +217,13 @@ def fit_baseline(meter: Meter, hours: BoolArray, model: Model = "blend") -> Base
 
     Days and bills get change points whatever ``model`` is. ``level_limits`` says how far their level moves.
     """
+    return fit_baselines(meter, hours, [model])[model]
+
+
+def fit_baselines(meter: Meter, hours: BoolArray, models: Sequence[Model]) -> dict[Model, Baseline]:
+    """The ``fit_baseline`` of each model. A blend and its parts share their training."""
     if isinstance(meter, PeriodMeter):
-        return _period_baseline(meter, hours, model)
+        return {model: _period_baseline(meter, hours, model) for model in models}
     spreads = {name: max(values[hours].std(), 1e-12) for name, values in meter.variables.items()}
 
     def inputs_of(period: Meter) -> _Inputs:
@@ -229,39 +234,41 @@ def fit_baseline(meter: Meter, hours: BoolArray, model: Model = "blend") -> Base
     week = meter.timeline.day[hours] // 7
     fold = week % _FOLDS
     fitters = {
-        name: fit for name, fit in (("lightgbm", _lightgbm), ("towt", _towt)) if model in (name, "blend")
+        name: fit for name, fit in (("lightgbm", _lightgbm), ("towt", _towt)) if {name, "blend"} & {*models}
     }
     held_out = {name: np.empty(len(kwh)) for name in fitters}
     for name, fit in fitters.items():
         for held in (fold == number for number in range(_FOLDS)):
             held_out[name][held] = fit(inputs[~held], kwh[~held])(inputs[held])
     errors = {name: np.sqrt(np.mean((kwh - values) ** 2)) + 1e-12 for name, values in held_out.items()}
-    # By inverse variance, not winner takes all: weeks held out of one year flatter the more flexible model.
-    weights = {
-        name: float(error**-2) / sum(float(other**-2) for other in errors.values())
-        for name, error in errors.items()
-    }
     fitted = {name: fit(inputs, kwh) for name, fit in fitters.items()}
     # Only a meter that has exported may be predicted to.
     floor = -np.inf if (kwh < 0).any() else 0
-    factor = 1.0
-    if model != "towt":
-        dateless = fitted.get("towt") or _towt(inputs, kwh)
-        factor = closing_level(meter, hours, np.maximum(dateless(inputs), floor))
+    dateless = fitted.get("towt") or _towt(inputs, kwh)
+    closing_factor = closing_level(meter, hours, np.maximum(dateless(inputs), floor))
 
-    def predict(period: Meter) -> dict[str, FloatArray]:
-        new = inputs_of(period)
-        known = ~np.isnan(new.temp_c + new.towt_variables.sum(axis=1))
-        parts = {name: np.full(len(known), np.nan) for name in fitted}
-        scale = np.where(_later_hours(period, meter), factor, 1)[known]
-        for name, part in parts.items():
-            part[known] = scale * np.maximum(fitted[name](new[known]), floor)
-        return parts
+    def baseline_of(model: Model) -> Baseline:
+        names = [name for name in fitted if model in (name, "blend")]
+        factor = np.clip(closing_factor, *level_limits(meter, model))
+        # By inverse variance, not winner takes all: weeks held out of one year flatter the more flexible one.
+        precisions = {name: float(errors[name] ** -2) for name in names}
+        weights = {name: precision / sum(precisions.values()) for name, precision in precisions.items()}
 
-    blended = np.full(len(hours), np.nan)
-    blended[hours] = np.maximum(sum(weights[name] * values for name, values in held_out.items()), floor)
-    level = max(abs(kwh.mean()), 1e-12)
-    return Baseline(weights, blended, {name: error / level for name, error in errors.items()}, predict)
+        def predict(period: Meter) -> dict[str, FloatArray]:
+            new = inputs_of(period)
+            known = ~np.isnan(new.temp_c + new.towt_variables.sum(axis=1))
+            parts = {name: np.full(len(known), np.nan) for name in names}
+            scale = np.where(_later_hours(period, meter), factor, 1)[known]
+            for name, part in parts.items():
+                part[known] = scale * np.maximum(fitted[name](new[known]), floor)
+            return parts
+
+        blended = np.full(len(hours), np.nan)
+        blended[hours] = np.maximum(sum(weights[name] * held_out[name] for name in names), floor)
+        level = max(abs(kwh.mean()), 1e-12)
+        return Baseline(weights, blended, {name: errors[name] / level for name in names}, predict)
+
+    return {model: baseline_of(model) for model in models}
 
 
 def level_limits(meter: Meter, model: Model) -> LevelLimits:

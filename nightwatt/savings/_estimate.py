@@ -19,6 +19,7 @@ from nightwatt.core import (
     is_period_frame,
     meter_from_series,
 )
+from nightwatt.savings._adjustment import AdjustmentMethod
 from nightwatt.savings._baseline import Model
 from nightwatt.savings._events import Detector
 from nightwatt.savings._peers import peer_days
@@ -42,6 +43,7 @@ def estimate_savings(
     typical_temp_c: Values | None = None,
     model: str = "blend",
     detector: str = "nightwatt",
+    adjustment: str = "nightwatt",
 ) -> Savings:
     """The saving of works that ran from ``start`` to ``end``, against the 365 days before them.
 
@@ -78,6 +80,8 @@ def estimate_savings(
             Days and bills get change points whatever it is.
         detector: ``nightwatt``, or the paper's ``cort``, ``euclidean`` or ``daily_total``. Bills have
             one of their own.
+        adjustment: What replaces the load in an event. ``nightwatt`` models the saving on the event-free
+            reporting days, and ``touzani`` their load, as the paper does.
 
     Returns:
         The saving with its 90% interval, the baseline's fit, the events and the hours behind them. Too
@@ -91,6 +95,7 @@ def estimate_savings(
         raise InputError(f"end ({end}) is before start ({start}).")
     chosen_model: Model = checked_choice(model, get_args(Model), "model")
     chosen_detector: Detector = checked_choice(detector, get_args(Detector), "detector")
+    method: AdjustmentMethod = checked_choice(adjustment, get_args(AdjustmentMethod), "adjustment")
     decisions = checked_reviews(reviews)
     typical_c = None if typical_temp_c is None else checked_series(typical_temp_c, "typical_temp_c")
     meter = meter_from_series(
@@ -98,7 +103,9 @@ def estimate_savings(
     )
     peer_meters = [_peer(name, values, temp_c, meter) for name, values in _checked_peers(peers).items()]
     peer_rows = peer_days(peer_meters)
-    return project_savings(meter, start, end, decisions, peer_rows, typical_c, chosen_model, chosen_detector)
+    return project_savings(
+        meter, start, end, decisions, peer_rows, typical_c, chosen_model, chosen_detector, method
+    )
 
 
 def _checked_peers(peers: Values | Mapping[str, Values] | None) -> dict[str, Values]:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from nightwatt.core import BoolArray, FloatArray, Meter
-from nightwatt.savings._adjustment import Adjustment, adjust
+from nightwatt.savings._adjustment import Adjustment, AdjustmentMethod, adjust
 from nightwatt.savings._bill_detector import detect_bill_events
 from nightwatt.savings._detector import Span, detect_events
 from nightwatt.savings._pattern import Daily
@@ -37,6 +37,7 @@ class Reporting:
     """The prediction of each model in the baseline."""
     counted: BoolArray
     """The hours that count towards the saving."""
+    adjustment: AdjustmentMethod = "nightwatt"
 
     @property
     def rival_kwh(self) -> tuple[FloatArray, FloatArray]:
@@ -54,9 +55,8 @@ class Reporting:
     def adjusted(self, events: Sequence[Dates]) -> Adjustment | None:
         """The load without the events; None where they leave too few days to tell."""
         first_kwh, second_kwh = self.rival_kwh
-        return adjust(
-            self.meter, self.baseline_kwh, first_kwh - second_kwh, self.counted, self.inside(events)
-        )
+        disagreement_kwh, inside = first_kwh - second_kwh, self.inside(events)
+        return adjust(self.meter, self.baseline_kwh, disagreement_kwh, self.counted, inside, self.adjustment)
 
     def share(self, kwh: FloatArray) -> float:
         """Of the baseline. NaN where that sums to nearly nothing, as a solar site's net load can."""

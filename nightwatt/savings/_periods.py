@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from nightwatt.core import Meter
+from nightwatt.savings._adjustment import AdjustmentMethod
 from nightwatt.savings._baseline import Baseline
 from nightwatt.savings._doubts import doubt_about
 from nightwatt.savings._events import Reporting
@@ -48,11 +49,15 @@ def baseline_year(
 
 
 def reporting_period(
-    meter: Meter, end: date, baseline: Baseline, peer_rows: pd.DataFrame | None = None
+    meter: Meter,
+    end: date,
+    baseline: Baseline,
+    peer_rows: pd.DataFrame | None = None,
+    adjustment: AdjustmentMethod = "nightwatt",
 ) -> tuple[Reporting, Hours]:
     after = meter.between(end + timedelta(1), meter.timeline.last)
     with_habits = meter.between(max(end - timedelta(_HABIT_DAYS), meter.timeline.first), meter.timeline.last)
     hours = usable_hours(with_habits, record=meter).last(len(after.kwh))
     hours = replace(hours, doubt=doubt_about(meter, after, peer_rows))
     parts = baseline.predict_parts(after)
-    return Reporting(after, baseline.blend(parts), parts, hours.usable), hours
+    return Reporting(after, baseline.blend(parts), parts, hours.usable, adjustment), hours

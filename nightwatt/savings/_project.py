@@ -9,6 +9,7 @@ import pandas as pd
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import Meter
 from nightwatt.savings import _result, _verdict
+from nightwatt.savings._adjustment import AdjustmentMethod
 from nightwatt.savings._baseline import Model
 from nightwatt.savings._baseline_events import BaselineYears, baseline_candidates, sized_events
 from nightwatt.savings._event_table import baseline_event_table
@@ -36,6 +37,7 @@ def project_savings(
     typical_temp_c: pd.Series | None = None,
     model: Model = "blend",
     detector: Detector = "nightwatt",
+    adjustment: AdjustmentMethod = "nightwatt",
 ) -> Savings:
     """``estimate_savings`` for a meter that ends on the as-of day. ``peer_rows`` come from ``peer_use``."""
     meter = comparable(meter, start, end)
@@ -77,7 +79,7 @@ def project_savings(
         return without_saving(_verdict.no_reporting_day(end))
     if (works_end := last_day_of_works(meter, end)) >= last_day:
         return without_saving(_verdict.no_reporting_bill(end))
-    period, reporting_hours = reporting_period(meter, works_end, baseline, peer_rows)
+    period, reporting_hours = reporting_period(meter, works_end, baseline, peer_rows, adjustment)
     summary |= _result.hour_counts(reporting_hours)
     if not reporting_hours.usable.any():
         return without_saving(_verdict.no_reporting_hour(meter, reporting_hours))
