@@ -1,5 +1,6 @@
 """A reporting period beside its baseline, and the events that a detector finds in it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -13,6 +14,7 @@ from nightwatt.savings._detector import Span, detect_events
 from nightwatt.savings._pattern import Daily
 from nightwatt.savings._period_meter import bill_of_day, hours_touched, resolution_of
 from nightwatt.savings._reviews import Dates
+from nightwatt.savings._seasonal import at_rest, usual_ratio
 from nightwatt.savings._touzani import Algorithm, change_days
 
 Detector = Literal["nightwatt", "cort", "euclidean", "daily_total"]
@@ -38,6 +40,8 @@ class Reporting:
     counted: BoolArray
     """The hours that count towards the saving."""
     adjustment: AdjustmentMethod = "nightwatt"
+    seasonal_day_kwh: float = math.nan
+    """The mean day of a meter that rests for a season, such as heating in summer; NaN for any other."""
 
     @property
     def rival_kwh(self) -> tuple[FloatArray, FloatArray]:
@@ -83,27 +87,33 @@ def detect(period: Reporting, detector: Detector) -> list[Dates]:
 
 
 def _daily(period: Reporting) -> Daily:
-    meter, baseline = period.meter, period.by_day(period.baseline_kwh)
-    enough = period.by_day(np.ones(len(meter.kwh))) >= MIN_DAY_HOURS
-    # Summer heating and net loads come near zero, where a ratio swings wildly. The same amount is added to
-    # both sides of such a day's ratio, which draws it towards 1.
-    typical_day_kwh = period.by_day(np.abs(period.baseline_kwh)).sum() / max(enough.sum(), 1)
-    lift_kwh = np.maximum(_LOW_DAY_SHARE * typical_day_kwh - baseline, 0) + 1e-9
+    meter = period.meter
+    actual, baseline = period.by_day(meter.kwh), period.by_day(period.baseline_kwh)
+    compared = period.by_day(np.ones(len(meter.kwh))) >= MIN_DAY_HOURS
+    # A ratio swings wildly where the baseline comes near zero. Both sides of such a day are lifted, which
+    # draws it towards ``usual``.
+    if np.isnan(period.seasonal_day_kwh):
+        typical_day_kwh = period.by_day(np.abs(period.baseline_kwh)).sum() / max(compared.sum(), 1)
+        low_day_kwh, usual = _LOW_DAY_SHARE * typical_day_kwh, 1.0
+    else:
+        low_day_kwh = period.seasonal_day_kwh
+        compared &= ~at_rest(actual, baseline, low_day_kwh)
+        usual = usual_ratio(actual[compared], baseline[compared], low_day_kwh)
+    lift_kwh = np.maximum(low_day_kwh - baseline, 0) + 1e-9
     floor_kwh = _MIN_DAY_RATIO * (baseline + lift_kwh)
 
-    def lifted(kwh: FloatArray) -> FloatArray:
-        return np.asarray(np.maximum(period.by_day(kwh) + lift_kwh, floor_kwh))
+    def log_ratio(numerator_kwh: FloatArray, denominator_kwh: FloatArray, towards: float) -> FloatArray:
+        numerator = np.maximum(numerator_kwh + towards * lift_kwh, floor_kwh)
+        denominator = np.maximum(denominator_kwh + lift_kwh, floor_kwh)
+        return np.where(compared, np.log(numerator / denominator), np.nan)
 
-    def log_ratio(numerator_kwh: FloatArray, denominator_kwh: FloatArray) -> FloatArray:
-        return np.where(enough, np.log(lifted(numerator_kwh) / lifted(denominator_kwh)), np.nan)
-
-    first_kwh, second_kwh = period.rival_kwh
+    first_kwh, second_kwh = map(period.by_day, period.rival_kwh)
     return Daily(
-        log_ratio=log_ratio(meter.kwh, period.baseline_kwh),
+        log_ratio=log_ratio(actual, baseline, usual),
         off_day=meter.timeline.off_day,
         day_in_week=meter.timeline.day_in_week,
         temp_c=meter.day_temp_c,
-        disagreement=log_ratio(first_kwh, second_kwh),
+        disagreement=log_ratio(first_kwh, second_kwh, 1),
     )
 
 

@@ -14,6 +14,7 @@ from nightwatt.savings._events import Reporting
 from nightwatt.savings._hours import BASELINE_DAYS, Hours, usable_hours
 from nightwatt.savings._period_meter import resolution_of, whole_periods
 from nightwatt.savings._reviews import Review
+from nightwatt.savings._seasonal import seasonal_day_kwh
 
 _HABIT_DAYS = 365
 """Fault screening also sees this many days before the reporting period, so that it knows the meter's habits
@@ -60,4 +61,5 @@ def reporting_period(
     hours = usable_hours(with_habits, record=meter).last(len(after.kwh))
     hours = replace(hours, doubt=doubt_about(meter, after, peer_rows))
     parts = baseline.predict_parts(after)
-    return Reporting(after, baseline.blend(parts), parts, hours.usable, adjustment), hours
+    day_kwh = seasonal_day_kwh(with_habits)
+    return Reporting(after, baseline.blend(parts), parts, hours.usable, adjustment, day_kwh), hours

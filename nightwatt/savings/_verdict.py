@@ -100,7 +100,7 @@ def saving_verdict(
     if hours.doubt:
         cautions.append(hours.doubt)
     if not adjusted:
-        cautions.append("no adjusted saving: confirmed events leave under a week of the reporting period")
+        cautions.append("no adjusted saving: confirmed events leave too little of the reporting period")
     elif adjusted.weakness:
         cautions.append(f"weak adjustment: {adjusted.weakness}")
     if np.isnan(summary["raw_fraction"]):
