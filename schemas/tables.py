@@ -179,6 +179,7 @@ TABLES = {
     ),
     "study_days": _table(None, "meter_id", "meter_id:text", open_ended=True),
     "study_hours": _table(None, "meter_id", "meter_id:text", open_ended=True),
+    "study_placebos": _table(None, "meter_id", "meter_id:text", open_ended=True),
     "dr_windows": _table(
         None,
         "meter_id start_s",

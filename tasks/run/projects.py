@@ -71,7 +71,7 @@ def plan_projects(workspace: Workspace, batches: list[Batch]) -> Plan:
         f"nre_reviews.csv: meter {meter_id!r} has no project, so its rows have no effect."
         for meter_id in sorted(dict(reviews.rows).keys() - with_project)
     ]
-    return Plan(jobs, _peer_batches(batches, jobs, with_project), failures, notes)
+    return Plan(jobs, peer_batches(batches, [job.batch for job in jobs], with_project), failures, notes)
 
 
 def _jobs_of_meter(batch: Batch, in_turn: list[Project], decisions: list[Review]) -> list[Job]:
@@ -110,12 +110,12 @@ def project_keys(manifest: Manifest) -> dict[str, str]:
     return {name.removeprefix("project/"): key for name, key in parts if name.startswith("project/")}
 
 
-def _peer_batches(batches: list[Batch], jobs: list[Job], with_project: set[str]) -> list[Batch]:
-    """For each site, meters without a project, of its projects' fuels. A hash of the id picks among many.
+def peer_batches(batches: list[Batch], subjects: list[Batch], with_project: set[str]) -> list[Batch]:
+    """For each site, meters without a project, of its subjects' fuels. A hash of the id picks among many.
 
     Meters without hours are picked apart, so that they take no place from an hourly project's peers.
     """
-    wanted = {(job.batch.site.site_id, job.batch.meters[0].facts.fuel) for job in jobs}
+    wanted = {(batch.site.site_id, meter.facts.fuel) for batch in subjects for meter in batch.meters}
     peers = []
     for site_id, site_batches in by_site(batches).items():
         meters = [meter for batch in site_batches for meter in batch.meters]
