@@ -11,13 +11,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import datasets, intervals, planted_events
+from benchmarks import adjustments, datasets, intervals, placebos, planted_events
 from benchmarks.markdown import header, row
-from nightwatt.savings._baseline import closing_level, fit_baseline, fit_statistics
+from nightwatt.savings._baseline import closing_level, fit_baseline, fit_baselines, fit_statistics
 from nightwatt.savings._periods import baseline_year
 
-START, END = date(2019, 1, 1), date(2018, 12, 31)
-"""No works: the reporting period follows the baseline directly."""
 MIN_LIVE_SHARE = 0.9
 """Of each year's hours, above zero: the rule that chose the meters on which OpenDSM was measured."""
 
@@ -35,16 +33,16 @@ def errors(meter, start):
     """By model, the NMBE and CV(RMSE) on the hours above zero from ``start``."""
     before, hours = baseline_year(meter, start)
     after = meter.between(start, meter.timeline.last)
-    began = time.process_time()
-    ours = fit_baseline(before, hours.usable).predict(after)
-    seconds = time.process_time() - began
-    towt = fit_baseline(before, hours.usable, "towt")
+    baselines = {model: fit.fitted.baseline for model, fit in placebos.by_model(meter, start).items()}
+    if len(baselines) < 2:
+        # A meter that gets no saving is scored too.
+        baselines = fit_baselines(before, hours.usable, ["blend", "towt"])
+    ours, towt = baselines["blend"].predict(after), baselines["towt"]
     factor = closing_level(before, hours.usable, towt.predict(before)[hours.usable])
     predictions = {"Nightwatt": ours, "No level correction": ours / factor, "TOWT": towt.predict(after)}
     scored = (after.kwh > 0) & ~np.isnan(ours)
     return [
-        {"meter_id": meter.meter_id, "model": model, "seconds": seconds}
-        | fit_statistics(after.kwh[scored], kwh[scored])
+        {"meter_id": meter.meter_id, "model": model} | fit_statistics(after.kwh[scored], kwh[scored])
         for model, kwh in predictions.items()
     ]
 
@@ -61,16 +59,26 @@ def compared(name, meters, start, opendsm=None):
     return by_model["Nightwatt"]
 
 
-def accuracy(data, meters):
+def seconds_to_fit(meter, start):
+    before, hours = baseline_year(meter, start)
+    after = meter.between(start, meter.timeline.last)
+    began = time.process_time()
+    fit_baseline(before, hours.usable).predict(after)
+    return time.process_time() - began
+
+
+def accuracy(data):
+    meters, start = datasets.compared_meters(data), placebos.start_of(placebos.CAMBRIDGE)
     measured = pd.read_csv(data / "cambridge/opendsm_2018_to_2019.csv", index_col="meter_id")
     theirs = pd.DataFrame({"nmbe": measured.nmbe_pct / 100, "cvrmse": measured.cvrmse_pct / 100})
     header("Data", "Meters", "Model", "Median absolute NMBE", "Median hourly CV(RMSE)")
-    ours = compared("Cambridge", meters, START, theirs)
+    ours = compared("Cambridge", meters, start, theirs)
     compared("Cambridge", live_meters(data, "cambridge", 2020), date(2020, 1, 1))
     compared("Fox", live_meters(data, "Fox", 2017), date(2017, 1, 1))
     better = (ours[theirs.columns].abs() < theirs.loc[ours.index].abs()).sum()
     print(f"\nBetter than OpenDSM on {better.nmbe} meters in NMBE, and on {better.cvrmse} in CV(RMSE)")
-    print(f"Median CPU to fit and predict: {ours.seconds.median():.2f} s")
+    seconds = np.median([seconds_to_fit(meter, start) for meter in meters[::4]])
+    print(f"Median CPU to fit and predict: {seconds:.2f} s")
 
 
 def opendsm_seconds(python, meters):
@@ -90,16 +98,24 @@ def opendsm_seconds(python, meters):
     print(f"OpenDSM: median CPU {np.median(json.loads(out.splitlines()[-1])):.2f} s on {len(meters)} meters")
 
 
+PARTS = {
+    "accuracy": accuracy,
+    "shifts": planted_events.show_shifts,
+    "queues": planted_events.show_queues,
+    "adjustments": adjustments.show,
+    "intervals": intervals.show,
+}
+
+
 def main():
     parser = datasets.parser(__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the tables to print")
     parser.add_argument("--opendsm", metavar="PYTHON", help="an interpreter that has opendsm, to time it")
     args = parser.parse_args()
-    meters = datasets.compared_meters(args.data)
-    accuracy(args.data, meters)
+    for part in args.only:
+        PARTS[part](args.data)
     if args.opendsm:
-        opendsm_seconds(args.opendsm, meters[::4])
-    planted_events.show(args.data)
-    intervals.show(args.data)
+        opendsm_seconds(args.opendsm, datasets.compared_meters(args.data)[::4])
 
 
 if __name__ == "__main__":

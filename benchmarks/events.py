@@ -46,6 +46,20 @@ def detections(meter):
     return [*([period.meter.timeline.dates[day] for day in changes] for changes in days), ours], result
 
 
+def savings(meter, unreviewed, reviews):
+    """Unadjusted; confirmed, by ours, the paper's and leaving the days out; provisional, by the first two."""
+    ours = project_savings(meter, *lbnl.WORKS, reviews)
+    event_free = ours.hourly.query("left_out == '' and event == ''")
+    return (
+        unreviewed.summary["raw_fraction"],
+        ours.summary["adjusted_fraction"],
+        project_savings(meter, *lbnl.WORKS, reviews, adjustment="touzani").summary["adjusted_fraction"],
+        1 - event_free.observed_kwh.sum() / event_free.baseline_kwh.sum(),
+        unreviewed.summary["provisional_fraction"],
+        project_savings(meter, *lbnl.WORKS, adjustment="touzani").summary["provisional_fraction"],
+    )
+
+
 def triple(counts):
     return "/".join(map(str, counts))
 
@@ -66,12 +80,7 @@ def main():
             day for day, kwh in zip(meter.timeline.dates, meter.days, strict=True) if np.isnan(kwh).sum() > 12
         }
         on_holidays.append([len(cut & set(dates)) for dates in free])
-        reviewed = project_savings(meter, *lbnl.WORKS, [Review(start, end) for start, end in true]).summary
-        estimates = (
-            unreviewed.summary["raw_fraction"],
-            reviewed["adjusted_fraction"],
-            unreviewed.summary["provisional_fraction"],
-        )
+        estimates = savings(meter, unreviewed, [Review(start, end) for start, end in true])
         errors.append(100 * np.abs(np.array(estimates) - lbnl.true_saving(data, scenario)))
         cells = [
             f"{triple(a)} ({triple(b)})" for a, b in zip(scores[-1], PAPER_TABLE_2[scenario], strict=False)
@@ -83,13 +92,24 @@ def main():
     row("False in event-free years", "", *np.sum(event_free, axis=0))
     row("Of those, on holidays left in", "", *np.sum(on_holidays, axis=0))
     print("\nError of the saving in points, the paper's in brackets")
-    header("Building", "Unadjusted", "True events confirmed", "Provisional, no review")
+    header(
+        "Building",
+        "Unadjusted",
+        "Confirmed: Nightwatt",
+        "Confirmed: touzani",
+        "Confirmed: days left out",
+        "Provisional: Nightwatt",
+        "Provisional: touzani",
+    )
     rows = [
         *zip(lbnl.SCENARIOS, errors, PAPER_TABLE_3, strict=True),
         ("Mean", np.mean(errors, 0), np.mean(PAPER_TABLE_3, 0)),
     ]
     for name, ours, theirs in rows:
-        row(name, f"{ours[0]:.2f} ({theirs[0]:.2f})", f"{ours[1]:.2f} ({theirs[1]:.2f})", f"{ours[2]:.2f}")
+        cells = [f"{error:.2f}" for error in ours]
+        cells[0] += f" ({theirs[0]:.2f})"
+        cells[2] += f" ({theirs[1]:.2f})"
+        row(name, *cells)
 
 
 if __name__ == "__main__":

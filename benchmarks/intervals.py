@@ -1,44 +1,38 @@
 """Bias, coverage and width of savings on real buildings with no works, singly and in portfolios.
 
 The matching's traits and group size, and the form of the pooling, were chosen on Cambridge from 2018 to 2020.
-The least pooled width was set after seeing Fox. Panther has had no say; its readings start in May 2016.
+The least pooled width was set after seeing Fox. Panther has had no say.
 A meter is fitted once for each period, and reused in every group.
 """
 
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from benchmarks import datasets
 from benchmarks.markdown import header, row
-from nightwatt.savings import _result
-from nightwatt.savings._baseline import fit_baseline
-from nightwatt.savings._fitted import Fitted
-from nightwatt.savings._hours import MIN_BASELINE_DAYS
-from nightwatt.savings._peers import Peers, peer_days
-from nightwatt.savings._periods import baseline_year, reporting_period
+from benchmarks.placebos import CAMBRIDGE, PERIODS, meters_of, placebos_of
+from nightwatt.savings import _result, peer_days
+from nightwatt.savings._peers import Peers
 from nightwatt.savings._portfolio import portfolio_totals
-from nightwatt.savings._reviewed import Reviewed
 from nightwatt.savings._uncertainty import (
+    CONFIDENCE,
     Subject,
     calibrate,
     detectable_fraction,
     estimate_uncertainty,
+    interval,
     subject_and_peers,
 )
 
-START, END = date(2019, 1, 1), date(2018, 12, 31)
-"""No works: the reporting period follows the baseline directly."""
 PORTFOLIOS = 100
 PORTFOLIO_SIZES = ((10, None), (20, None), (10, 12))
 """Projects and peers; None for all the other meters."""
 
 
 @dataclass(frozen=True)
-class Placebo:
-    """A meter fitted once, so that it can be a project among any of the other meters."""
+class Project:
+    """A placebo, worked out so far that it can be a project among any of the other meters."""
 
     meter_id: str
     figures: dict
@@ -57,34 +51,32 @@ class Placebo:
         return key | self.figures | figures, uncertainty.peers.table.assign(**key)
 
 
-def placebos(meters, start):
-    """The meters that get a saving, fitted by the steps of ``project_savings``."""
-    rows, projects = peer_days(meters), []
-    for meter in meters:
-        peer_rows = rows[rows.meter_id != meter.meter_id]
-        before, hours = baseline_year(meter, start, (), peer_rows)
-        if hours.days(before) < MIN_BASELINE_DAYS:
-            continue
-        baseline = fit_baseline(before, hours.usable)
-        period, _ = reporting_period(meter, start - timedelta(1), baseline, peer_rows)
-        if not period.counted.any():
-            continue
-        # Candidate events change no saving until they are confirmed, so none are looked for.
-        fitted, adjusted = Fitted(before, hours, "blend", baseline, period), period.adjusted([])
-        reviewed = Reviewed((), [], [], fitted, adjusted, fitted, adjusted)
+def projects_of(data, period):
+    rows, projects = peer_days(meters_of(data, period)), []
+    for placebo in placebos_of(data, period):
+        meter, fitted, reviewed, peer_rows = (
+            placebo.meter,
+            placebo.fitted,
+            placebo.reviewed,
+            placebo.others(rows),
+        )
         figures = _result.saving_figures(reviewed)
-        if np.isnan(figures["adjusted_fraction"]):
-            continue
-        figures["detectable_fraction"] = detectable_fraction(meter, before, hours, peer_rows)
-        cvrmse = _result.fit_row(before, hours, baseline, "blend", np.empty(0))["cvrmse"]
+        figures["detectable_fraction"] = detectable_fraction(meter, fitted.before, fitted.hours, peer_rows)
+        cvrmse = _result.fit_row(fitted.before, fitted.hours, fitted.baseline, "blend", np.empty(0))["cvrmse"]
         by_guideline = estimate_uncertainty(reviewed, None, cvrmse).guideline14_half_width
         projects.append(
-            Placebo(meter.meter_id, figures, *subject_and_peers(reviewed, peer_rows), by_guideline)
+            Project(meter.meter_id, figures, *subject_and_peers(reviewed, peer_rows), by_guideline)
         )
     return projects
 
 
-def single_projects(period, projects):
+def fixed_width(projects):
+    """The one half-width, in log units, that would hold nine in ten of these projects and one more."""
+    errors = [abs(np.log1p(-project.figures["adjusted_fraction"])) for project in projects]
+    return np.quantile(errors, CONFIDENCE, method="weibull")
+
+
+def single_projects(period, projects, width):
     """Each meter in turn is the project, and all the others are its peers."""
     with_peers = pd.DataFrame([project.among(project.peers.table.peer_id)[0] for project in projects])
     alone = pd.DataFrame([project.among([])[0] for project in projects])
@@ -93,6 +85,8 @@ def single_projects(period, projects):
     site_ratio = np.exp([np.median(project.peers.errors) for project in projects])
     _single_row(period, "peers", saving, with_peers.low_fraction, with_peers.high_fraction)
     _single_row(period, "backtest", saving, alone.low_fraction, alone.high_fraction)
+    fixed = pd.DataFrame([interval(fraction, width) for fraction in saving], columns=["low", "high"])
+    _single_row(period, "fixed width, set on Cambridge 2019", saving, fixed.low, fixed.high)
     _single_row(period, "Guideline 14", saving, saving - by_guideline, saving + by_guideline)
     compared = (with_peers[f"peer_adjusted_{name}fraction"] for name in ("", "low_", "high_"))
     _single_row(period, "less matched peers", *compared)
@@ -100,10 +94,13 @@ def single_projects(period, projects):
 
 
 def _single_row(period, method, saving, low=None, high=None):
-    bounds = ["", ""]
+    bounds = ["", "", ""]
     if low is not None:
         covered = (low <= 0) & (high >= 0)
-        bounds = [f"{covered.mean():.0%} of {len(covered)}", f"{((high - low) / 2).median():.1%}"]
+        # The interval score: the width, plus a penalty on each miss that makes the true 90% bounds the best.
+        score = high - low + 2 / (1 - CONFIDENCE) * (low.clip(lower=0) - high.clip(upper=0))
+        half_width = ((high - low) / 2).median()
+        bounds = [f"{covered.mean():.0%} of {len(covered)}", f"{half_width:.1%}", f"{score.mean():.2f}"]
     row(period, method, f"{saving.median():+.1%}", f"{saving.abs().median():.1%}", *bounds)
 
 
@@ -139,10 +136,18 @@ def detectable(period, projects):
 
 
 def tables(cases):
-    """``cases`` has the placebos of each period."""
-    header("Period", "Method", "Median saving", "Median absolute error", "Contains zero", "Median half-width")
+    """``cases`` has the projects of each period."""
+    header(
+        "Period",
+        "Method",
+        "Median saving",
+        "Median absolute error",
+        "Contains zero",
+        "Median half-width",
+        "Mean interval score",
+    )
     for period, projects in cases.items():
-        single_projects(period, projects)
+        single_projects(period, projects, fixed_width(cases[CAMBRIDGE]))
     header(
         "Period",
         "Projects and peers",
@@ -161,13 +166,4 @@ def tables(cases):
 
 
 def show(data):
-    lockdown, fox = datasets.site(data, "cambridge", 2019, 2020), datasets.site(data, "Fox", 2016, 2017)
-    panther = datasets.site(data, "Panther", 2016, 2017)
-    tables(
-        {
-            "Cambridge 2018 to 2019": placebos(datasets.compared_meters(data), START),
-            "Cambridge 2019 to 2020": placebos(lockdown, date(2020, 1, 1)),
-            "Fox 2016 to 2017": placebos(fox, date(2017, 1, 1)),
-            "Panther, June to December 2017": placebos(panther, date(2017, 6, 1)),
-        }
-    )
+    tables({period: projects_of(data, period) for period in PERIODS})

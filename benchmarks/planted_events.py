@@ -1,41 +1,36 @@
 """Planted shifts, and the events that real buildings with no works give.
 
-The constants were set on Cambridge 2018 to 2019. Fox has had no say in them.
+The constants were set on Cambridge 2018 to 2019. Fox and Panther have had no say in them.
 """
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import timedelta
+from typing import get_args
 
 import numpy as np
+import pandas as pd
 
-from benchmarks import datasets
 from benchmarks.markdown import header, row
-from nightwatt.savings._baseline import fit_baseline
+from benchmarks.placebos import CAMBRIDGE, FOX, PANTHER, placebos_of, start_of
+from nightwatt.savings import Detector, project_savings
 from nightwatt.savings._baseline_events import BaselineYears, baseline_candidates
-from nightwatt.savings._events import detect
-from nightwatt.savings._hours import MIN_BASELINE_DAYS
-from nightwatt.savings._periods import baseline_year, reporting_period
-from nightwatt.savings._project import project_savings
+from nightwatt.savings._periods import reporting_period
+from nightwatt.studies import detection_scores, draw_event
 
-START, END = date(2019, 1, 1), date(2018, 12, 31)
-"""No works: the reporting period follows the baseline directly."""
+EVENTS_PER_METER = 2
 MIN_IMPACT = 0.01
 """A candidate that moves the saving's fraction by this much is put to a person."""
 
 
-def planted_shifts(meters, baselines):
-    random, hits, others = np.random.default_rng(1), [], []
-    for meter, baseline in list(zip(meters, baselines, strict=True)) * 4:
-        start = START + timedelta(int(random.integers(30, 300)))
-        days = meter.timeline.days_between(start, start + timedelta(int(random.choice([13, 27, 59, 400]))))
-        shifted = replace(
-            meter, kwh=meter.kwh * np.where(days[meter.timeline.day], random.choice([0.8, 1.2]), 1)
-        )
-        events = detect(reporting_period(shifted, END, baseline)[0], "nightwatt")
-        hits.append(any(abs((first - start).days) <= 3 for first, _ in events))
-        others.append(len(events) - hits[-1])
-    print(f"Planted 20% shifts whose start is found: {np.mean(hits):.0%} of {len(hits)}")
-    print(f"Other events a building-year: {np.mean(others):.1f}")
+def planted_shifts(period, placebos):
+    random = np.random.default_rng(1)
+    events = [[draw_event(placebo.period, random) for _ in range(EVENTS_PER_METER)] for placebo in placebos]
+    for detector in get_args(Detector):
+        scores = pd.DataFrame(
+            detection_scores(placebo, detector, own) for placebo, own in zip(placebos, events, strict=True)
+        ).mean()
+        found, false = f"{scores.events_found:.0%}", f"{scores.false_candidates:.1f}"
+        row(period, EVENTS_PER_METER * len(placebos), detector, found, false)
 
 
 def finds_planted_step(meter, start, baseline, random):
@@ -55,28 +50,22 @@ def queue(meter, start):
     return len(events), len(matter), (matter.start < start).sum()
 
 
-def baselines_of(meters, start, min_days=MIN_BASELINE_DAYS):
-    """The meters that have ``min_days`` of baseline, and their baselines."""
-    years = [(meter, *baseline_year(meter, start)) for meter in meters]
-    years = [(meter, before, hours) for meter, before, hours in years if hours.days(before) >= min_days]
-    return [meter for meter, _, _ in years], [
-        fit_baseline(before, hours.usable) for _, before, hours in years
-    ]
-
-
-def queue_row(name, meters, baselines, start):
-    random = np.random.default_rng(1)
+def queue_row(period, placebos):
+    random, start = np.random.default_rng(1), start_of(period)
     found = [
-        finds_planted_step(meter, start, baseline, random)
-        for meter, baseline in zip(meters, baselines, strict=True)
+        finds_planted_step(placebo.meter, start, placebo.fitted.baseline, random) for placebo in placebos
     ]
-    counts = np.mean([queue(meter, start) for meter in meters], axis=0)
-    row(name, len(meters), *(f"{count:.1f}" for count in counts), f"{np.mean(found):.0%}")
+    counts = np.mean([queue(placebo.meter, start) for placebo in placebos], axis=0)
+    row(period, len(placebos), *(f"{count:.1f}" for count in counts), f"{np.mean(found):.0%}")
 
 
-def show(data):
-    cambridge = datasets.compared_meters(data)
-    planted_shifts(*baselines_of(cambridge, START, min_days=0))
+def show_shifts(data):
+    header("Data", "Planted 20% shifts", "Detector", "Start found", "Other candidates beside each")
+    for period in (PANTHER, FOX, CAMBRIDGE):
+        planted_shifts(period, placebos_of(data, period))
+
+
+def show_queues(data):
     header(
         "No works",
         "Meters",
@@ -85,7 +74,5 @@ def show(data):
         "Of those, in the baseline year",
         "Planted baseline steps found",
     )
-    queue_row("Cambridge 2018 to 2019", *baselines_of(cambridge, START), START)
-    fox_start = date(2017, 1, 1)
-    every_third = datasets.site(data, "Fox", 2016, 2017)[::3]
-    queue_row("Fox 2016 to 2017", *baselines_of(every_third, fox_start), fox_start)
+    queue_row(CAMBRIDGE, placebos_of(data, CAMBRIDGE))
+    queue_row(FOX, placebos_of(data, FOX)[::3])
