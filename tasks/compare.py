@@ -35,7 +35,14 @@ def log_study(run: Run, plan: Plan, study: Study) -> None:
     for trial in reversed(trials):
         params = {"study": plan.study, "split": plan.split, **trial.params, **identity}
         files = artifacts(run.workspace, {"by_meter": trial.by_meter}, dict(_charts(trial, rankings)))
-        log = Log(params, dict(trial.metrics), files=files, dataset=dataset, table=trial.by_meter)
+        log = Log(
+            params,
+            dict(trial.metrics),
+            files=files,
+            keeps_unknown=True,
+            dataset=dataset,
+            table=trial.by_meter,
+        )
         run.tracker.log_child(trial.name, log, time.time())
 
 

@@ -105,6 +105,19 @@ def _plant_faults(portfolio: _Portfolio) -> None:
     kwh["Willow office"][open_day] *= 2.4
 
 
+def _plant_old_faults(portfolio: _Portfolio) -> None:
+    """In the first year, on which the studies train, so that their cleanings have something to clean."""
+    kwh, plant = portfolio.kwh, portfolio.plant
+    kwh["Maple depot"][plant("Maple depot", date(2024, 1, 15), date(2024, 3, 24), "fault: zeros")] = 0
+    kwh["Hawthorn residence"][
+        plant("Hawthorn residence", date(2024, 5, 6), date(2024, 6, 16), "fault: zeros")
+    ] = 0
+    in_wh = plant("Juniper data centre", date(2024, 4, 8), date(2024, 4, 28), "fault: factor of 1,000")
+    kwh["Juniper data centre"][in_wh] *= 1000
+    stuck = plant("Sycamore sports", date(2024, 2, 5), date(2024, 3, 10), "fault: stuck value")
+    kwh["Sycamore sports"][stuck] = kwh["Sycamore sports"][stuck][0]
+
+
 def _plant_waste(portfolio: _Portfolio, root: Path) -> None:
     kwh, plant, timeline = portfolio.kwh, portfolio.plant, portfolio.timeline
 
@@ -232,6 +245,7 @@ def write_demo(root: Path) -> None:
         settings.write(_SETTINGS)
     _plant_waste(portfolio, root)
     _plant_faults(portfolio)
+    _plant_old_faults(portfolio)
     _plant_projects(portfolio, root)
     _plant_demand_response(portfolio, root)
     portfolio.facts.to_csv(root / "meters.csv", index=False)

@@ -15,7 +15,7 @@ from tasks.run.console import say
 from tasks.run.lock import writer_lock
 from tasks.store.atomic import write_text
 from tasks.store.workspace import STATE_FOLDER, Workspace
-from tasks.tracking.tracker import connect, own_artifacts, own_tracking_uri
+from tasks.tracking.tracker import connect, experiment_url, open_experiment, own_artifacts, own_tracking_uri
 
 
 def _check_free(port: int, flag: str) -> None:
@@ -54,6 +54,7 @@ def up(workspace: Workspace, prefect_port: int, mlflow_port: int) -> None:
         services_file(root).unlink(missing_ok=True)
         say("Starting the servers ...")
         env: dict[str, str] = {"NIGHTWATT_MLFLOW_UI_URL": mlflow_url} if own_mlflow else {}
+        mlflow_page = "the server in MLFLOW_TRACKING_URI"
         waiting: list[tuple[Child, str]] = []
         # A run from the command line has a server of its own on the same database, and must finish first.
         with writer_lock(root):
@@ -62,7 +63,8 @@ def up(workspace: Workspace, prefect_port: int, mlflow_port: int) -> None:
                 server = prefect_server(root, prefect_port, env | {"PREFECT_SERVER_UI_API_URL": "/api"})
                 waiting.append((stack.enter_context(server), f"{prefect_url}/api/health"))
             if own_mlflow:
-                connect(root)
+                experiment_id = open_experiment(connect(root), root, workspace.settings.mlflow.experiment)
+                mlflow_page = experiment_url(mlflow_url, experiment_id)
                 arguments = [
                     "mlflow",
                     "server",
@@ -96,7 +98,7 @@ def up(workspace: Workspace, prefect_port: int, mlflow_port: int) -> None:
         print(
             f"Prefect: {prefect_url if own_prefect else os.environ['PREFECT_API_URL'].removesuffix('/api')}"
         )
-        print(f"MLflow:  {mlflow_url if own_mlflow else 'the server in MLFLOW_TRACKING_URI'}")
+        print(f"MLflow:  {mlflow_page}")
         print(f"Report:  {root / 'reports' / 'index.html'}", flush=True)
         say(
             f'The nightly flow runs at "{schedule.cron}" in '

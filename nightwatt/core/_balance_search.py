@@ -59,7 +59,7 @@ def best_fits(sample: Sample, oddness: FloatArray, ridge_days: FloatArray, expor
     n_points = len(seen) // 2
     heating, cooling = np.flatnonzero(seen[:n_points]), n_points + np.flatnonzero(seen[n_points:])
     least_base_kwh = -np.inf if exports else -_ROUNDING * abs(sample.kwh).max()
-    least_error = max(_ROUNDING**2 * sample.days @ sample.kwh**2, np.finfo(float).tiny)
+    least_error = max(float(_ROUNDING**2 * sample.days @ sample.kwh**2), float(np.finfo(float).tiny))
 
     def best(terms: IntArray, slopes: FloatArray) -> FloatArray:
         """The most probable of the allowed fits. Both arguments have a column for each fit."""

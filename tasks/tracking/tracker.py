@@ -42,12 +42,31 @@ def own_artifacts(root: Path) -> Path:
     return root / STATE_FOLDER / "artifacts"
 
 
+def experiment_url(server: str, experiment_id: str, page: str = "") -> str:
+    """Its runs, or a page below them. Unless told otherwise, MLflow opens its view for generative AI."""
+    return f"{server}/#/experiments/{experiment_id}/runs{page}?workflowType=machine_learning"
+
+
 def connect(root: Path) -> "MlflowClient":
     from mlflow import MlflowClient
 
     logging.getLogger("alembic").setLevel(logging.ERROR)
     uri = os.environ.get("MLFLOW_TRACKING_URI") or own_tracking_uri(root)
     return MlflowClient(uri, registry_uri=os.environ.get("MLFLOW_REGISTRY_URI") or uri)
+
+
+def open_experiment(client: "MlflowClient", root: Path, name: str) -> str:
+    """Its id. It is made or restored if need be, and its artifacts follow a workspace that has moved."""
+    own_location = own_artifacts(root).as_uri()
+    if (experiment := client.get_experiment_by_name(name)) is None:
+        served = client.tracking_uri.startswith(("http", "databricks"))
+        kind = {"mlflow.experimentKind": "custom_model_development"}
+        return client.create_experiment(name, None if served else own_location, kind)
+    if client.tracking_uri == own_tracking_uri(root) and experiment.artifact_location != own_location:
+        follow_move(root / STATE_FOLDER / "mlflow.db", experiment.artifact_location, own_location)
+    if experiment.lifecycle_stage == "deleted":
+        client.restore_experiment(experiment.experiment_id)
+    return str(experiment.experiment_id)
 
 
 @dataclass(frozen=True)
@@ -73,6 +92,8 @@ class Log:
     """Writes the run's artifacts into a folder."""
     then: Callable[["MlflowClient", str], None] | None = None
     """Further work with the run's id, such as registering a model."""
+    keeps_unknown: bool = False
+    """Whether a metric that is NaN is logged too, so that runs that are compared have the same names."""
     dataset: Dataset | None = None
     table: pd.DataFrame | None = None
     """Rows by meter, which MLflow can show side by side for several runs."""
@@ -99,22 +120,7 @@ class Tracker:
     def start(self) -> None:
         with self._guarded("the run"):
             self.client = connect(self.root)
-            if experiment := self.client.get_experiment_by_name(self.settings.experiment):
-                self.experiment_id = experiment.experiment_id
-                current = own_artifacts(self.root).as_uri()
-                if (
-                    self.client.tracking_uri == own_tracking_uri(self.root)
-                    and experiment.artifact_location != current
-                ):
-                    follow_move(self.root / STATE_FOLDER / "mlflow.db", experiment.artifact_location, current)
-                if experiment.lifecycle_stage == "deleted":
-                    self.client.restore_experiment(self.experiment_id)
-            else:
-                served = self.client.tracking_uri.startswith(("http", "databricks"))
-                location = None if served else own_artifacts(self.root).as_uri()
-                # Without this tag, MLflow's UI opens on its pages for language models.
-                kind = {"mlflow.experimentKind": "custom_model_development"}
-                self.experiment_id = self.client.create_experiment(self.settings.experiment, location, kind)
+            self.experiment_id = open_experiment(self.client, self.root, self.settings.experiment)
             self.run_id = self.client.create_run(
                 self.experiment_id, tags=self.tags | {"nightwatt.artifacts": "kept"}, run_name=self.name
             ).info.run_id
@@ -158,7 +164,7 @@ class Tracker:
             Metric(re.sub(r"[^\w. -]|\.(?=\.)", "_", name)[:250], float(value), now, step)
             for name, values in series.items()
             for step, value in values.items()
-            if np.isfinite(value)
+            if np.isfinite(value) or log.keeps_unknown
         ]
         params = [Param(name, str(value)[:500]) for name, value in log.params.items()]
         self.client.log_batch(run_id, metrics, params, [RunTag(*tag) for tag in log.tags.items()])
@@ -187,4 +193,4 @@ class Tracker:
         if not (run_id and base.startswith("http")):
             return ""
         without_login = re.sub(r"//[^/]*@", "//", base).rstrip("/")
-        return f"{without_login}/#/experiments/{self.experiment_id}/runs/{run_id}{tab}"
+        return experiment_url(without_login, self.experiment_id, f"/{run_id}{tab}")
