@@ -1,13 +1,16 @@
 """Issue a meter's forecast for the days after an as-of day."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from nightwatt._errors import NotEnoughDataError
-from nightwatt.core import DayMatrix, Meter, mean, predict_trees
-from nightwatt.forecast._features import MIN_KNOWN_HOURS, WINDOW_DAYS, build_features
+from nightwatt.core import DayMatrix, Meter, Timeline, mean
+from nightwatt.forecast._features import MIN_KNOWN_HOURS, WINDOW_DAYS, Features, build_features
 from nightwatt.forecast._training import ForecastModel, band_unit
 
 HISTORY_DAYS = 365
@@ -26,52 +29,114 @@ def is_silent(meter: Meter, as_of: date) -> bool:
     return bool(np.isnan(meter.days[recent]).all())
 
 
+@dataclass(frozen=True, eq=False)
+class Night:
+    """What is known of a meter on the night of ``as_of``. It costs far more than a forecast made from it."""
+
+    as_of: date
+    days: int
+    timeline: Timeline
+    """Up to a year before the night, and on to the day after the last one forecast."""
+    kwh: DayMatrix
+    """Up to the night, without the hours that looked faulty then."""
+    temp_c: DayMatrix
+    """For the whole timeline. After the night, it is the weather forecast."""
+    issue: int
+    """The day whose recent load the forecast rests on."""
+    naive_kwh: DayMatrix
+
+    @classmethod
+    def of(cls, meter: Meter, as_of: date, days: int) -> "Night":
+        first = max(meter.timeline.first, as_of - timedelta(HISTORY_DAYS - 1))
+        meter = meter.between(first, as_of + timedelta(days + 1))
+        timeline, today = meter.timeline, meter.timeline.index_of(as_of)
+        if is_silent(meter, as_of):
+            raise NotEnoughDataError(f"no reading in the last {WINDOW_DAYS} days")
+        trusted_kwh = meter.between(first, as_of).faults.trusted_kwh
+        good = np.flatnonzero((~np.isnan(trusted_kwh)).sum(axis=1) >= MIN_KNOWN_HOURS)
+        kwh = trusted_kwh if len(good) else meter.days[: today + 1]
+        # A meter that has been broken for weeks is forecast from its last good ones.
+        issue = int(good[-1]) if len(good) and good[-1] < today - WINDOW_DAYS // 2 else today
+        week_before = today + np.arange(1, days + 1) - 7
+        naive_kwh = np.where(week_before[:, None] >= 0, meter.days[np.maximum(week_before, 0)], np.nan)
+        return cls(as_of, days, timeline, kwh, timeline.to_days(meter.temp_c), issue, naive_kwh)
+
+    @property
+    def today(self) -> int:
+        return self.timeline.index_of(self.as_of)
+
+    @cached_property
+    def features(self) -> Features:
+        temp_c, _ = _with_recent_weather(self.temp_c, self.today, self.days)
+        horizon = np.arange(1, self.days + 1) + self.today - self.issue
+        return build_features(self.kwh, temp_c, self.timeline, np.full(self.days, self.issue), horizon)
+
+    @property
+    def ready(self) -> bool:
+        """Whether the meter has had enough good days of late for a model."""
+        return bool(self.features.ready.all()) and self.issue == self.today
+
+
+@dataclass(frozen=True)
+class NightForecast:
+    """The days after a night, on the clock grid."""
+
+    kwh: DayMatrix
+    low_kwh: DayMatrix
+    high_kwh: DayMatrix
+    method: str
+
+
 def issue_forecast(meter: Meter, as_of: date, days: int, model: ForecastModel | None) -> pd.DataFrame:
     """One row for each real hour. No reading after ``as_of`` is used, and no faulty one.
 
     ``meter`` may run on with the weather forecast. Without a model that beat the naive forecast, or with too
     few good days of late, ``method`` is ``fallback``: a weighted mean of recent like days.
     """
-    first = max(meter.timeline.first, as_of - timedelta(HISTORY_DAYS - 1))
-    meter = meter.between(first, as_of + timedelta(days + 1))
-    timeline, today = meter.timeline, meter.timeline.index_of(as_of)
-    if is_silent(meter, as_of):
-        raise NotEnoughDataError(f"no reading in the last {WINDOW_DAYS} days")
-    trusted_kwh = meter.between(first, as_of).faults.trusted_kwh
-    good = np.flatnonzero((~np.isnan(trusted_kwh)).sum(axis=1) >= MIN_KNOWN_HOURS)
-    kwh = trusted_kwh if len(good) else meter.days[: today + 1]
-    # A meter that has been broken for weeks is forecast from its last good ones.
-    issue = int(good[-1]) if len(good) and good[-1] < today - WINDOW_DAYS // 2 else today
-    ahead = np.arange(1, days + 1)
-    temp_c, weather = _with_recent_weather(timeline.to_days(meter.temp_c), today, days)
-    features = build_features(kwh, temp_c, timeline, np.full(days, issue), ahead + today - issue)
-    scale, spread = features.scale_kwh[:, None], features.spread_kwh / features.scale_kwh[:, None]
-    forecast = np.where(
-        np.isnan(features.reference_kwh), mean(features.reference_kwh)[:, None], features.reference_kwh
-    )
-    ready = bool(features.ready.all()) and issue == today
-    used = model is not None and model.beats_naive and ready
-    if model and used:
-        correction = predict_trees(model.booster, features.values.reshape(24 * days, -1))
-        forecast = forecast + scale * correction.reshape(days, 24)
-    bands = [_UNCALIBRATED_BAND] * days
-    if model:
-        bands = model.band if used else model.fallback_band
-    points = np.array(bands[:days])
-    unit = scale * band_unit(np.fmax(spread, 0 if ready else _NEW_METER_SPREAD))
+    night = Night.of(meter, as_of, days)
+    (forecast,) = forecast_nights([night], model)
+    _, weather = _with_recent_weather(night.temp_c, night.today, days)
+    future = night.timeline.between(as_of + timedelta(1), as_of + timedelta(days))
     columns = {
-        "kwh": forecast,
-        "low_kwh": forecast + np.minimum(points[:, :1], 0) * unit,
-        "high_kwh": forecast + np.maximum(points[:, 1:], 0) * unit,
+        "kwh": forecast.kwh,
+        "low_kwh": forecast.low_kwh,
+        "high_kwh": forecast.high_kwh,
+        "naive_kwh": night.naive_kwh,
     }
-    columns = {name: np.maximum(values, features.floor_kwh[:, None]) for name, values in columns.items()}
-    week_before = today + ahead - 7
-    columns["naive_kwh"] = np.where(week_before[:, None] >= 0, meter.days[np.maximum(week_before, 0)], np.nan)
-    future = timeline.between(as_of + timedelta(1), as_of + timedelta(days))
     return pd.DataFrame(
         {"meter_id": meter.meter_id, "issued": as_of, "timestamp": future.hours}
         | {name: future.to_hours(values) for name, values in columns.items()}
-        | {"method": "model" if used else "fallback", "weather": weather[future.day]}
+        | {"method": forecast.method, "weather": weather[future.day]}
+    )
+
+
+def forecast_nights(nights: Sequence[Night], model: ForecastModel | None) -> list[NightForecast]:
+    """The forecast of each night, from one call of the model. The nights forecast equally many days."""
+    corrections = {}
+    if model and model.beats_naive and (ready := [night for night in nights if night.ready]):
+        values = np.stack([night.features.values for night in ready])
+        corrections = dict(zip(ready, model.correction(values), strict=True))
+    return [_corrected(night, model, corrections.get(night)) for night in nights]
+
+
+def _corrected(night: Night, model: ForecastModel | None, correction: DayMatrix | None) -> NightForecast:
+    """Without a ``correction``, the fallback."""
+    features = night.features
+    scale, reference = features.scale_kwh[:, None], features.reference_kwh
+    kwh = np.where(np.isnan(reference), mean(reference)[:, None], reference)
+    if correction is not None:
+        kwh = kwh + scale * correction
+    bands = [_UNCALIBRATED_BAND] * night.days
+    if model:
+        bands = model.fallback_band if correction is None else model.band
+    points = np.array(bands[: night.days])
+    unit = scale * band_unit(np.fmax(features.spread_kwh / scale, 0 if night.ready else _NEW_METER_SPREAD))
+    floor = features.floor_kwh[:, None]
+    return NightForecast(
+        kwh=np.maximum(kwh, floor),
+        low_kwh=np.maximum(kwh + np.minimum(points[:, :1], 0) * unit, floor),
+        high_kwh=np.maximum(kwh + np.maximum(points[:, 1:], 0) * unit, floor),
+        method="fallback" if correction is None else "model",
     )
 
 

@@ -80,6 +80,11 @@ class ForecastModel:
 
         return Booster(model_str=self.trees)
 
+    def correction(self, features: FloatArray) -> FloatArray:
+        """What to add to the reference, in meter sizes. The features lie along the last axis."""
+        rows = features.reshape(-1, features.shape[-1])
+        return predict_trees(self.booster, rows).reshape(features.shape[:-1])
+
     def to_json(self) -> str:
         return json.dumps(asdict(self))
 
