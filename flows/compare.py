@@ -5,6 +5,7 @@ from datetime import date
 from flows._declare import nightwatt_flow
 from flows.stages.ingest import ingest_files
 from flows.studies.cleaning import study_cleanings
+from flows.studies.forecast import study_forecasts
 from nightwatt import Cleaning, StudyName
 from tasks.compare import log_study
 from tasks.run.console import say
@@ -14,6 +15,7 @@ from tasks.studies.plan import check_options, plan_study
 
 _STUDIES = {
     "cleaning": study_cleanings,
+    "forecast": study_forecasts,
 }
 
 
@@ -31,7 +33,7 @@ def compare(
     Args:
         workspace: The folder that holds nightwatt.toml.
         split: The first day of the test period. Leave it empty to test on the last year, or the last quarter
-            of a shorter history.
+            of a shorter history. The forecast study then tests on twelve weeks at most.
         cleanings: The cleaning methods to compare. Leave it empty for all.
         grid: LightGBM settings to try in every combination, such as {"num_leaves": [31, 127]}.
         labels: A CSV file of your own bad days, with meter_id and date. Leave it empty for labels.csv, if the

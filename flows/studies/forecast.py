@@ -7,19 +7,22 @@ from tasks.run.session import Run
 from tasks.store.replacing import keys_of
 from tasks.studies.forecast import (
     candidates,
-    model_errors,
+    score_models,
     scored_nights,
-    score_nights,
+    settings_to_try,
     training_batches,
     with_settings,
 )
-from tasks.studies.plan import Plan, report_failures
+from tasks.studies.plan import Plan, report_failures, sampled
+
+_SCORED_METERS = 200
+"""The models learn from every meter, as at night."""
 
 
 def study_forecasts(run: Run, plan: Plan) -> Study:
-    """Trains a model for each trial on the eve of the split, and issues the later nights' forecasts with it."""
+    """Trains a model for each trial on the eve of the split, and issues later nights' forecasts."""
     in_use, root = run.workspace.settings.forecast, run.workspace.root
-    trials, batches, nights = candidates(plan, in_use), training_batches(plan), scored_nights(plan)
+    trials, batches, nights = settings_to_try(plan, in_use), training_batches(plan), scored_nights(plan)
     cleanings = {trial.cleaning: trial for trial in trials}
     needs_sites = any(cleaning.startswith("aldi") for cleaning in cleanings)
     site_days = find_site_discords(run, batches)[1] if needs_sites else {}
@@ -32,11 +35,10 @@ def study_forecasts(run: Run, plan: Plan) -> Study:
         for cleaning, trial in cleanings.items()
     }
     report_failures(run, keys_of(parts for written in rows.values() for parts in written))
-    models = keys_of(
-        run.each(
-            train_forecast_model, [(root, trial, batches[0].as_of, rows[trial.cleaning]) for trial in trials]
-        )
+    models = run.each(
+        train_forecast_model, [(root, trial, nights[0], rows[trial.cleaning]) for trial in trials]
     )
-    scores = run.each(score_nights, [(batch, models, nights) for batch in plan.scored_batches()])
-    report_failures(run, scores)
-    return forecast_study(model_errors(run.store, trials, models, scores, in_use), nights)
+    trained = list(zip(trials, keys_of(models), strict=True))
+    keys = run.each(score_models, [(batch, trained, nights) for batch in sampled(run, plan, _SCORED_METERS)])
+    report_failures(run, keys)
+    return forecast_study(candidates(run.store, trained, in_use), run.store.read("study_days", keys), nights)

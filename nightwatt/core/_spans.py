@@ -84,9 +84,8 @@ def periods_of_series(series: pd.Series, coarse: BoolArray) -> Periods:
     start_s = epoch_seconds(times)
     steps_h = np.diff(start_s) / HOUR_S
     if (steps_h == 0).any():
-        raise InputError(
-            f"The index holds {times[int(np.argmax(steps_h == 0))]} more than once. Keep one row for each time."
-        )
+        repeated = times[int(np.argmax(steps_h == 0))]
+        raise InputError(f"The index holds {repeated} more than once. Keep one row for each time.")
     long = coarse[:-1] & (steps_h > DAY_H[1])
     daily = coarse[:-1] & ~long
     bills = _runs_of_totals(kwh[:-1], steps_h, long) if daily.sum() > long.sum() else coarse[:-1]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from itertools import product
 from typing import TypeVar
 
@@ -16,9 +16,12 @@ from schemas.settings import SettingsError, parse_settings
 from tasks.run.batches import Batch, hourly_batches, plan_batches
 from tasks.run.nights import last_complete_day
 from tasks.run.session import Run
+from tasks.store.fingerprints import fingerprint
 from tasks.store.workspace import Workspace
 
 _MOST_TRIALS = 200
+_FORECAST_TEST_DAYS = 84
+"""The nights retrain their model, so one that is a year old would not be like theirs."""
 _OPTIONS: dict[str, tuple[StudyName, ...]] = {
     "cleanings": ("cleaning", "forecast"),
     "grid": ("cleaning", "forecast"),
@@ -65,7 +68,8 @@ def plan_study(
     if not batches:
         raise NotEnoughDataError("Studies need readings of an hour or less, and no meter has any.")
     first = min(batch.first_day for batch in batches)
-    split = split or default_split(first, last)
+    earliest = last - timedelta(_FORECAST_TEST_DAYS - 1) if study == "forecast" else first
+    split = split or max(default_split(first, last), earliest)
     if not first < split <= last:
         raise SettingsError(f"The split, {split}, must lie after {first} and by {last}.")
     run.params |= {"study": study, "split": split}
@@ -93,6 +97,14 @@ def _combinations(workspace: Workspace, grid: dict[str, list[float]]) -> list[di
         ).forecast.lightgbm.given()
         for values in product(*grid.values())
     ]
+
+
+def sampled(run: Run, plan: Plan, most: int) -> list[Batch]:
+    """The batches, cut to ``most`` meters by a hash of their ids. The summary says so."""
+    meter_ids = sorted((meter_id for batch in plan.batches for meter_id in batch.meter_ids), key=fingerprint)
+    if len(meter_ids) > most:
+        run.summary.notes.append(f"A sample of {most} of the {len(meter_ids):,} meters was scored.")
+    return hourly_batches(batch.only(set(meter_ids[:most])) for batch in plan.batches)
 
 
 def within_limit(trials: list[Item]) -> list[Item]:
