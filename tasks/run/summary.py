@@ -39,7 +39,9 @@ class Summary:
     def _sections(self, most: int) -> list[tuple[str, list[str]]]:
         sections = []
         for heading, lines in (("Found", self.found), ("Warnings", self.notes), ("Failed", self.failures)):
-            lines = list(dict.fromkeys(lines))
+            # A ranking may print the same section of the settings twice.
+            if heading != "Found" or self.table is None:
+                lines = list(dict.fromkeys(lines))
             more = [f"... and {len(lines) - most} more; see the run in Prefect."] if len(lines) > most else []
             sections += [(heading, lines[:most] + more)] if lines else []
         return sections
