@@ -14,7 +14,7 @@ from nightwatt.savings._detector import Span, detect_events
 from nightwatt.savings._pattern import Daily
 from nightwatt.savings._period_meter import bill_of_day, hours_touched, resolution_of
 from nightwatt.savings._reviews import Dates
-from nightwatt.savings._seasonal import at_rest, usual_ratio
+from nightwatt.savings._seasonal import at_rest, usual_ratios
 from nightwatt.savings._touzani import Algorithm, change_days
 
 Detector = Literal["nightwatt", "cort", "euclidean", "daily_total"]
@@ -94,15 +94,17 @@ def _daily(period: Reporting) -> Daily:
     # draws it towards ``usual``.
     if np.isnan(period.seasonal_day_kwh):
         typical_day_kwh = period.by_day(np.abs(period.baseline_kwh)).sum() / max(compared.sum(), 1)
-        low_day_kwh, usual = _LOW_DAY_SHARE * typical_day_kwh, 1.0
+        low_day_kwh, usual = _LOW_DAY_SHARE * typical_day_kwh, np.ones(len(actual))
     else:
         low_day_kwh = period.seasonal_day_kwh
         compared &= ~at_rest(actual, baseline, low_day_kwh)
-        usual = usual_ratio(actual[compared], baseline[compared], low_day_kwh)
+        usual = usual_ratios(actual, baseline, low_day_kwh)
     lift_kwh = np.maximum(low_day_kwh - baseline, 0) + 1e-9
     floor_kwh = _MIN_DAY_RATIO * (baseline + lift_kwh)
 
-    def log_ratio(numerator_kwh: FloatArray, denominator_kwh: FloatArray, towards: float) -> FloatArray:
+    def log_ratio(
+        numerator_kwh: FloatArray, denominator_kwh: FloatArray, towards: FloatArray | float
+    ) -> FloatArray:
         numerator = np.maximum(numerator_kwh + towards * lift_kwh, floor_kwh)
         denominator = np.maximum(denominator_kwh + lift_kwh, floor_kwh)
         return np.where(compared, np.log(numerator / denominator), np.nan)

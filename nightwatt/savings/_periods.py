@@ -58,8 +58,8 @@ def reporting_period(
 ) -> tuple[Reporting, Hours]:
     after = meter.between(end + timedelta(1), meter.timeline.last)
     with_habits = meter.between(max(end - timedelta(_HABIT_DAYS), meter.timeline.first), meter.timeline.last)
-    hours = usable_hours(with_habits, record=meter).last(len(after.kwh))
-    hours = replace(hours, doubt=doubt_about(meter, after, peer_rows))
+    hours = usable_hours(with_habits, record=meter)
+    day_kwh = seasonal_day_kwh(with_habits, hours.left_out["fault"])
+    hours = replace(hours.last(len(after.kwh)), doubt=doubt_about(meter, after, peer_rows))
     parts = baseline.predict_parts(after)
-    day_kwh = seasonal_day_kwh(with_habits)
     return Reporting(after, baseline.blend(parts), parts, hours.usable, adjustment, day_kwh), hours

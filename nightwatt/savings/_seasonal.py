@@ -7,6 +7,7 @@ it is, it makes the season's end look like an event. The constants were set on s
 import math
 
 import numpy as np
+import pandas as pd
 
 from nightwatt.core import BoolArray, FloatArray, Meter, mean
 
@@ -14,11 +15,17 @@ _SEASON_SHARE = 0.25
 """The warmest or the coldest quarter of the days stands for the season of rest."""
 _RESTING_SHARE = 0.4
 """Of the mean day. A day or a season with less use is at rest."""
+_USUAL_WINDOW_DAYS = 15
+"""Days in season: a day and seven on either side."""
 
 
-def seasonal_day_kwh(meter: Meter) -> float:
-    """The mean day's use of a meter that rests in warm or in cold weather; NaN for any other."""
-    kwh, temp_c = 24 * mean(np.abs(meter.days)), meter.day_temp_c
+def seasonal_day_kwh(meter: Meter, faulty: BoolArray) -> float:
+    """The mean day's use of a meter that rests in warm or in cold weather; NaN for any other.
+
+    The ``faulty`` hours are left out, or one spike would make all other days seem to be at rest.
+    """
+    sound_kwh = np.where(faulty, np.nan, np.abs(meter.kwh))
+    kwh, temp_c = 24 * mean(meter.timeline.to_days(sound_kwh)), meter.day_temp_c
     known = ~np.isnan(kwh + temp_c)
     if not known.any():
         return math.nan
@@ -33,7 +40,11 @@ def at_rest(actual_kwh: FloatArray, baseline_kwh: FloatArray, day_kwh: float) ->
     return np.asarray(np.maximum(baseline_kwh, np.abs(actual_kwh - baseline_kwh)) < _RESTING_SHARE * day_kwh)
 
 
-def usual_ratio(actual_kwh: FloatArray, baseline_kwh: FloatArray, day_kwh: float) -> float:
-    """Of actual to baseline, on the days in season; 1 while there are none."""
-    in_season = baseline_kwh >= _RESTING_SHARE * day_kwh
-    return float(np.median(actual_kwh[in_season] / baseline_kwh[in_season])) if in_season.any() else 1.0
+def usual_ratios(actual_kwh: FloatArray, baseline_kwh: FloatArray, day_kwh: float) -> FloatArray:
+    """For each day, the median ratio of actual to baseline on the days in season around it; 1 without any."""
+    in_season = np.flatnonzero(baseline_kwh >= _RESTING_SHARE * day_kwh)
+    if not len(in_season):
+        return np.ones(len(actual_kwh))
+    ratios = pd.Series(actual_kwh[in_season] / baseline_kwh[in_season])
+    usual = ratios.rolling(_USUAL_WINDOW_DAYS, min_periods=1, center=True).median().to_numpy()
+    return np.asarray(np.interp(np.arange(len(actual_kwh)), in_season, usual))

@@ -35,9 +35,11 @@ def events(kwh):
 
 def test_only_a_meter_that_rests_in_warm_or_cold_weather_is_seasonal():
     cooling, office = (TEMP_C[GAS.index] - 14).clip(lower=0), building(FIRST, LAST, "school")[0]
+    spike = office.index == "2024-01-15 12:00"
     for kwh in (GAS, cooling):
-        assert seasonal_day_kwh(meter_from_series(kwh, TEMP_C)) == pytest.approx(24 * kwh.mean(), rel=0.01)
-    assert np.isnan(seasonal_day_kwh(meter_from_series(office, TEMP_C)))
+        day_kwh = seasonal_day_kwh(meter_from_series(kwh, TEMP_C), spike)
+        assert day_kwh == pytest.approx(24 * kwh.mean(), rel=0.01)
+    assert np.isnan(seasonal_day_kwh(meter_from_series(office.mask(spike, 1e7), TEMP_C), spike))
 
 
 @pytest.mark.parametrize("read", [hours, days, bills])
