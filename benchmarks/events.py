@@ -1,8 +1,10 @@
 """Events and adjusted savings on the LBNL buildings, beside Tables 2 and 3 of Touzani et al. (2019)."""
 
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets, lbnl
@@ -46,17 +48,27 @@ def detections(meter):
     return [*([period.meter.timeline.dates[day] for day in changes] for changes in days), ours], result
 
 
-def savings(meter, unreviewed, reviews):
+def with_vacations(meter, data, scenario):
+    """The paper's models of a school have the data set's vacation indicator. Ours do without."""
+    if not scenario.startswith("PS"):
+        return meter
+    rows = pd.concat(datasets.lbnl_rows(data, scenario, part) for part in ("pre", "post"))
+    vacation = rows.filter(like="vacation").squeeze(axis=1).reindex(meter.timeline.hours)
+    return replace(meter, variables={"vacation": vacation.to_numpy(float)})
+
+
+def savings(meter, as_in_paper, unreviewed, reviews):
     """Unadjusted; confirmed, by ours, the paper's and leaving the days out; provisional, by the first two."""
     ours = project_savings(meter, *lbnl.WORKS, reviews)
+    theirs = project_savings(as_in_paper, *lbnl.WORKS, reviews, adjustment="touzani")
     event_free = ours.hourly.query("left_out == '' and event == ''")
     return (
         unreviewed.summary["raw_fraction"],
         ours.summary["adjusted_fraction"],
-        project_savings(meter, *lbnl.WORKS, reviews, adjustment="touzani").summary["adjusted_fraction"],
+        theirs.summary["adjusted_fraction"],
         1 - event_free.observed_kwh.sum() / event_free.baseline_kwh.sum(),
         unreviewed.summary["provisional_fraction"],
-        project_savings(meter, *lbnl.WORKS, adjustment="touzani").summary["provisional_fraction"],
+        project_savings(as_in_paper, *lbnl.WORKS, adjustment="touzani").summary["provisional_fraction"],
     )
 
 
@@ -80,7 +92,8 @@ def main():
             day for day, kwh in zip(meter.timeline.dates, meter.days, strict=True) if np.isnan(kwh).sum() > 12
         }
         on_holidays.append([len(cut & set(dates)) for dates in free])
-        estimates = savings(meter, unreviewed, [Review(start, end) for start, end in true])
+        reviews = [Review(start, end) for start, end in true]
+        estimates = savings(meter, with_vacations(meter, data, scenario), unreviewed, reviews)
         errors.append(100 * np.abs(np.array(estimates) - lbnl.true_saving(data, scenario)))
         cells = [
             f"{triple(a)} ({triple(b)})" for a, b in zip(scores[-1], PAPER_TABLE_2[scenario], strict=False)
