@@ -92,9 +92,10 @@ def _daily(period: Reporting) -> Daily:
     compared = period.by_day(np.ones(len(meter.kwh))) >= MIN_DAY_HOURS
     # A ratio swings wildly where the baseline comes near zero. Both sides of such a day are lifted, which
     # draws it towards ``usual``.
+    usual: FloatArray | float
     if np.isnan(period.seasonal_day_kwh):
         typical_day_kwh = period.by_day(np.abs(period.baseline_kwh)).sum() / max(compared.sum(), 1)
-        low_day_kwh, usual = _LOW_DAY_SHARE * typical_day_kwh, np.ones(len(actual))
+        low_day_kwh, usual = _LOW_DAY_SHARE * typical_day_kwh, 1.0
     else:
         low_day_kwh = period.seasonal_day_kwh
         compared &= ~at_rest(actual, baseline, low_day_kwh)

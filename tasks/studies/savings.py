@@ -68,7 +68,7 @@ def last_day_without_works(projects: Sequence[Project], split: date) -> date:
 
 
 def _parts(batch: Batch, last_days: dict[str, date]) -> list[Batch]:
-    parts = []
+    parts: list[Batch] = []
     for last in sorted({last_days[meter_id] for meter_id in batch.meter_ids}):
         meter_ids = [meter_id for meter_id in batch.meter_ids if last_days[meter_id] == last]
         for first in range(0, len(meter_ids), _TASK_METERS):
