@@ -71,9 +71,9 @@ def projects_of(data, period):
 
 
 def fixed_width(projects):
-    """The one half-width, in log units, that would hold nine in ten of these projects and one more."""
+    """The least half-width, in log units, that holds nine in ten of these projects."""
     errors = [abs(np.log1p(-project.figures["adjusted_fraction"])) for project in projects]
-    return np.quantile(errors, CONFIDENCE, method="weibull")
+    return np.quantile(errors, CONFIDENCE, method="inverted_cdf")
 
 
 def single_projects(period, projects, width):
