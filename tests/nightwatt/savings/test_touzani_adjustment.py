@@ -43,7 +43,8 @@ def test_it_sees_neither_the_baseline_nor_the_load_in_the_event():
 def test_too_few_event_free_bills_give_a_verdict_and_no_figure():
     nearly_all = [Review(date(2023, 4, 20), None)]
     ours, theirs = (
-        estimate(bills(DAYS), reviews=nearly_all, adjustment=name).summary for name in ("nightwatt", "touzani")
+        estimate(bills(DAYS), reviews=nearly_all, adjustment=name).summary
+        for name in ("nightwatt", "touzani")
     )
     assert ours["adjusted_fraction"] == pytest.approx(0.2, abs=0.02)
     assert np.isnan(theirs["adjusted_fraction"]) and "no adjusted saving" in theirs["verdict"]
