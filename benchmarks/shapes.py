@@ -1,6 +1,6 @@
 """Control charts on real meters: planted five-night rises caught, alarms on untouched days, and errors.
 
-Limits were set on Cambridge 2019 alone.
+Our limits were set on Cambridge 2019 alone. Beside them stand those of Zhu et al., on the same predictors.
 """
 
 import time
@@ -15,12 +15,16 @@ from benchmarks.markdown import header, row
 from nightwatt.shapes import load_shapes
 from nightwatt.shapes._statistics import STATISTICS, day_statistics
 
+RULES = (("nightwatt", 3), ("zhu", 3), ("zhu", 5))
+"""Limits and η. The paper's η is 3; with 5, its share of days in alarm is nearer to ours."""
 
-def charted(meter):
-    return load_shapes(meter, pd.DataFrame(day_statistics(meter.days), columns=STATISTICS))[0]
+
+def charted(meter, limits="nightwatt", eta=3):
+    statistics = pd.DataFrame(day_statistics(meter.days), columns=STATISTICS)
+    return load_shapes(meter, statistics, eta, limits=limits)[0]
 
 
-def caught(meter, random):
+def caught(meter, random, limits, eta):
     """Raises the load from 22:00 to 06:00 by 30% for five nights, every two months."""
     kwh, starts = (
         meter.days.ravel().copy(),
@@ -30,7 +34,7 @@ def caught(meter, random):
     for start in starts:
         for night in range(5):
             kwh[24 * (start + night) - 2 : 24 * (start + night) + 6] *= 1.3
-    rows = charted(replace(meter, kwh=meter.timeline.to_hours(kwh))).query(
+    rows = charted(replace(meter, kwh=meter.timeline.to_hours(kwh)), limits, eta).query(
         "statistic == 'near_base_load' and direction == 'up'"
     )
     alarms = {meter.timeline.index_of(day) for day in rows.date}
@@ -45,16 +49,17 @@ def against_persistence(rows):
     return ours[both].sum() / naive[both].sum() if naive[both].sum() else np.nan
 
 
-def report(name, meters):
+def report(name, meters, limits, eta):
     start = time.process_time()
-    rows = pd.concat(map(charted, meters)).dropna(subset="limit")
+    rows = pd.concat(charted(meter, limits, eta) for meter in meters).dropna(subset="limit")
     seconds = (time.process_time() - start) / len(meters)
     random = np.random.default_rng(0)
-    hits = [hit for meter in meters for hit in caught(meter, random)]
+    hits = [hit for meter in meters for hit in caught(meter, random, limits, eta)]
     alarms = rows.groupby("statistic").alarm.mean()
     ratios = rows.groupby(["statistic", "meter_id"]).apply(against_persistence).groupby("statistic").median()
     row(
         name,
+        f"{limits}, η = {eta}",
         f"{np.mean(hits):.0%} of {len(hits)}",
         ", ".join(f"{alarms[statistic]:.1%}" for statistic in STATISTICS),
         *(f"{ratios[statistic]:.2f}" for statistic in ("mean_load", "near_base_load")),
@@ -63,10 +68,14 @@ def report(name, meters):
 
 
 def main():
-    data = datasets.parser(__doc__).parse_args().data
-    header("Data", "Rises caught", "Days in alarm", "Mean load", "Base load", "CPU s a meter-year")
+    parser = datasets.parser(__doc__)
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth meter")
+    arguments = parser.parse_args()
+    header("Data", "Limits", "Rises caught", "Days in alarm", "Mean load", "Base load", "CPU s a meter-year")
     for name, year in (("cambridge", 2019), ("cambridge", 2018), ("Panther", 2017), ("Fox", 2016)):
-        report(f"{name} {year}", datasets.site(data, name, year, year))
+        meters = datasets.site(arguments.data, name, year, year)[:: arguments.every]
+        for limits, eta in RULES:
+            report(f"{name} {year}, {len(meters)} meters", meters, limits, eta)
 
 
 if __name__ == "__main__":

@@ -29,6 +29,7 @@ from nightwatt import Cleaning, InputError, NightwattError
 from nightwatt.core import checked_weekend, public_holidays
 from nightwatt.readers import FileRule, site_zone, unit_in, zone_named
 from nightwatt.savings import Detector, Model
+from nightwatt.shapes import Limits
 
 SETTINGS_FILE = "nightwatt.toml"
 MOST_FORECAST_DAYS = 7
@@ -199,6 +200,7 @@ class DiscordSettings(_Section):
 class ShapeSettings(_Section):
     model: Literal["ridge", "select"] = Field("ridge", description="select runs the paper's model selection.")
     eta: float = Field(3.0, gt=0, allow_inf_nan=False, description="Standard deviations in a control limit.")
+    limits: Limits = Field("nightwatt", description="zhu is the paper's rule, which gives many more alarms.")
 
 
 class SavingsSettings(_Section):

@@ -38,7 +38,8 @@ def _charts(batch: Batch) -> Written:
         return whole_history(meter.meter_id).loc[meter.timeline.first : meter.timeline.last]
 
     def chart(year: int, meter: Meter) -> Tables:
-        charts, models = load_shapes(meter, statistics(meter), settings.eta, settings.model == "select")
+        select = settings.model == "select"
+        charts, models = load_shapes(meter, statistics(meter), settings.eta, select, settings.limits)
         return {"load_shapes": in_year(charts, year), "shape_models": models.assign(year=year)}
 
     def inputs(_year: int, meters: list[Meter]) -> object:

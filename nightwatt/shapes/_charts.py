@@ -1,6 +1,7 @@
 """The control charts of one meter as a table: each day's statistics, their alarms, and the reasons."""
 
 from collections.abc import Iterable
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from nightwatt.core import (
     Meter,
     Values,
     amount,
+    checked_choice,
     checked_number,
     counted,
     mean,
@@ -18,10 +20,12 @@ from nightwatt.core import (
     readings_of,
 )
 from nightwatt.shapes._limits import MAX_NIGHT_SHARE, Runs, duration_limit_h, load_limit_kw, runs_in_alarm
-from nightwatt.shapes._predictors import Days, predict
+from nightwatt.shapes._predictors import Days, ridge_model
 from nightwatt.shapes._selection import select_model
 from nightwatt.shapes._statistics import DURATIONS, STATISTICS, daily_statistics
+from nightwatt.shapes._zhu import zhu_limits
 
+Limits = Literal["nightwatt", "zhu"]
 STATISTIC_NAMES = {
     "near_base_load": "base load",
     "near_peak_load": "peak load",
@@ -40,21 +44,24 @@ def control_charts(
     *,
     holidays: str | None = None,
     eta: float = 3.0,
+    limits: Limits = "nightwatt",
     fuel: str = ELECTRICITY,
     weekend: Iterable[str] | None = None,
 ) -> pd.DataFrame:
     """Charts six statistics of each day's load against what earlier days and the weather predict.
 
-    The statistics and the one-day chart follow Zhu et al. (2019). A cumulative chart adds runs of up to
-    seven days that all lie on one side.
+    The statistics and the one-day chart follow Zhu et al. (2019). By default the limits are wider than
+    theirs, and a cumulative chart adds runs of up to seven days that all lie on one side.
 
     Args:
         kwh: Energy in kWh by each interval's start, in the site's time zone, 1 to 60 minutes apart.
             A series, whose name is the meter's id, or a frame of one column.
         temp_c: Outdoor temperature in °C, at any zoned times.
         holidays: A country or region, such as ``US`` or ``GB-ENG``.
-        eta: The width of the limits, in standard deviations of the errors, before they are widened for the
-            heavy tails of real meters. A larger one gives fewer alarms.
+        eta: The width of the limits, in standard deviations of the errors. A larger one gives fewer alarms.
+        limits: ``nightwatt`` widens the limits for the heavy tails of real meters. ``zhu`` is the paper's
+            rule: one day at a time, on the error as a share of the observed value. It gives many more alarms,
+            and no ``limit`` where the observed value is zero.
         fuel: What the meter measures. Any fuel but electricity may rightly be off for a season.
         weekend: The weekly days off, such as ``["fri", "sat"]``. By default those of the ``holidays``
             country, or else Saturday and Sunday.
@@ -71,14 +78,19 @@ def control_charts(
             two rows, or an ``eta`` that is not above 0. The message says how to mend it.
     """
     eta = checked_number(eta, "eta", above=0)
+    limits = checked_choice(limits, get_args(Limits), "limits")
     meter = meter_from_series(kwh, temp_c, holidays=holidays, fuel=fuel, weekend=weekend)
     readings = readings_of(kwh)
     statistics = daily_statistics(meter.timeline, readings.start_s, readings.interval_min, readings.kwh)
-    return load_shapes(meter, statistics, eta)[0]
+    return load_shapes(meter, statistics, eta, limits=limits)[0]
 
 
 def load_shapes(
-    meter: Meter, statistics: pd.DataFrame, eta: float = 3.0, select: bool = False
+    meter: Meter,
+    statistics: pd.DataFrame,
+    eta: float = 3.0,
+    select: bool = False,
+    limits: Limits = "nightwatt",
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The ``load_shapes`` table, and with ``select`` the table of the paper's model selection.
 
@@ -90,12 +102,17 @@ def load_shapes(
     charts, selections = [], []
     for name, values in observed.items():
         if select:
-            expected, candidates = select_model(values, days)
+            model, candidates = select_model(values, days)
             selections.append(candidates.assign(meter_id=meter.meter_id, statistic=name))
         else:
-            expected = predict(values, days)
-        limit = (duration_limit_h if name in DURATIONS else load_limit_kw)(values, expected, eta)
-        runs = _runs(name, values, meter, days, eta)
+            model = ridge_model(values, days)
+        if limits == "zhu":
+            expected, limit = zhu_limits(values, model, eta)
+            runs = Runs.none(len(values))
+        else:
+            expected = model(~np.isnan(values))
+            limit = (duration_limit_h if name in DURATIONS else load_limit_kw)(values, expected, eta)
+            runs = _runs(name, values, meter, days, eta)
         charts.append(_chart(name, values, expected, limit, runs, kwh_per_unit[name]))
     columns = {name: np.concatenate([chart[name] for chart in charts]) for name in charts[0]}
     rows = pd.DataFrame({"meter_id": meter.meter_id, "date": meter.timeline.dates * len(charts), **columns})

@@ -1,4 +1,4 @@
-"""When a departure is an alarm: the one-day chart after Zhu et al. (2019), and a cumulative one.
+"""The default limits: a widened form of the one-day chart of Zhu et al. (2019), and a cumulative chart.
 
 Errors of real meters have far heavier tails than the normal curve that η = 3 presumes. The factors and bounds
 here were set on Cambridge 2019 for at most 3% of days in alarm.
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nightwatt.core import FloatArray, IntArray, quantile, shifted
-from nightwatt.shapes._predictors import MIN_DAYS, Days, predict
+from nightwatt.shapes._predictors import MIN_DAYS, Days, ridge_model
 
 _DAILY_CAUTION, _DURATION_CAUTION, _RUN_CAUTION = 2.7, 1.25, 1.3
 """Factors on the paper's limit: for one day's load, for a duration, and for a run of days."""
@@ -44,7 +44,7 @@ class Runs:
 
 
 def phase_one_limit(errors: FloatArray, eta: float) -> float:
-    """The mean plus ``eta`` standard deviations of absolute errors, refitted without those beyond it."""
+    """The mean plus ``eta`` standard deviations of absolute errors, taken again without those beyond."""
     errors = np.abs(errors[~np.isnan(errors)])
     if len(errors) < MIN_DAYS:
         return np.nan
@@ -73,7 +73,7 @@ def runs_in_alarm(values: FloatArray, days: Days, eta: float, max_share: float =
     """
     # Row i is predicted without the i days before. The later rows share one fit, which halves the cost.
     gaps_days = (*range(1, _FULL_RUN_DAYS + 1), _MAX_RUN_DAYS)
-    fits = np.array([predict(values, days, gap_days) for gap_days in gaps_days])
+    fits = np.array([ridge_model(values, days, gap_days)(~np.isnan(values)) for gap_days in gaps_days])
     expected = fits[np.minimum(np.arange(_MAX_RUN_DAYS), _FULL_RUN_DAYS)]
     departures = values - expected
     shares = departures / _size_kw(values, expected)

@@ -1,5 +1,6 @@
 """Predict a daily statistic from earlier days, the weather and the calendar, always out of sample."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,9 @@ from nightwatt.core import (
     median,
     shifted,
 )
+
+Model = Callable[[BoolArray], FloatArray]
+"""From the days that it may be fitted on, to a prediction for every day. All days still serve as lags."""
 
 MIN_DAYS = 21
 """Three of each weekday. With fewer, nothing is fitted and no limit is set."""
@@ -50,17 +54,21 @@ class Days:
         return cls(meter.timeline, weather, temp_c)
 
 
-def predict(values: FloatArray, days: Days, gap_days: int = 1) -> FloatArray:
+def ridge_model(values: FloatArray, days: Days, gap_days: int = 1) -> Model:
     """A robust ridge regression that corrects the median of recent like days.
 
     Only days at least ``gap_days`` before a day go into its predictors. Each day is left out of its own fit.
     """
     usual, features = _first_guess_and_features(values, days, gap_days)
-    fitted = ~np.isnan(values) & ~np.isnan(usual)
-    if fitted.sum() < MIN_DAYS:
-        return np.full(len(values), np.nan)
-    features /= np.maximum(np.sqrt((features[fitted] ** 2).mean(axis=0)), 1e-12)
-    return np.asarray(usual + _left_out_fit(features, np.nan_to_num(values - usual), fitted))
+
+    def predictions(kept: BoolArray) -> FloatArray:
+        fitted = kept & ~np.isnan(values) & ~np.isnan(usual)
+        if fitted.sum() < MIN_DAYS:
+            return np.full(len(values), np.nan)
+        scaled = features / np.maximum(np.sqrt((features[fitted] ** 2).mean(axis=0)), 1e-12)
+        return np.asarray(usual + _left_out_fit(scaled, np.nan_to_num(values - usual), fitted))
+
+    return predictions
 
 
 def _first_guess_and_features(values: FloatArray, days: Days, gap_days: int) -> tuple[FloatArray, FloatArray]:

@@ -1,6 +1,7 @@
 """The model selection of Zhu et al. (2019): seven algorithms, lag sets and seasons, against persistence."""
 
 import warnings
+from functools import partial
 from itertools import product
 from typing import Protocol, Self
 
@@ -17,12 +18,14 @@ from nightwatt.core import (
     mean,
     shifted,
 )
-from nightwatt.shapes._predictors import MIN_DAYS, Days
+from nightwatt.shapes._predictors import MIN_DAYS, Days, Model
 
 _LAG_SETS = (1, 3, 7)
 """How many earlier days a candidate sees."""
 _FOLDS = 3
 """Every third week is held out together, so that each fold has all seasons."""
+_NEIGHBOURS = 5
+"""Of kNN, and so the fewest days on which every algorithm can be fitted."""
 _SEASON_LIMITS_C = (10, 18)
 """Daily mean temperatures that part the heating, mild and cooling seasons."""
 
@@ -49,17 +52,17 @@ def _algorithms() -> dict[str, _Regressor]:
         "neural_net": MLPRegressor(
             hidden_layer_sizes=(8,), alpha=2, solver="lbfgs", max_iter=40, random_state=0
         ),
-        "knn": KNeighborsRegressor(),
+        "knn": KNeighborsRegressor(_NEIGHBOURS),
         "random_forest": RandomForestRegressor(20, min_samples_leaf=3, random_state=0),
     }
 
 
-def select_model(values: FloatArray, days: Days) -> tuple[FloatArray, pd.DataFrame]:
-    """The best candidate's predictions, and every candidate's error. Whole weeks are held out in turn."""
+def select_model(values: FloatArray, days: Days) -> tuple[Model, pd.DataFrame]:
+    """The best candidate, and every candidate's error. Whole weeks are held out in turn."""
     lags = np.column_stack([shifted(filled_forward(values), lag) for lag in range(1, max(_LAG_SETS) + 1)])
     rows = ~np.isnan(values) & ~np.isnan(lags).any(axis=1)
     if rows.sum() < 2 * MIN_DAYS:
-        return np.full(len(values), np.nan), pd.DataFrame()
+        return lambda _: np.full(len(values), np.nan), pd.DataFrame()
     centre, spread = values[rows].mean(), max(values[rows].std(), 1e-12)
     weather = (days.weather - days.weather.mean(axis=0)) / np.maximum(days.weather.std(axis=0), 1e-12)
     timeline = days.timeline
@@ -67,13 +70,19 @@ def select_model(values: FloatArray, days: Days) -> tuple[FloatArray, pd.DataFra
     turning_days = [timeline.day_in_week == day for day in (FIRST_WORKING_DAY, FIRST_DAY_OFF)]
     context = np.column_stack([weather, timeline.off_day, timeline.holiday, *turning_days])
     season = np.digitize(np.nan_to_num(days.temp_c), _SEASON_LIMITS_C)
-    candidates = {("persistence", 1, False): lags[:, 0]}
-    for (name, model), n_lags, seasonal in product(_algorithms().items(), _LAG_SETS, (False, True)):
+
+    def predictions(regressor: _Regressor, n_lags: int, seasonal: bool, kept: BoolArray) -> FloatArray:
         features = np.column_stack([(lags[:, :n_lags] - centre) / spread, context])
-        held_out = _held_out(model, features, (values - centre) / spread, rows, season * seasonal)
-        candidates[name, n_lags, seasonal] = centre + spread * held_out
+        target = (values - centre) / spread
+        return np.asarray(
+            centre + spread * _held_out(regressor, features, target, rows & kept, season * seasonal)
+        )
+
+    candidates: dict[tuple[str, int, bool], Model] = {("persistence", 1, False): lambda _: lags[:, 0]}
+    for (name, regressor), n_lags, seasonal in product(_algorithms().items(), _LAG_SETS, (False, True)):
+        candidates[name, n_lags, seasonal] = partial(predictions, regressor, n_lags, seasonal)
     table = pd.DataFrame(list(candidates), columns=["algorithm", "lags", "per_season"])
-    errors = np.abs(np.array(list(candidates.values())) - values)[:, rows]
+    errors = np.abs(np.array([model(rows) for model in candidates.values()]) - values)[:, rows]
     table["mae"] = mean(errors)
     table["mape"] = mean(errors / np.where(values == 0, np.nan, np.abs(values))[rows])
     best = int(table["mae"].argmin())
@@ -92,7 +101,8 @@ def _held_out(
         # A season with too few days borrows the others.
         if (train & in_season).sum() >= MIN_DAYS:
             train &= in_season
-        if (test := (folds == fold) & in_season & complete).any():
+        test = (folds == fold) & in_season & complete
+        if test.any() and train.sum() >= _NEIGHBOURS:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="sklearn")
                 predicted[test] = model.fit(features[train], target[train]).predict(features[test])

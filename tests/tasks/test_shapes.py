@@ -1,5 +1,7 @@
 from datetime import date
 
+import pytest
+
 from tasks.run.batches import plan_batches
 from tasks.shapes import control_charts
 from tasks.store.workspace import Workspace
@@ -28,3 +30,13 @@ def test_waste_is_stored_across_new_year_until_it_is_accepted(tmp_path):
     assert len(stored_waste(tmp_path)) == 1
     reviews.write_text(f"{columns}a,waste,2023-11-16,accepted,\n")
     assert stored_waste(tmp_path).empty
+
+
+def test_the_setting_gives_the_papers_limits(tmp_path):
+    kwh, temp_c = buildings(date(2023, 9, 1), date(2023, 11, 30), ["a"])
+    ingest(workspace(tmp_path, kwh, temp_c, '[shapes]\nlimits = "zhu"'))
+    (batch,) = plan_batches(Workspace(tmp_path), date(2023, 11, 30))
+    keys = [key for name, key in control_charts.fn(batch).keys.items() if not name.startswith("waste/")]
+    chart = batch.store.read("load_shapes", keys).query("statistic == 'mean_load'")
+    shares = chart["limit"] / chart["observed"]
+    assert 0 < shares.min() == pytest.approx(shares.max())
