@@ -2,11 +2,11 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nightwatt.core import FloatArray, mean
+from nightwatt.core import FloatArray, IntArray, mean
 from nightwatt.demand_response._windows import Window
 
 _DECAY = 0.5
@@ -22,36 +22,88 @@ _BORROWED_EVENTS = 12
 _MIN_FOREST_EVENTS = 3
 """With fewer to learn from, REDUCE is the mean of the base models."""
 _TREES = 20
-_LEAF_EVENTS = 4
-"""A leaf holds at least as many intervals as this many events have, so that no one event sets it."""
-_MAX_CORRECTION = 0.5
-"""The furthest that the forest moves PDS, as a share of PDS's mean."""
+"""R's randomForest, which the paper uses, grows 500. Here a forest is grown for every event."""
+_INPUTS_A_SPLIT, _LEAF_ROWS = 1, 5
+"""That package's defaults for a regression on three inputs. The paper names no settings."""
 
 
-def base_models(target: Window, earlier: Sequence[Window]) -> FloatArray:
+@dataclass(frozen=True)
+class _Earlier:
+    """The events that a prediction draws on, a row each."""
+
+    before: FloatArray
+    """The load, temperature and weekday before the event, scaled for distances."""
+    during_kw: FloatArray
+    cluster: IntArray
+
+    def without(self, row: int) -> "_Earlier":
+        others = np.arange(len(self.cluster)) != row
+        return _Earlier(self.before[others], self.during_kw[others], self.cluster[others])
+
+
+def paper_models(events: Sequence[Window], portfolio: Sequence[Window]) -> Iterator[dict[str, FloatArray]]:
+    """For each of one meter's events: kW by model, from earlier events only."""
+    for target in events:
+        windows = [event for event in events if event.end_s <= target.first_s and event.sound]
+        if len(windows) < _MIN_METER_EVENTS:
+            windows += list(_borrowed(target, portfolio))
+        if not windows:
+            yield {}
+            continue
+        before = _profiles_before([*windows, target])
+        during_kw = np.array([event.during_at(event.during_kw, target.elapsed_min) for event in windows])
+        earlier = _Earlier(before[:-1], during_kw, _clusters(before[:-1], during_kw))
+        base_kw = _base_models(earlier, before[-1])
+        yield {"ids": base_kw[0], "pds": base_kw[1], "dss": base_kw[2], "reduce": _ensemble(earlier, base_kw)}
+
+
+def _base_models(earlier: _Earlier, before: FloatArray) -> FloatArray:
     """Rows of IDS, PDS and DSS in kW. Weights sum to one, unlike in the paper's equations 3 and 7."""
+    rank = np.argsort(np.argsort(np.linalg.norm(earlier.before - before, axis=1), kind="stable"))
+    pds = np.average(earlier.during_kw, axis=0, weights=np.exp(-_DECAY * rank))
+    members = earlier.cluster == np.unique(earlier.cluster)[:, None]
+    to_centroids = members / members.sum(axis=1, keepdims=True)
+    closeness = 1 / (np.linalg.norm(to_centroids @ earlier.before - before, axis=1) + 1e-9)
+    dss = np.average(to_centroids @ earlier.during_kw, axis=0, weights=closeness)
+    return np.array([earlier.during_kw.mean(axis=0), pds, dss])
+
+
+def _ensemble(earlier: _Earlier, base_kw: FloatArray) -> FloatArray:
+    """A random forest from an interval's three base predictions to its load.
+
+    It learns from each earlier event as predicted from all the others. Predictions that were made at the time
+    had less to draw on, and would teach it to correct errors that the base models no longer make.
+    """
+    from sklearn.ensemble import RandomForestRegressor
+
+    if len(earlier.cluster) < _MIN_FOREST_EVENTS:
+        return np.asarray(base_kw.mean(axis=0))
+    left_out_kw = [_base_models(earlier.without(row), before) for row, before in enumerate(earlier.before)]
+    forest = RandomForestRegressor(
+        _TREES, max_features=_INPUTS_A_SPLIT, min_samples_leaf=_LEAF_ROWS, random_state=0
+    )
+    forest.fit(np.hstack(left_out_kw).T, earlier.during_kw.ravel())
+    return np.asarray(forest.predict(base_kw.T))
+
+
+def _profiles_before(events: Sequence[Window]) -> FloatArray:
+    """A row an event, over as long before it as lies between midnight and the last one: an hour at least."""
+    lead_min = np.arange(0, max(events[-1].since_midnight_min, 60), events[-1].step_min)
+    load = np.array([event.before_at(event.before_kw, lead_min) for event in events])
+    temp = np.array([event.before_at(event.before_temp_c, lead_min) for event in events])
+    weekday = np.eye(7)[[event.weekday for event in events]]
+    return np.hstack([_scaled(load), _TEMP_WEIGHT * _scaled(temp), _WEEKDAY_WEIGHT * weekday])
+
+
+def _clusters(before: FloatArray, during_kw: FloatArray) -> IntArray:
+    """Each event's k-means cluster."""
     from scipy.cluster.vq import kmeans2
 
-    during = np.array([event.during_at(event.during_kw, target.elapsed_min) for event in earlier])
-    lead = np.arange(0, max(target.since_midnight_min, 60), target.step_min)
-    events = [*earlier, target]
-    load = np.array([event.before_at(event.before_kw, lead) for event in events])
-    temp = np.array([event.before_at(event.before_temp_c, lead) for event in events])
-    weekday = np.eye(7)[[event.weekday for event in events]]
-    before = np.hstack([_scaled(load), _TEMP_WEIGHT * _scaled(temp), _WEEKDAY_WEIGHT * weekday])
-    before, target_before = before[:-1], before[-1]
-
-    rank = np.argsort(np.argsort(np.linalg.norm(before - target_before, axis=1), kind="stable"))
-    pds = np.average(during, axis=0, weights=np.exp(-_DECAY * rank))
-    profiles = np.hstack([before, _scaled(during)])
-    clusters = min(_MAX_CLUSTERS, int(np.ceil(np.sqrt(len(earlier)))), len(np.unique(profiles, axis=0)))
+    profiles = np.hstack([before, _scaled(during_kw)])
+    count = min(_MAX_CLUSTERS, int(np.ceil(np.sqrt(len(profiles)))), len(np.unique(profiles, axis=0)))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "One of the clusters is empty")
-        member = kmeans2(profiles, clusters, minit="++", seed=0)[1]
-    groups = [member == cluster for cluster in np.unique(member)]
-    closeness = [1 / (np.linalg.norm(before[group].mean(axis=0) - target_before) + 1e-9) for group in groups]
-    dss = np.average([during[group].mean(axis=0) for group in groups], axis=0, weights=closeness)
-    return np.array([during.mean(axis=0), pds, dss])
+        return np.asarray(kmeans2(profiles, count, minit="++", seed=0)[1])
 
 
 def _scaled(rows: FloatArray) -> FloatArray:
@@ -72,47 +124,3 @@ def _borrowed(target: Window, portfolio: Sequence[Window]) -> Iterator[Window]:
     for event in sorted(others, key=lambda e: (e.strategy == target.strategy, e.start_s))[-_BORROWED_EVENTS:]:
         if (factor := _size_kw(target) / _size_kw(event)) > 0:
             yield replace(event, before_kw=event.before_kw * factor, during_kw=event.during_kw * factor)
-
-
-def paper_models(events: Sequence[Window], portfolio: Sequence[Window]) -> Iterator[dict[str, FloatArray]]:
-    """For each of one meter's events, in time order: kW by model, from earlier events only."""
-    from sklearn.ensemble import RandomForestRegressor
-
-    lessons: list[tuple[Window, FloatArray]] = []
-    for target in events:
-        earlier = [event for event in events if event.end_s <= target.first_s and event.sound]
-        if len(earlier) < _MIN_METER_EVENTS:
-            earlier += list(_borrowed(target, portfolio))
-        if not earlier:
-            yield {}
-            continue
-        base = base_models(target, earlier)
-        # The forest learns from predictions that were made before their day, as today's is. Its inputs and
-        # target are relative to PDS, since a forest cannot reach a level that it has not seen.
-        taught = [(event, predicted) for event, predicted in lessons if event.end_s <= target.first_s]
-        combined = base.mean(axis=0)
-        if len(taught) >= _MIN_FOREST_EVENTS:
-            forest = RandomForestRegressor(
-                _TREES, min_samples_leaf=_LEAF_EVENTS * len(base[0]), random_state=0
-            )
-            relative = np.concatenate(
-                [(event.during_kw - predicted[1]) / _unit(predicted) for event, predicted in taught]
-            )
-            forest.fit(
-                np.vstack([_inputs(predicted) for _, predicted in taught]),
-                relative.clip(-_MAX_CORRECTION, _MAX_CORRECTION),
-            )
-            combined = base[1] + _unit(base) * forest.predict(_inputs(base))
-        if target.sound:
-            lessons.append((target, base))
-        yield {"ids": base[0], "pds": base[1], "dss": base[2], "reduce": combined}
-
-
-def _unit(base: FloatArray) -> float:
-    """The mean of PDS in kW, kept above zero."""
-    return max(float(np.abs(base[1]).mean()), 1e-9)
-
-
-def _inputs(base: FloatArray) -> FloatArray:
-    """A row an interval: how far IDS and DSS lie from PDS."""
-    return np.asarray((base[[0, 2]] - base[1]).T / _unit(base))
