@@ -1,7 +1,7 @@
-"""Per-meter labels against planted faults and broken habits, beside ALDI, ALDI++ and two plain rules.
+"""Labels against planted faults, site-wide days and broken habits, beside ALDI, ALDI++ and plain rules.
 
-Thresholds were set on Cambridge 2019 alone. Days that had zeros or gaps before planting are left out of the
-scores, since they are neither planted nor sound.
+Our thresholds and the like-day rule were chosen on Cambridge 2019 alone. Days that had zeros or gaps before
+planting are left out of the scores of single meters, since they are neither planted nor sound.
 """
 
 import time
@@ -9,81 +9,83 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import average_precision_score, roc_auc_score
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets
 from benchmarks.markdown import header, row
-from benchmarks.planting import HABIT_KINDS, KINDS, with_broken_habit, with_faults
-from nightwatt.core import mean, median, shifted
-from nightwatt.discords import (
-    daily_matrix_profile,
-    largest_deviation,
-    meter_days,
-    site_discords,
-    site_shares,
-    with_site_context,
+from nightwatt.discords import daily_matrix_profile, meter_days
+from nightwatt.studies import (
+    FAULT_KINDS,
+    HABIT_KINDS,
+    LABELLERS,
+    SITE_DAY_KINDS,
+    SITE_DAY_SIZES,
+    detection,
+    judged_days,
+    plan_site_days,
+    planted_names,
+    planted_truth,
+    scored_days,
+    scored_site_days,
+    with_broken_habit,
+    with_faults,
+    with_site_days,
+    with_site_steps,
 )
 
-_LIKE_DAY_LIMIT = 4
-"""In the meter's median distances."""
-
-
-def like_day_distance(meter):
-    """The plain rule: a day's RMS distance from the median of the same weekday in the eight weeks before."""
-    usual_kwh = median(np.stack([shifted(meter.days, 7 * weeks) for weeks in range(1, 9)], axis=-1))
-    distance_kwh = np.sqrt(mean((meter.days - usual_kwh) ** 2))
-    return np.nan_to_num(distance_kwh / max(float(median(distance_kwh)), 1e-9))
+YEARS = ("Fox", 2016), ("Panther", 2017), ("cambridge", 2018), ("cambridge", 2019)
+PARTS = ("faults", "site-days", "habits", "untouched")
+ALDI_P_VALUE = 0.01
+_SITE_DAY_ROUNDS = 4
+"""Each plants some 26 days in a fresh copy of the year."""
+_MEASURES = "ROC-AUC", "Average precision", "Caught", "Other days flagged"
 
 
 def own_days(meter):
-    return meter_days(meter, daily_matrix_profile(meter.days))
+    return judged_days(meter, {})
 
 
 def labelled(meters):
-    days = pd.concat(own_days(meter).assign(deviation=largest_deviation(meter)) for meter in meters)
-    site = site_discords(days.pivot(index="date", columns="meter_id", values="matrix_profile"))
-    return with_site_context(days.join(site.join(site_shares(days)), on="date").reset_index(drop=True))
+    return with_site_steps(pd.concat(map(own_days, meters), ignore_index=True), ALDI_P_VALUE)
 
 
-def planted_scores(name, meters):
+def measures(scored):
+    roc_auc, precision, caught, false_alarms = detection(scored).values()
+    return f"{roc_auc:.3f}", f"{precision:.2f}", f"{caught:.0%}", f"{false_alarms:.1%}"
+
+
+def roc_auc_of(scored, ending):
+    """Of the planted days whose kind ends so, against the good days."""
+    rows = scored[scored.planted.str.endswith(ending) | (scored.bad == 0)]
+    return f"{detection(rows)['roc_auc']:.2f}"
+
+
+def fault_scores(name, meters):
     random = np.random.default_rng(0)
     planted = [with_faults(meter, random) for meter in meters]
-    days = labelled([meter for meter, _ in planted]).assign(
-        truth=np.concatenate([truth for _, truth in planted]),
-        distance=np.concatenate([like_day_distance(meter) for meter, _ in planted]),
-    )
-    days = days[
-        np.concatenate([(meter.days > 0).all(axis=1) for meter in meters]) & (days.label != "missing")
-    ]
-    methods = {
-        "Nightwatt": (days.score, days.label != "normal"),
-        "ALDI": (-days.ks_p.fillna(1), days.aldi),
-        "ALDI++": (days.ks_d.fillna(0), days.aldi_plus),
-        "2 SD": (days.deviation, days.deviation > 2),
-        "Like day": (days.distance, days.distance > _LIKE_DAY_LIMIT),
-    }
-    for method, (score, flagged) in methods.items():
-        by_kind = [
-            roc_auc_score(days.truth[rows] != "", score[rows])
-            for rows in (days.truth.isin([k, ""]) for k in KINDS)
+    truth = pd.concat(planted_truth(meter, *pair) for meter, pair in zip(meters, planted, strict=True))
+    days = labelled([meter for meter, _ in planted]).merge(truth, on=["meter_id", "date"])
+    for method in LABELLERS:
+        scored = scored_days(days, method)
+        row(name, method, *measures(scored), *(roc_auc_of(scored, kind) for kind in FAULT_KINDS))
+    # Real meters have waste of their own, which the rows above count as false alarms.
+    scored = scored_days(days[(days.kind != "waste") | (days.bad == 1)], "nightwatt")
+    row(name, "nightwatt, unplanted waste left out", *measures(scored), *[""] * len(FAULT_KINDS))
+
+
+def site_day_scores(name, meters):
+    random, rounds = np.random.default_rng(0), []
+    for _ in range(_SITE_DAY_ROUNDS):
+        site_days = plan_site_days(meters[0].timeline, random)
+        days = labelled([with_site_days(meter, site_days, random) for meter in meters])
+        rounds.append(days.assign(planted=planted_names(days, site_days)).dropna(subset="ks_d"))
+    for method in LABELLERS:
+        scored = pd.concat((scored_site_days(days, method) for days in rounds), ignore_index=True)
+        by_case = [
+            " / ".join(roc_auc_of(scored, f"{size} {kind}") for size in SITE_DAY_SIZES)
+            for kind in SITE_DAY_KINDS
         ]
-        overall = roc_auc_score(days.truth != "", score), average_precision_score(days.truth != "", score)
-        cells = [
-            f"{overall[0]:.3f}",
-            f"{overall[1]:.2f}",
-            f"{flagged.mean():.1%}",
-            *(f"{auc:.2f}" for auc in by_kind),
-        ]
-        row(name, method, *cells)
-    # Real meters have waste of their own, which the row above counts as false alarms.
-    days = days[(days.kind != "waste") | (days.truth != "")]
-    overall = (
-        roc_auc_score(days.truth != "", days.score),
-        average_precision_score(days.truth != "", days.score),
-    )
-    cells = f"{overall[0]:.3f}", f"{overall[1]:.2f}", f"{(days.label != 'normal').mean():.1%}"
-    row(name, "Nightwatt, unplanted waste left out", *cells, *[""] * len(KINDS))
+        row(name, method, int(scored.bad.sum()), *measures(scored), *by_case)
 
 
 def habit_scores(name, meters):
@@ -92,18 +94,12 @@ def habit_scores(name, meters):
     for kind in HABIT_KINDS:
         frames = []
         for original in meters:
-            meter, truth = with_broken_habit(original, kind, random)
-            if (truth != "").any():
-                days = own_days(meter).assign(planted=truth != "", distance=like_day_distance(meter))
-                frames.append(days[(original.days > 0).all(axis=1)])
-        days, cells = pd.concat(frames), []
-        for score, flagged in (
-            (days.score, days.label != "normal"),
-            (days.distance, days.distance > _LIKE_DAY_LIMIT),
-        ):
-            shares = (f"{flagged[rows].mean():.1%}" for rows in (days.planted, ~days.planted))
-            cells += [f"{roc_auc_score(days.planted, score):.2f}", *shares]
-        row(name, kind, str(days.planted.sum()), *cells)
+            meter, kinds = with_broken_habit(original, kind, random)
+            if (kinds != "").any():
+                frames.append(own_days(meter).merge(planted_truth(original, meter, kinds)))
+        days = pd.concat(frames, ignore_index=True)
+        for method in ("nightwatt", "like_day"):
+            row(name, kind, method, int(days.bad.sum()), *measures(scored_days(days, method)))
 
 
 def steadiness(meters):
@@ -113,7 +109,8 @@ def steadiness(meters):
     for meter in meters:
         hindsight = own_days(meter).set_index("date").label
         for day in mornings:
-            latest = own_days(meter.between(meter.timeline.first, day)).iloc[-1]
+            known = meter.between(meter.timeline.first, day)
+            latest = meter_days(known, daily_matrix_profile(known.days)).iloc[-1]
             if latest.label == "unusual" and latest.kind != "waste":
                 still.append(hindsight[day] == "unusual")
     print(f"Unusual on {len(mornings)} mornings, waste apart: {len(still)} days, in hindsight {sum(still)}")
@@ -135,7 +132,10 @@ def untouched(data):
     summer = gas[gas.date.between(date(2019, 6, 1), date(2019, 8, 31))]
     print(f"Cambridge gas, June to August, days called faulty: {(summer.label == 'fault').mean():.2%}")
     meters = datasets.site(data, "Panther", 2016, 2016)
-    days = labelled(meters)[np.concatenate([(meter.days == 0).all(axis=1) for meter in meters])]
+    zero_days = [
+        own_days(m).set_index("date").reindex(m.timeline.dates)[(m.days == 0).all(axis=1)] for m in meters
+    ]
+    days = pd.concat(zero_days).reset_index()
     early = days.label[days.date < date(2016, 5, 20)]
     print(f"Panther, days of zeros before 20 May 2016 called faulty: {(early == 'fault').mean():.1%}")
     year = [
@@ -150,18 +150,22 @@ def untouched(data):
 
 
 def main():
-    data = datasets.parser(__doc__).parse_args().data
-    header("Data", "Method", "ROC-AUC", "Average precision", "Flagged", *KINDS)
-    years = ("cambridge", 2019), ("cambridge", 2018), ("Panther", 2017), ("Fox", 2016)
-    sites = {f"{name} {year}": datasets.site(data, name, year, year) for name, year in years}
-    for name, meters in sites.items():
-        planted_scores(name, meters)
-    print()
-    measures = "ROC-AUC", "Caught", "Other days flagged"
-    header("Data", "Kind", "Days", *measures, *(f"Like day: {measure}" for measure in measures))
-    for name, meters in sites.items():
-        habit_scores(name, meters)
-    untouched(data)
+    parser = datasets.parser(__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append")
+    arguments = parser.parse_args()
+    parts = arguments.only or PARTS
+    tables = {
+        "faults": (fault_scores, ("Method", *_MEASURES, *FAULT_KINDS)),
+        "site-days": (site_day_scores, ("Method", "Days", *_MEASURES, *SITE_DAY_KINDS)),
+        "habits": (habit_scores, ("Kind", "Method", "Days", *_MEASURES)),
+    }
+    for part, (scores, columns) in tables.items():
+        if part in parts:
+            header("Data", *columns)
+            for name, year in YEARS:
+                scores(f"{name} {year}", datasets.site(arguments.data, name, year, year))
+    if "untouched" in parts:
+        untouched(arguments.data)
 
 
 if __name__ == "__main__":

@@ -14,12 +14,12 @@ import pandas as pd
 
 from benchmarks import datasets
 from benchmarks.markdown import header, row
-from benchmarks.planting import KINDS, _plant
 from benchmarks.shapes import charted
 from nightwatt.core import Meter, records
 from nightwatt.discords import daily_matrix_profile, meter_days, site_discords, site_shares, with_site_context
 from nightwatt.findings import ACTIVE, Listing, SiteResults, arrivals, site_findings
 from nightwatt.shapes import find_waste
+from nightwatt.studies import FAULT_KINDS, plant_fault
 from schemas.settings import Settings
 from schemas.tables import TABLES
 from tasks.run.years import label_window
@@ -52,11 +52,11 @@ def topics(meter: Meter, as_of: date) -> Topics:
 
 def with_fault(meter: Meter, as_of: date, random: np.random.Generator) -> tuple[Meter, str] | None:
     """The meter with a fault of a random kind, unless its days are unsound or the fault is too small."""
-    day, kind = meter.timeline.index_of(as_of), str(random.choice(KINDS))
+    day, kind = meter.timeline.index_of(as_of), str(random.choice(FAULT_KINDS))
     if not (meter.days[day - 1 : day + 1] > 0).all():
         return None
     kwh = meter.days.ravel().copy()
-    _plant(kind, kwh, day, random)
+    plant_fault(kind, kwh, day, random)
     if np.nansum(np.abs(kwh.reshape(-1, 24)[day] - meter.days[day])) < _PLANTED_KWH:
         return None
     return replace(meter, kwh=meter.timeline.to_hours(kwh)), kind

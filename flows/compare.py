@@ -5,6 +5,7 @@ from datetime import date
 from flows._declare import nightwatt_flow
 from flows.stages.ingest import ingest_files
 from flows.studies.cleaning import study_cleanings
+from flows.studies.labels import study_labels
 from nightwatt import Cleaning, StudyName
 from tasks.compare import log_study
 from tasks.run.console import say
@@ -14,6 +15,7 @@ from tasks.studies.plan import check_options, plan_study
 
 _STUDIES = {
     "cleaning": study_cleanings,
+    "labels": study_labels,
 }
 
 

@@ -34,7 +34,9 @@ def log_study(run: Run, plan: Plan, study: Study) -> None:
     # MLflow lists the newest run first.
     for trial in reversed(trials):
         params = {"study": plan.study, "split": plan.split, **trial.params, **identity}
-        files = artifacts(run.workspace, {"by_meter": trial.by_meter}, dict(_charts(trial, rankings)))
+        files = artifacts(
+            run.workspace, {"by_meter": trial.by_meter, **trial.tables}, dict(_charts(trial, rankings))
+        )
         log = Log(params, dict(trial.metrics), files=files, dataset=dataset, table=trial.by_meter)
         run.tracker.log_child(trial.name, log, time.time())
 
@@ -47,21 +49,21 @@ def _verdict(ranking: Ranking) -> Iterator[str]:
     best = ranking.trials[0]
     in_use = ", which is in use" if best.in_use else ""
     yield f"Best by {criterion.title}: {best.name}{in_use}, with {best.metrics[criterion.metric]:.4f}."
-    yield from (_lead_in_words(best, lead) for lead in ranking.leads)
+    yield from (_lead_in_words(best, lead, criterion.unit) for lead in ranking.leads)
     if best.settings:
         yield f"In nightwatt.toml, {best.name} is:"
         yield from _as_toml(best)
 
 
-def _lead_in_words(best: Trial, lead: Lead) -> str:
+def _lead_in_words(best: Trial, lead: Lead, unit: str) -> str:
     rival = lead.rival.name + (", which is in use," if lead.rival.in_use else "")
     if lead.size == 0:
         return f"{best.name} and {rival} are tied."
     start = f"The lead of {best.name} over {rival} is {lead.size:.2g}"
     if not lead.is_testable:
-        return f"{start}. {counted(lead.meters, 'meter')} cannot tell that from noise."
+        return f"{start}. {counted(lead.meters, unit)} cannot tell that from noise."
     verdict = "more than noise" if lead.beyond_noise else "within noise, so no reason to change"
-    return f"{start} (95% interval {lead.low:.2g} to {lead.high:.2g}, {lead.meters} meters): {verdict}."
+    return f"{start} (95% interval {lead.low:.2g} to {lead.high:.2g}, {lead.meters} {unit}s): {verdict}."
 
 
 def _as_toml(trial: Trial) -> Iterator[str]:
@@ -77,10 +79,11 @@ def _charts(trial: Trial, rankings: list[Ranking]) -> Iterator[tuple[str, str]]:
     """For each criterion, the trial's score meter by meter, beside that of the best other trial."""
     for ranking in rankings:
         column = ranking.criterion.charted
-        scores = trial.by_meter.set_index("meter_id")[column].dropna().sort_values()
+        scores = ranking.criterion.rows(trial)[column].dropna().sort_values()
         lines = [Line(trial.name, scores)]
         for rival in [other for other in ranking.trials if other is not trial][:1]:
-            rival_scores = rival.by_meter.set_index("meter_id")[column].reindex(scores.index)
+            rival_scores = ranking.criterion.rows(rival)[column].reindex(scores.index)
             lines.append(Line(rival.name, rival_scores, _RIVAL_COLOUR))
         if len(scores):
-            yield column, line_chart(f"{ranking.criterion.title}, by meter", scores.index, lines, column)
+            title = f"{ranking.criterion.title}, by {ranking.criterion.unit}"
+            yield column, line_chart(title, scores.index, lines, column)

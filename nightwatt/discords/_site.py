@@ -5,7 +5,7 @@ import pandas as pd
 
 from nightwatt.core import counted
 
-_SITE_WIDE_SHARE, _SITE_WIDE_SHARE_WITH_ALDI = 0.3, 0.15
+SITE_WIDE_SHARE, _SITE_WIDE_SHARE_WITH_ALDI = 0.3, 0.15
 """Of the other meters, that must be odd too. ALDI and ALDI++ flag too many days to decide alone."""
 _MIN_OTHER_METERS = 2
 """One other meter may be odd by coincidence, so it takes this many to speak of the site."""
@@ -25,7 +25,7 @@ def with_site_context(days: pd.DataFrame) -> pd.DataFrame:
     A day that is unusual only as part of a lasting pattern is not ``odd``, and gets no scope.
     """
     others, odd_others = days["judged_meters"] - 1, days["odd_meters"] - 1
-    needed_share = np.where(days["aldi"] | days["aldi_plus"], _SITE_WIDE_SHARE_WITH_ALDI, _SITE_WIDE_SHARE)
+    needed_share = np.where(days["aldi"] | days["aldi_plus"], _SITE_WIDE_SHARE_WITH_ALDI, SITE_WIDE_SHARE)
     compared = (days["label"] == "unusual") & days["odd"] & (others >= _MIN_OTHER_METERS)
     site_wide = compared & (odd_others >= np.maximum(needed_share * others, _MIN_OTHER_METERS))
     reason = days["reason"].to_numpy(object).copy()

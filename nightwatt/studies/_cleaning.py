@@ -1,8 +1,6 @@
 """The study of Quintana et al. (2022): one model, one split and one set of test rows for every cleaning."""
 
-import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -13,15 +11,8 @@ import pandas as pd
 
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import Meter
-from nightwatt.discords import (
-    DEVIATIONS,
-    aldi_plus,
-    daily_matrix_profile,
-    largest_deviation,
-    meter_days,
-    site_discords,
-)
 from nightwatt.forecast import errors_by_meter, fit_and_predict, sampled_hours
+from nightwatt.studies._labellers import Verdicts, judged_days, verdicts
 from nightwatt.studies._trials import Criterion, Study, Trial, median_of
 
 _MIN_TRAINING_ROWS = 24 * 7
@@ -30,14 +21,6 @@ _HABIT_DAYS = 90
 """Days before the split that are screened with the test days, to show the meter's habits."""
 USER = "user"
 """The cleaning that follows the user's own labels."""
-
-
-@contextmanager
-def _timed(seconds: dict[str, float], *methods: str) -> Iterator[None]:
-    start = time.thread_time()
-    yield
-    for method in methods:
-        seconds[method] = seconds.get(method, 0) + time.thread_time() - start
 
 
 def _years(meter: Meter, first: date, last: date) -> Iterator[Meter]:
@@ -53,52 +36,27 @@ def study_meter(
     """Each method's view of the meter's training days, and its sampled hours. Cleaning sees no test day."""
     if meter.timeline.first >= split:
         return pd.DataFrame(), pd.DataFrame()
-    frames = []
-    for year in _years(meter, meter.timeline.first, split - timedelta(1)):
-        with _timed(seconds, "aldi", "aldi_plus", "nightwatt"):
-            profile = daily_matrix_profile(year.days)
-        with _timed(seconds, "nightwatt"):
-            labels = meter_days(year, profile)
-        with _timed(seconds, "2sd"):
-            deviation = largest_deviation(year)
-        frames.append(labels.assign(deviation=deviation)[~np.isnan(year.days).all(axis=1)])
-    days = pd.concat(frames)[["meter_id", "date", "matrix_profile", "score", "label", "deviation"]]
+    training_years = _years(meter, meter.timeline.first, split - timedelta(1))
+    days = pd.concat(judged_days(year, seconds) for year in training_years)
+    days = days[["meter_id", "date", "matrix_profile", "score", "label", "deviation", "site_id", "fuel"]]
     faulty = set()
     for year in _years(meter, split - timedelta(_HABIT_DAYS), meter.timeline.last):
         faulty |= set(np.array(year.timeline.dates)[year.faults.days])
     hours = sampled_hours(meter, split, n_meters)
     hours = hours.assign(sound=~hours["date"].isin(faulty))
-    return days.assign(site_id=meter.site_id, fuel=meter.fuel), hours
+    return days, hours
 
 
-def with_site_tests(days: pd.DataFrame, p_value: float, seconds: dict[str, float]) -> pd.DataFrame:
-    frames = []
-    for _, rows in days.groupby(["site_id", "fuel"]):
-        with _timed(seconds, "aldi", "aldi_plus"):
-            tests = site_discords(
-                rows.pivot(index="date", columns="meter_id", values="matrix_profile"), p_value
-            )
-        # The site's tests include the mixture, which only ALDI++ needs. It is timed alone to credit ALDI.
-        mixture: dict[str, float] = {}
-        with _timed(mixture, "aldi_plus"):
-            aldi_plus(tests["ks_d"].to_numpy())
-        seconds["aldi"] -= mixture["aldi_plus"]
-        frames.append(rows.join(tests, on="date"))
-    return pd.concat(frames, ignore_index=True)
-
-
-def _verdicts(days: pd.DataFrame, cleaning: str) -> tuple[pd.Series, pd.Series]:
+def _dropped(days: pd.DataFrame, cleaning: str) -> Verdicts:
     """Which days a cleaning drops, and the score behind that."""
     if cleaning == "none":
-        return pd.Series(False, days.index), pd.Series(0, days.index)
+        return Verdicts(pd.Series(False, days.index), pd.Series(0, days.index))
     if cleaning == USER:
-        return days["user"] == 1, days["user"].fillna(0)
-    return {
-        "2sd": (days["deviation"] > DEVIATIONS, days["deviation"]),
-        "aldi": (days["aldi"], -days["ks_p"].fillna(1)),
-        "aldi_plus": (days["aldi_plus"], days["ks_d"].fillna(0)),
-        "nightwatt": (days["label"] == "fault", days["score"]),
-    }[cleaning]
+        return Verdicts(days["user"] == 1, days["user"].fillna(0))
+    if cleaning == "nightwatt":
+        # Unusual days are real load, and stay in the training.
+        return Verdicts(days["label"] == "fault", days["score"])
+    return verdicts(days, cleaning)
 
 
 def cleaning_trial(
@@ -111,7 +69,8 @@ def cleaning_trial(
     """``days`` may have a column ``user``: 1 for a bad day, 0 for a good one and NaN for the others."""
     from sklearn.metrics import roc_auc_score
 
-    drop, score = _verdicts(days, cleaning)
+    cleaned = _dropped(days, cleaning)
+    drop, score = cleaned.flagged, cleaned.score
     train, test = hours[~hours["test"]], hours[hours["test"]]
     dropped = pd.MultiIndex.from_frame(train[["meter_id", "date"]]).isin(
         pd.MultiIndex.from_frame(days.loc[drop, ["meter_id", "date"]])

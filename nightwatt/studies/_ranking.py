@@ -51,7 +51,7 @@ def ranked(trials: list[Trial], criterion: Criterion) -> Ranking:
 
 def _lead(best: Trial, rival: Trial, criterion: Criterion, sign: int) -> Lead:
     """Both trials get the same resampled meters, so that a meter's own difficulty cancels."""
-    ours, theirs = (trial.by_meter.set_index("meter_id") for trial in (best, rival))
+    ours, theirs = (criterion.rows(trial) for trial in (best, rival))
     ours, theirs = ours.align(theirs, join="inner", axis=0)
     samples = np.random.default_rng(0).integers(max(len(ours), 1), size=(_RESAMPLES, len(ours)))
     leads = np.array([criterion.pooled(theirs.iloc[s]) - criterion.pooled(ours.iloc[s]) for s in samples])

@@ -19,6 +19,8 @@ class Trial:
     """What makes the nights run this trial, by dotted name. Empty where no night can run it."""
     in_use: bool = False
     """Whether the workspace has chosen it. It then wins a tie."""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """Further results by name, for a criterion whose unit is not the meter."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class Criterion:
     """The column by meter that shows it."""
     higher_is_better: bool = False
     among: Callable[[Trial], bool] = lambda _: True
+    unit: str = "meter"
+    """What is resampled to tell a lead from noise."""
+    rows: Callable[[Trial], pd.DataFrame] = lambda trial: trial.by_meter.set_index("meter_id")
+    """A trial's rows for ``pooled``, one a unit and indexed by its name."""
 
 
 @dataclass(frozen=True)

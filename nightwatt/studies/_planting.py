@@ -1,15 +1,32 @@
 """Faults of known kind and place, from subtle to gross, planted in real meters."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-KINDS = ("zeros", "stuck", "dead", "drop", "spike", "lump", "factor", "copy", "level", "shape")
+from nightwatt.core import BoolArray, DayMatrix, FloatArray, IntArray, Meter, Timeline
+
+FAULT_KINDS = ("zeros", "stuck", "dead", "drop", "spike", "lump", "factor", "copy", "level", "shape")
 HABIT_KINDS = ("nights on", "no rise", "weekends on", "dip")
 _NIGHT, _DAYTIME = np.r_[0:6, 21:24], np.arange(9, 17)
+_LEAD_DAYS = 14
+"""A meter's first days are left as they are, to show its habits."""
+_FAULT_SLOT_DAYS = 21
+"""A fault starts in the first week of a stretch of this length, and has the stretch to itself."""
+MIN_PLANTED_DAYS = _FAULT_SLOT_DAYS + 1
+Kinds = NDArray[np.object_]
+"""For each day, the kind that is planted on it, or an empty text."""
 
 
-def _plant(kind, kwh, day, random):
+def _sound_days(meter: Meter) -> BoolArray:
+    """Days without a gap or a zero. The others may be faulty already, so they are not planted or scored."""
+    return np.asarray((meter.days > 0).all(axis=1))
+
+
+def plant_fault(kind: str, kwh: FloatArray, day: int, random: np.random.Generator) -> IntArray:
     """Changes ``kwh``, a flat day matrix, and returns the hours that are now wrong."""
     start = 24 * day + (0 if kind in ("copy", "level", "shape") else random.integers(24))
     lengths = {
@@ -48,19 +65,25 @@ def _plant(kind, kwh, day, random):
     return hours
 
 
-def with_faults(meter, random, count=8):
-    """The meter with faults at least two weeks apart, and the kind planted on each day ('' for none)."""
+def with_faults(
+    meter: Meter, random: np.random.Generator, since: date | None = None, count: int = 8
+) -> tuple[Meter, Kinds]:
+    """The meter with up to ``count`` faults, which start two weeks or more apart, from ``since`` on."""
     kwh = meter.days.ravel().copy()
     truth = np.full(meter.timeline.n_days, "", dtype=object)
-    sound = (meter.days > 0).all(axis=1)
-    for first in random.permutation(np.arange(14, len(truth) - 21, 21))[:count]:
-        day, kind = first + random.integers(7), random.choice(KINDS)
+    sound = _sound_days(meter)
+    earliest = max(_LEAD_DAYS, (since - meter.timeline.first).days if since else 0)
+    slots = np.arange(earliest, len(truth) - _FAULT_SLOT_DAYS, _FAULT_SLOT_DAYS)
+    for first in random.permutation(slots)[:count]:
+        day, kind = first + random.integers(7), random.choice(FAULT_KINDS)
         if sound[day - 1 : day + 8].all():
-            truth[_plant(kind, kwh, day, random) // 24] = kind
+            truth[plant_fault(kind, kwh, day, random) // 24] = kind
     return replace(meter, kwh=meter.timeline.to_hours(kwh)), truth
 
 
-def _break_habit(kind, kwh, timeline, first, random):
+def _break_habit(
+    kind: str, kwh: DayMatrix, timeline: Timeline, first: int, random: np.random.Generator
+) -> IntArray:
     """Changes ``kwh``, a day matrix, from the day ``first`` on, and returns the days that are now wrong."""
     lengths = {"nights on": [14, 28, 56], "no rise": [1, 3, 7, 28], "weekends on": [7, 21, 56]}
     if kind == "dip":
@@ -89,11 +112,19 @@ def _break_habit(kind, kwh, timeline, first, random):
     return days
 
 
-def with_broken_habit(meter, kind, random):
+def with_broken_habit(meter: Meter, kind: str, random: np.random.Generator) -> tuple[Meter, Kinds]:
     """The meter with one of ``HABIT_KINDS`` for up to eight weeks, and the kind planted on each day."""
     kwh, truth = meter.days.copy(), np.full(meter.timeline.n_days, "", dtype=object)
-    sound = (meter.days > 0).all(axis=1)
+    sound = _sound_days(meter)
     starts = [day for day in range(70, len(truth) - 70) if sound[day - 7 : day + 56].all()]
     if starts:
         truth[_break_habit(kind, kwh, meter.timeline, random.choice(starts), random)] = kind
     return replace(meter, kwh=meter.timeline.to_hours(kwh.ravel())), truth
+
+
+def planted_truth(original: Meter, changed: Meter, kinds: Kinds) -> pd.DataFrame:
+    """By ``meter_id`` and ``date``: the kind ``planted``, and ``bad`` as 1, 0, or NaN if unknown."""
+    planted = kinds != ""
+    known = planted | (_sound_days(original) & ~np.isnan(changed.days).any(axis=1))
+    columns = {"date": original.timeline.dates, "planted": kinds, "bad": np.where(known, planted, np.nan)}
+    return pd.DataFrame({"meter_id": original.meter_id, **columns})
