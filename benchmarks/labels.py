@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets
 from benchmarks.markdown import header, row
+from nightwatt.core import mean, median, shifted
 from nightwatt.discords import daily_matrix_profile, meter_days
 from nightwatt.studies import (
     FAULT_KINDS,
@@ -22,6 +23,7 @@ from nightwatt.studies import (
     SITE_DAY_SIZES,
     detection,
     judged_days,
+    log_load,
     plan_site_days,
     planted_names,
     planted_truth,
@@ -88,6 +90,17 @@ def site_day_scores(name, meters):
         row(name, method, int(scored.bad.sum()), *measures(scored), *by_case)
 
 
+def like_day_median_distance(meter):
+    """The rival for lasting habits, in which the nearest like day is as wrong as the day itself.
+
+    A day's RMS distance in log load from the median of the same weekday within eight weeks.
+    """
+    load = log_load(meter)
+    usual = median(np.stack([shifted(load, 7 * weeks) for weeks in range(-8, 9) if weeks], axis=-1))
+    distance = np.sqrt(mean((load - usual) ** 2))
+    return pd.Series(np.nan_to_num(distance / max(float(median(distance)), 1e-9)), meter.timeline.dates)
+
+
 def habit_scores(name, meters):
     """Each kind is planted in a copy of its own, and scored against the other days of those meters."""
     random = np.random.default_rng(0)
@@ -96,10 +109,12 @@ def habit_scores(name, meters):
         for original in meters:
             meter, kinds = with_broken_habit(original, kind, random)
             if (kinds != "").any():
-                frames.append(own_days(meter).merge(planted_truth(original, meter, kinds)))
+                days = own_days(meter).merge(planted_truth(original, meter, kinds))
+                frames.append(days.assign(from_median=days.date.map(like_day_median_distance(meter))))
         days = pd.concat(frames, ignore_index=True)
-        for method in ("nightwatt", "like_day"):
-            row(name, kind, method, int(days.bad.sum()), *measures(scored_days(days, method)))
+        rivals = days, days.assign(like_day_distance=days.from_median)
+        rival_cells = (roc_auc_of(scored_days(rival, "like_day"), kind) for rival in rivals)
+        row(name, kind, int(days.bad.sum()), *measures(scored_days(days, "nightwatt")), *rival_cells)
 
 
 def steadiness(meters):
@@ -157,7 +172,7 @@ def main():
     tables = {
         "faults": (fault_scores, ("Method", *_MEASURES, *FAULT_KINDS)),
         "site-days": (site_day_scores, ("Method", "Days", *_MEASURES, *SITE_DAY_KINDS)),
-        "habits": (habit_scores, ("Kind", "Method", "Days", *_MEASURES)),
+        "habits": (habit_scores, ("Kind", "Days", *_MEASURES, "Nearest like day", "Median like day")),
     }
     for part, (scores, columns) in tables.items():
         if part in parts:

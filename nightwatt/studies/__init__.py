@@ -4,6 +4,7 @@ from nightwatt.studies._cleaning import USER, cleaning_study, cleaning_trial, st
 from nightwatt.studies._detection import detection, scored_days, scored_site_days, with_site_steps
 from nightwatt.studies._labellers import LABELLERS, judged_days, with_site_tests
 from nightwatt.studies._labels import Truth, labels_study
+from nightwatt.studies._like_day_rule import log_load
 from nightwatt.studies._planting import (
     FAULT_KINDS,
     HABIT_KINDS,

@@ -6,6 +6,7 @@ import pandas as pd
 from nightwatt.core import FloatArray
 from nightwatt.discords import SITE_WIDE_SHARE, site_shares, with_site_context
 from nightwatt.studies._labellers import verdicts, with_site_tests
+from nightwatt.studies._like_day_rule import LIKE_DAY_SITE_LIMIT
 
 MIN_SITE_METERS = 3
 """The fewest with which the nights call a day site-wide."""
@@ -29,8 +30,8 @@ def scored_site_days(days: pd.DataFrame, method: str) -> pd.DataFrame:
     """As ``scored_days``, with a row for each site, fuel and date. ``planted`` names the bad dates.
 
     The score is the median meter's. A date is flagged where the nights call it site-wide or find a fault in
-    30% of the meters, and for another method where it flags that many. Holidays are left out, since they are
-    rightly unusual to a method without a calendar.
+    30% of the meters. The like-day rules have a limit for the score, and the others must flag 30%. Holidays
+    are left out, since they are rightly unusual to a method without a calendar.
     """
     judged, ours = verdicts(days, method), method == "nightwatt"
     meters = days.assign(
@@ -51,6 +52,8 @@ def scored_site_days(days: pd.DataFrame, method: str) -> pd.DataFrame:
         .reset_index()
     )
     flagged = sites["site_wide"] | (sites["flagged_share"] >= SITE_WIDE_SHARE)
+    if method.startswith("like_day"):
+        flagged = sites["score"] > LIKE_DAY_SITE_LIMIT
     sites = sites.assign(flagged=flagged, bad=(sites["planted"] != "").astype(float))
     return sites[sites["meters"] >= MIN_SITE_METERS]
 

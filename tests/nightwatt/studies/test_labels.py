@@ -89,6 +89,13 @@ def test_a_holiday_is_no_false_alarm():
     assert len(scored) == 139 and scored.flagged.eq(scored.bad == 1).all()
 
 
+def test_the_like_day_rule_flags_a_site_by_its_median_meter():
+    days = site("a", 3, False)
+    days["like_day_distance"] = np.where(days.meter_id == "a0", 50, 1 + 0.5 * days.odd)
+    scored = scored_site_days(days, "like_day")
+    assert scored.flagged.eq(scored.bad == 1).all()
+
+
 def test_what_cannot_be_scored_is_named():
     days = site("a", 2, False)
     study = labels_study({"user": days.assign(bad=0.0), "faults": days, "site_days": days})
