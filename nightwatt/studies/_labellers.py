@@ -62,7 +62,7 @@ def judged_days(
         site_id=meter.site_id,
         fuel=meter.fuel,
     )
-    return days[~np.isnan(meter.days).all(axis=1)]
+    return days.iloc[np.flatnonzero(~np.isnan(meter.days).all(axis=1))]
 
 
 def with_site_tests(days: pd.DataFrame, p_value: float, seconds: dict[str, float]) -> pd.DataFrame:

@@ -60,7 +60,11 @@ def plant_fault(kind: str, kwh: FloatArray, day: int, random: np.random.Generato
             return hours[:0]
         kwh[hours] = moved
     else:
-        factors = {"drop": [0.01, 0.1, 0.3], "spike": [2, 3, 10], "factor": [0.001, 0.1, 10, 1000]}
+        factors: dict[str, list[float]] = {
+            "drop": [0.01, 0.1, 0.3],
+            "spike": [2, 3, 10],
+            "factor": [0.001, 0.1, 10, 1000],
+        }
         kwh[hours] *= random.choice(factors.get(kind, [0.5, 0.7, 1.3, 1.5, 2]))
     return hours
 
