@@ -6,6 +6,7 @@ from flows._declare import nightwatt_flow
 from flows.stages.ingest import ingest_files
 from flows.studies.cleaning import study_cleanings
 from flows.studies.forecast import study_forecasts
+from flows.studies.labels import study_labels
 from flows.studies.savings import study_savings
 from nightwatt import Cleaning, StudyName
 from tasks.compare import log_study
@@ -18,6 +19,7 @@ _STUDIES = {
     "cleaning": study_cleanings,
     "savings": study_savings,
     "forecast": study_forecasts,
+    "labels": study_labels,
 }
 
 
