@@ -5,7 +5,7 @@ that is a regression on degree days. The constants were set on Cambridge's meter
 """
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 from functools import partial
 from itertools import product
 
@@ -32,8 +32,6 @@ _CARRY_OVERS = (0.0, 0.3, 0.6)
 """The share of the temperature that a building feels which comes from earlier days."""
 _OFF_DAY_SHARES = (1.0, 0.75, 0.5, 0.25, 0.0)
 """The slopes on a day off, as a share of those on a working day."""
-_SHARE_STEPS = np.linspace(-0.2, 0.2, 9)
-"""Tried around the chosen share. One that is a little off lifts or sinks the base load of days off."""
 _NEAR_BEST = 1.02
 """The model with the fewest parameters is taken among those within this factor of the least squared error."""
 _EXACT_CVRMSE = 1e-6
@@ -160,10 +158,6 @@ def fit_change_points(meter: Meter, periods: Periods) -> ChangePointModel:
     sizes = 2 * SLOPES_BY_SHAPE + np.array([[each.n_parameters] for each in responses])
     choice, shape = _simplest_good(held_out_kwh, sizes, fitted)
     response = responses[choice]
-    if response.off_day_share != 1:
-        shares = np.clip(response.off_day_share + _SHARE_STEPS, 0, 1).tolist()
-        near = (replace(response, off_day_share=share) for share in shares)
-        response = min(near, key=lambda each: _squared_error(sample(each), shape, fit))
     coefficients = fit(sample(response))[shape]
 
     day_type_kwh = np.pad(coefficients[:n_base], (0, day_types.shape[1] - n_base))
@@ -228,11 +222,6 @@ def _held_out(sample: Sample, folds: IntArray, fit: Callable[[Sample], FloatArra
     for held in (folds == number for number in np.unique(folds)):
         kwh[:, held] = fit(sample.take(~held)) @ terms[held].T
     return kwh
-
-
-def _squared_error(sample: Sample, shape: int, fit: Callable[[Sample], FloatArray]) -> float:
-    fitted_kwh = np.hstack([sample.base, sample.degrees]) @ fit(sample)[shape]
-    return float(sample.days @ (fitted_kwh - sample.kwh) ** 2)
 
 
 def _simplest_good(held_out_kwh: FloatArray, sizes: IntArray, periods: Periods) -> tuple[int, int]:

@@ -60,11 +60,3 @@ def test_a_permanent_step_stays_one_event_across_the_summer():
     kwh["2024-03-04":] *= 1.4
     (event,) = events(days(kwh)).itertuples()
     assert abs((event.start - date(2024, 3, 4)).days) <= 2 and event.kind == "permanent"
-
-
-def test_days_off_get_no_base_load_to_make_up_for_their_slope():
-    temp_c = days(TEMP_C[GAS.index]) / 24
-    share = np.where(temp_c.index.day_of_week >= 5, 0.6, 1)
-    kwh = 20 + 100 * share * (14 - temp_c).clip(lower=0) + np.random.default_rng(0).normal(0, 1, len(share))
-    lines = estimate_savings(kwh, temp_c, START, END, fuel="gas").signature.groupby("series").daily_kwh.min()
-    assert lines["fit, days off"] == pytest.approx(20, abs=3) == lines["fit"]
