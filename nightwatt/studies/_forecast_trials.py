@@ -81,7 +81,7 @@ def _scores(errors: pd.DataFrame) -> tuple[dict[str, float], pd.DataFrame]:
     """The metrics, and the rows by meter. ``cvrmse`` and ``coverage`` are means over the horizons."""
     by_horizon = errors.pivot(index="meter_id", columns="horizon", values=["cvrmse", "coverage"])
     overall = errors.groupby("meter_id")[["cvrmse", "coverage"]].mean()
-    names = [f"{name}_day_{horizon}" for name, horizon in by_horizon.columns.to_list()]
+    names = ["{}_day_{}".format(*column) for column in by_horizon.columns]
     by_meter = overall.join(by_horizon.set_axis(names, axis=1))
     metrics = {
         str(name): float(values.mean() if str(name).startswith("coverage") else values.dropna().median())
