@@ -11,10 +11,9 @@ import pandas as pd
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import DayMatrix, Meter, Timeline, mean
 from nightwatt.forecast._features import MIN_KNOWN_HOURS, WINDOW_DAYS, Features, build_features
-from nightwatt.forecast._training import ForecastModel, band_unit
+from nightwatt.forecast._regression import HISTORY_DAYS, regression_forecast
+from nightwatt.forecast._training import ForecastModel, band_unit, blended
 
-HISTORY_DAYS = 365
-"""The readings that faults are judged by: every season once."""
 _RECENT_WEATHER_DAYS = 3
 """The mean of this many days stands in for a missing weather forecast."""
 _UNCALIBRATED_BAND = [-1.6, 1.6]
@@ -71,6 +70,14 @@ class Night:
         horizon = np.arange(1, self.days + 1) + self.today - self.issue
         return build_features(self.kwh, temp_c, self.timeline, np.full(self.days, self.issue), horizon)
 
+    @cached_property
+    def regression(self) -> DayMatrix:
+        """What the meter's own regression adds to the reference, in meter sizes."""
+        temp_c, _ = _with_recent_weather(self.temp_c, self.today, self.days)
+        issue, horizon = np.full(self.days, self.today), np.arange(1, self.days + 1)
+        kwh = regression_forecast(self.kwh, temp_c, self.timeline, issue, horizon)
+        return (kwh - self.features.reference_kwh) / self.features.scale_kwh[:, None]
+
     @property
     def ready(self) -> bool:
         """Whether the meter has had enough good days of late for a model."""
@@ -114,8 +121,11 @@ def forecast_nights(nights: Sequence[Night], model: ForecastModel | None) -> lis
     """The forecast of each night, from one call of the model. The nights forecast equally many days."""
     corrections = {}
     if model and model.beats_naive and (ready := [night for night in nights if night.ready]):
-        values = np.stack([night.features.values for night in ready])
-        corrections = dict(zip(ready, model.correction(values), strict=True))
+        correction = model.tree_correction(np.stack([night.features.values for night in ready]))
+        if model.regression_weight:
+            regression = np.stack([night.regression for night in ready])
+            correction = blended(correction, regression, model.regression_weight)
+        corrections = dict(zip(ready, correction, strict=True))
     return [_corrected(night, model, corrections.get(night)) for night in nights]
 
 

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from nightwatt._errors import NotEnoughDataError
-from nightwatt.core import BoolArray, DayMatrix, FloatArray, Meter, predict_trees, train_trees
+from nightwatt.core import BoolArray, DayMatrix, FloatArray, IntArray, Meter, predict_trees, train_trees
 from nightwatt.forecast._features import MIN_SCALE_KWH, build_features
+from nightwatt.forecast._regression import regression_forecast
 
 if TYPE_CHECKING:
     from lightgbm import Booster
@@ -42,6 +43,8 @@ _MIN_BAND_ROWS = 24 * 10
 """A horizon with fewer held-out hours takes the band of all horizons together."""
 _MIN_BAND_UNIT = 0.005
 """Of the meter's size. It keeps a very steady meter's band from closing."""
+_REGRESSION_WEIGHT = 0.6
+"""The share of each meter's own regression in the forecast. The trees have the rest."""
 _PARAMS = {
     "objective": "huber",
     "alpha": 0.3,
@@ -52,7 +55,17 @@ _PARAMS = {
     "max_bin": 63,
     "rounds": 100,
 }
-_BOOKKEEPING = ["meter_id", "age", "horizon", "target", "last_week", "spread", "level", "dropped"]
+_BOOKKEEPING = [
+    "meter_id",
+    "age",
+    "horizon",
+    "target",
+    "last_week",
+    "regression",
+    "spread",
+    "level",
+    "dropped",
+]
 """The columns of training rows that are no features. Those are ``x0``, ``x1`` and so on."""
 
 
@@ -69,6 +82,8 @@ class ForecastModel:
     """By horizon, the 10% and 90% points of held-out errors, in units of a meter's recent spread."""
     fallback_band: list[list[float]]
     metrics: dict[str, float]
+    regression_weight: float = 0.0
+    """A stored model that does not state it forecasts by its trees alone."""
 
     @property
     def beats_naive(self) -> bool:
@@ -80,7 +95,7 @@ class ForecastModel:
 
         return Booster(model_str=self.trees)
 
-    def correction(self, features: FloatArray) -> FloatArray:
+    def tree_correction(self, features: FloatArray) -> FloatArray:
         """What to add to the reference, in meter sizes. The features lie along the last axis."""
         rows = features.reshape(-1, features.shape[-1])
         return predict_trees(self.booster, rows).reshape(features.shape[:-1])
@@ -96,6 +111,16 @@ class ForecastModel:
 def band_unit(spread: FloatArray) -> FloatArray:
     """What a band is measured in. Like ``spread``, it is a fraction of the meter's size."""
     return spread + _MIN_BAND_UNIT
+
+
+def blended(trees: FloatArray, regression: FloatArray, weight: float) -> FloatArray:
+    """The two corrections as one. Where the regression has none, the trees' stands."""
+    limited = np.clip(regression, -_TARGET_LIMIT, _TARGET_LIMIT)
+    return np.where(np.isnan(regression), trees, trees + weight * (limited - trees))
+
+
+def _calibrating(age: IntArray) -> BoolArray:
+    return np.asarray(age // 7 % _CALIBRATION_EVERY_WEEKS == _CALIBRATION_WEEK)
 
 
 def training_rows(
@@ -117,15 +142,23 @@ def training_rows(
     horizon = np.where(day_ahead, 1, random.integers(1, days + 1, len(targets)))
     # One more day tells the last target whether a holiday follows it.
     padded = timeline.between(timeline.first, timeline.last + timedelta(1))
-    features = build_features(trusted_kwh, timeline.to_days(meter.temp_c), padded, targets - horizon, horizon)
+    temp_c, issue = timeline.to_days(meter.temp_c), targets - horizon
+    features = build_features(trusted_kwh, temp_c, padded, issue, horizon)
     scale = features.scale_kwh[:, None]
     held = (last - targets < HELD_OUT_DAYS)[:, None]
+    # The trees do not learn from the regression, so only the days that test the two together need it.
+    tested = held[:, 0] | _calibrating(last - targets)
+    regression_kwh = np.full((len(targets), 24), np.nan)
+    regression_kwh[tested] = regression_forecast(
+        trusted_kwh, temp_c, timeline, issue[tested], horizon[tested]
+    )
     actual = np.where(held, trusted_kwh[targets], meter.days[targets])
     columns: dict[str, Any] = {
         "age": (last - targets)[:, None],
         "horizon": horizon[:, None],
         "target": (actual - features.reference_kwh) / scale,
         "last_week": (features.last_week_kwh - features.reference_kwh) / scale,
+        "regression": (regression_kwh - features.reference_kwh) / scale,
         "spread": features.spread_kwh / scale,
         "level": np.abs(actual) / scale,
         "dropped": drop[targets, None],
@@ -153,12 +186,14 @@ def train_model(rows: pd.DataFrame, days: int, settings: Mapping[str, float] | N
         return train_trees(features[chosen], clipped, rounds, **params)
 
     clean = ~rows["dropped"].to_numpy(bool)
-    calibrating = rows["age"].to_numpy() // 7 % _CALIBRATION_EVERY_WEEKS == _CALIBRATION_WEEK
-    aside = held | (clean & calibrating)
+    aside = held | (clean & _calibrating(rows["age"].to_numpy()))
     test = rows.loc[aside, _BOOKKEEPING]
     with ThreadPoolExecutor(2) as pool:
         trial, final = pool.map(fit, (~aside, clean))
-    test = test.assign(error=test["target"] - predict_trees(trial, features[aside]))
+    by_trees = predict_trees(trial, features[aside])
+    test = test.assign(
+        error=test["target"] - blended(by_trees, test["regression"].to_numpy(), _REGRESSION_WEIGHT)
+    )
     compared = test[test["last_week"].notna() & (test["age"] < HELD_OUT_DAYS)]
     metrics = {
         "cvrmse": _median_cvrmse(compared, compared["error"]),
@@ -166,8 +201,8 @@ def train_model(rows: pd.DataFrame, days: int, settings: Mapping[str, float] | N
         "training_rows": float(clean.sum()),
         "held_out_rows": float(len(compared)),
     }
-    trees = final.model_to_string()
-    return ForecastModel(trees, days, _band(test, "error", days), _band(test, "target", days), metrics)
+    band, fallback_band = _band(test, "error", days), _band(test, "target", days)
+    return ForecastModel(final.model_to_string(), days, band, fallback_band, metrics, _REGRESSION_WEIGHT)
 
 
 def _median_cvrmse(rows: pd.DataFrame, error: pd.Series) -> float:

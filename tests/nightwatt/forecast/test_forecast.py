@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -9,8 +10,8 @@ from nightwatt._errors import InputError, NotEnoughDataError
 from nightwatt.core import meter_from_series
 from nightwatt.forecast import forecast_next_days, predict_registered
 from nightwatt.forecast._frames import forecast_with
-from nightwatt.forecast._next_days import issue_forecast
-from nightwatt.forecast._training import train_model, training_rows
+from nightwatt.forecast._next_days import Night, issue_forecast
+from nightwatt.forecast._training import ForecastModel, train_model, training_rows
 from tests.portfolio import REGION, ZONE, between, building, buildings
 
 FIRST, AS_OF, LAST = date(2023, 5, 1), date(2023, 10, 24), date(2023, 11, 5)
@@ -47,6 +48,18 @@ def test_readings_after_the_as_of_day_change_nothing(model):
     kwh, temp_c = building(FIRST, LAST)
     changed = kwh.mask(between(kwh, AS_OF + timedelta(1), LAST), 7)
     pd.testing.assert_frame_equal(issue(kwh, temp_c, model), issue(changed, temp_c, model), check_exact=True)
+
+
+def test_a_model_stored_without_a_regression_forecasts_by_its_trees_alone(model):
+    kwh, temp_c = building(FIRST, LAST)
+    stored = json.loads(model.to_json())
+    del stored["regression_weight"]
+    features = Night.of(meter_from_series(kwh, temp_c, holidays=REGION), AS_OF, 1).features
+    by_trees = features.reference_kwh[0] + features.scale_kwh * model.booster.predict(features.values[0])
+    np.testing.assert_allclose(
+        issue(kwh, temp_c, ForecastModel.from_json(json.dumps(stored)), 1).kwh, by_trees
+    )
+    assert not np.allclose(issue(kwh, temp_c, model, 1).kwh, by_trees)
 
 
 @pytest.mark.parametrize("factor", [0, 1000])

@@ -1,0 +1,207 @@
+"""Each meter's own ridge regression for each hour of the day, fitted afresh on its last year.
+
+The trees learn what meters have in common. This learns what is peculiar to one: how long its surprises last,
+how its weekdays differ, and how it answers the weather. Its constants are empirical, and scored by
+``benchmarks.forecast``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nightwatt.core import DayMatrix, FloatArray, IntArray, Timeline, mean, shifted
+from nightwatt.forecast._features import MIN_SCALE_KWH
+
+HISTORY_DAYS = 365
+"""The readings that a night learns from and judges faults by: every season once."""
+
+_MAX_HORIZON = 3
+"""Each day ahead needs a fit of its own. This bounds a night's cost, and the trees forecast later days."""
+_MIN_DAYS = 28
+"""With fewer days to learn from, there is no forecast."""
+_REFIT_DAYS = 56
+"""Of many issue days, those within this span share the fit of the earliest."""
+_FAST, _USUAL, _SLOW, _SEASONAL = 1, 3, 15, 60
+"""Half-lives of the mean profiles, in like days."""
+_WEEKDAY, _WEEKDAY_HABIT = 2, 12
+"""In weeks: the half-lives of a weekday's own profile, and of how it differs from its like days."""
+_HABIT_WEIGHT = 0.6
+"""The share of that difference which is expected before anything is fitted."""
+_SIZE_HALF_LIVES = (14, 120)
+"""In days. The longer one keeps a load that is off for the season from being measured against nothing."""
+_HOLIDAY = 7
+"""Holidays count as an eighth weekday."""
+_BALANCE_C, _HOT_C, _TEMP_UNIT_C, _TEMP_HALF_LIFE_H = 14, 20, 30, 3
+"""The load may bend at two temperatures, and follows them with a lag. The unit weighs like a meter's size."""
+_OFF_DAY_SHARE = 0.3
+"""About two days in seven. It centres the terms by which days off differ."""
+_PENALTY = 2
+"""The ridge penalty, in mean squared misses."""
+_WILD_DAY_RATIO = 3
+"""A day that misses by more than this many times the mean miss counts as if it missed by that."""
+_HOURS_APART = np.abs(np.arange(24)[:, None] - np.arange(24))
+_NEIGHBOURS = np.exp(-_HOURS_APART) / np.exp(-_HOURS_APART).sum(axis=1, keepdims=True)
+"""How much each hour's fit learns from the other hours."""
+
+
+def regression_forecast(
+    kwh: DayMatrix, temp_c: DayMatrix, timeline: Timeline, issue: IntArray, horizon: IntArray
+) -> DayMatrix:
+    """A day for each pair of issue day and horizon, from ``kwh`` up to that issue day; NaN without a fit.
+
+    The year's end is neither learnt from nor forecast: a meter's year holds too few such days.
+    """
+    forecast = np.full((len(issue), 24), np.nan)
+    wanted = (horizon <= _MAX_HORIZON) & ~timeline.year_end[issue + horizon]
+    if not wanted.any():
+        return forecast
+    first, known = max(issue.min() + 1 - HISTORY_DAYS, 0), issue.max() + 1
+    days = slice(first, (issue + horizon).max() + 1)
+    load = np.pad(kwh[first:known], ((0, days.stop - known), (0, 0)), constant_values=np.nan)
+    load[timeline.year_end[days]] = np.nan
+    weekday = np.where(timeline.holiday, _HOLIDAY, timeline.day_in_week)
+    history = _History(load, temp_c[days], timeline.off_day[days].astype(int), weekday[days])
+    span = (issue.max() - issue) // _REFIT_DAYS
+    for ahead in np.unique(horizon[wanted]).tolist():
+        design = history.design(ahead)
+        chosen = wanted & (horizon == ahead)
+        for shared in np.unique(span[chosen]):
+            pairs = chosen & (span == shared)
+            forecast[pairs] = design.forecast(int(issue[pairs].min() - first), issue[pairs] + ahead - first)
+    return forecast
+
+
+def _running_mean(values: FloatArray, kind: IntArray, half_life: float) -> FloatArray:
+    """For each day, the fading mean of the days of its kind up to it, passing over unknown hours."""
+    means = np.empty(values.shape)
+    for one_kind in np.unique(kind):
+        days = np.flatnonzero(kind == one_kind)
+        of_kind = values[days]
+        known = ~np.isnan(of_kind)
+        # Counted from the middle day, the weights of three years stay within floating point.
+        weights = np.exp2((np.arange(len(days)) - len(days) / 2) / half_life)[:, None] * known
+        total = weights.cumsum(axis=0)
+        weighted = (weights * np.where(known, of_kind, 0)).cumsum(axis=0)
+        means[days] = weighted / np.where(total > 0, total, np.nan)
+    return means
+
+
+def _latest(kind: IntArray, ahead: int) -> IntArray:
+    """For each day, the latest day of its kind that is at least ``ahead`` days before it, or -1."""
+    days = np.arange(len(kind))
+    latest = np.maximum.accumulate(np.where(kind[:, None] == np.arange(kind.max() + 1), days[:, None], -1))
+    return np.where(days >= ahead, latest[np.maximum(days - ahead, 0), kind], -1)
+
+
+def _on(values: FloatArray, days: IntArray) -> FloatArray:
+    rows = values[days]
+    rows[days < 0] = np.nan
+    return np.asarray(rows)
+
+
+@dataclass(frozen=True)
+class _Design:
+    """One horizon's regression, for every day of the history."""
+
+    terms: FloatArray
+    """Shaped (24, terms, days), in meter sizes."""
+    miss: DayMatrix
+    """What the terms explain: the load less ``expected_kwh``, in meter sizes."""
+    expected_kwh: DayMatrix
+    size_kwh: FloatArray
+
+    def forecast(self, last: int, targets: IntArray) -> DayMatrix:
+        """Fits on the year up to the day ``last``."""
+        year = slice(max(last + 1 - HISTORY_DAYS, 0), last + 1)
+        miss, terms = self.miss[year], self.terms[..., year]
+        known, day_miss = ~np.isnan(miss), np.sqrt(mean(miss**2))
+        if known.sum() < 24 * _MIN_DAYS:
+            return np.full((len(targets), 24), np.nan)
+        wild = _WILD_DAY_RATIO * np.nanmean(day_miss) + MIN_SCALE_KWH
+        root_weights = (known / np.fmax(day_miss / wild, 1)[:, None]).T.astype(np.float32)
+        terms = terms * root_weights[:, None]
+        miss = np.nan_to_num(miss).T.astype(np.float32) * root_weights
+        gram = np.tensordot(_NEIGHBOURS, terms @ terms.transpose(0, 2, 1), 1)
+        moments = np.tensordot(_NEIGHBOURS, terms @ miss[..., None], 1)
+        variance = _NEIGHBOURS @ (miss**2).sum(axis=1) / (_NEIGHBOURS @ (root_weights**2).sum(axis=1))
+        # The last part keeps a meter that never misses from giving a singular matrix.
+        penalty = _PENALTY * variance + 1e-6 * (1 + gram.max(axis=(1, 2)))
+        slopes = np.linalg.solve(gram + penalty[:, None, None] * np.eye(gram.shape[1]), moments)
+        correction = (slopes * self.terms[..., targets]).sum(axis=1).T
+        return np.asarray(self.expected_kwh[targets] + self.size_kwh[targets] * correction)
+
+
+class _History:
+    """What is known at the end of each day. All horizons share it."""
+
+    def __init__(self, kwh: DayMatrix, temp_c: DayMatrix, off: IntArray, weekday: IntArray) -> None:
+        self.kwh, self.off, self.weekday = kwh, off, weekday
+        self.fast, self.usual, self.slow, self.seasonal = (
+            _running_mean(kwh, off, half_life) for half_life in (_FAST, _USUAL, _SLOW, _SEASONAL)
+        )
+        like_day = _latest(off, 1)
+        unusual = kwh - _on(self.usual, like_day)
+        self.weekday_kwh = _running_mean(kwh, weekday, _WEEKDAY)
+        self.habit = np.nan_to_num(_running_mean(unusual, weekday, _WEEKDAY_HABIT))
+        self.surprise = unusual - _HABIT_WEIGHT * np.nan_to_num(_on(self.habit, _latest(weekday, 1)))
+        self.usual_eve = _running_mean(shifted(kwh[:, 23:], 1), off, _USUAL)
+        day_size = mean(np.abs(kwh))[:, None]
+        sizes = [_running_mean(day_size, np.zeros_like(off), half_life) for half_life in _SIZE_HALF_LIVES]
+        self.size_kwh = np.fmax(np.mean(sizes, axis=0), MIN_SCALE_KWH)
+
+        felt_c = pd.Series(temp_c.ravel()).ewm(halflife=_TEMP_HALF_LIFE_H).mean().to_numpy().reshape(-1, 24)
+        felt_c = np.where(np.isnan(temp_c), np.nan, felt_c)
+        beyond_c = (_BALANCE_C - felt_c, felt_c - _BALANCE_C, felt_c - _HOT_C)
+        self.degrees = [np.maximum(degrees, 0) / _TEMP_UNIT_C for degrees in beyond_c]
+        self.usual_degrees = [
+            _running_mean(np.where(np.isnan(kwh), np.nan, degrees), off, _USUAL) for degrees in self.degrees
+        ]
+        self.degree_surprises = [
+            degrees - _on(usual, like_day)
+            for degrees, usual in zip(self.degrees, self.usual_degrees, strict=True)
+        ]
+
+    def design(self, ahead: int) -> _Design:
+        issue = np.arange(len(self.kwh)) - ahead
+        like_day, same_weekday = _latest(self.off, ahead), _latest(self.weekday, ahead)
+        size_kwh, usual, slow = _on(self.size_kwh, issue), _on(self.usual, like_day), _on(self.slow, like_day)
+        habit, surprise = np.nan_to_num(_on(self.habit, same_weekday)), _on(self.surprise, issue)
+        expected = usual + _HABIT_WEIGHT * habit
+        beside = np.pad(expected, ((0, 0), (1, 1)), "edge")
+        in_kwh = {
+            "fast": _on(self.fast, like_day) - usual,
+            "slow": slow - usual,
+            "habit": habit,
+            "day_surprise": mean(surprise)[:, None],
+            "evening_surprise": mean(surprise[:, 18:])[:, None],
+            "latest_like_day": _on(self.kwh, like_day) - usual,
+            "seasonal": _on(self.seasonal, like_day) - slow,
+            "slow_level": mean(slow - usual)[:, None],
+            "weekday": _on(self.weekday_kwh, same_weekday) - expected,
+            "surprise": surprise,
+            "like_day_surprise": surprise * (self.off == self.off[issue])[:, None],
+            "last_hour_surprise": surprise[:, 23:],
+            "last_hour": _on(self.kwh[:, 23:], issue) - _on(self.usual_eve, like_day),
+            "roughness": (beside[:, :-2] + beside[:, 2:] - 2 * expected) / 4,
+        }
+        load = {name: term / size_kwh for name, term in in_kwh.items()}
+        heating, cooling, hot = (
+            degrees - _on(usual_degrees, like_day)
+            for degrees, usual_degrees in zip(self.degrees, self.usual_degrees, strict=True)
+        )
+        by_day_type = [load[name] for name in ("fast", "slow", "habit", "day_surprise", "evening_surprise")]
+        off = self.off[:, None] - _OFF_DAY_SHARE
+        columns = [
+            *load.values(),
+            heating,
+            cooling,
+            hot,
+            *(_on(degrees, issue) for degrees in self.degree_surprises),
+            *(term * off for term in (*by_day_type, heating, cooling)),
+        ]
+        terms = np.empty((24, len(columns), len(issue)), np.float32)
+        for place, column in enumerate(columns):
+            terms[:, place] = column.T
+        terms[np.isnan(terms)] = 0
+        return _Design(terms, (self.kwh - expected) / size_kwh, expected, size_kwh)
