@@ -30,6 +30,7 @@ def forecast_next_days(
     """Trains one model on all meters, and forecasts each hour of the days after the readings.
 
     The method is Nightwatt's own: LightGBM (Ke et al., 2017) corrects a weighted mean of recent like days.
+    The result is averaged with a ridge regression of each meter on its own last year.
     Faulty readings are left out. With under about eight weeks of readings, that mean is the forecast.
 
     Args:

@@ -59,7 +59,7 @@ def regression_forecast(
     first, known = max(issue.min() + 1 - HISTORY_DAYS, 0), issue.max() + 1
     days = slice(first, (issue + horizon).max() + 1)
     load = np.pad(kwh[first:known], ((0, days.stop - known), (0, 0)), constant_values=np.nan)
-    load[timeline.year_end[days]] = np.nan
+    load = np.where(timeline.year_end[days, None], np.nan, load).astype(np.float32)
     weekday = np.where(timeline.holiday, _HOLIDAY, timeline.day_in_week)
     history = _History(load, temp_c[days], timeline.off_day[days].astype(int), weekday[days])
     span = (issue.max() - issue) // _REFIT_DAYS
@@ -74,16 +74,18 @@ def regression_forecast(
 
 def _running_mean(values: FloatArray, kind: IntArray, half_life: float) -> FloatArray:
     """For each day, the fading mean of the days of its kind up to it, passing over unknown hours."""
-    means = np.empty(values.shape)
-    for one_kind in np.unique(kind):
+    known = ~np.isnan(values)
+    # A complex sum carries the weighted values and their weights in one pass.
+    pairs = np.empty(values.shape, complex)
+    pairs.real, pairs.imag = np.where(known, values, 0), known
+    means = np.empty(values.shape, np.float32)
+    for one_kind in range(kind.max() + 1):
         days = np.flatnonzero(kind == one_kind)
-        of_kind = values[days]
-        known = ~np.isnan(of_kind)
         # Counted from the middle day, the weights of three years stay within floating point.
-        weights = np.exp2((np.arange(len(days)) - len(days) / 2) / half_life)[:, None] * known
-        total = weights.cumsum(axis=0)
-        weighted = (weights * np.where(known, of_kind, 0)).cumsum(axis=0)
-        means[days] = weighted / np.where(total > 0, total, np.nan)
+        weights = np.exp2((np.arange(len(days)) - len(days) / 2) / half_life)
+        sums = (pairs[days] * weights[:, None]).cumsum(axis=0)
+        with np.errstate(invalid="ignore"):
+            means[days] = sums.real / sums.imag
     return means
 
 
@@ -151,7 +153,7 @@ class _History:
         self.size_kwh = np.fmax(np.mean(sizes, axis=0), MIN_SCALE_KWH)
 
         felt_c = pd.Series(temp_c.ravel()).ewm(halflife=_TEMP_HALF_LIFE_H).mean().to_numpy().reshape(-1, 24)
-        felt_c = np.where(np.isnan(temp_c), np.nan, felt_c)
+        felt_c = np.where(np.isnan(temp_c), np.nan, felt_c).astype(np.float32)
         beyond_c = (_BALANCE_C - felt_c, felt_c - _BALANCE_C, felt_c - _HOT_C)
         self.degrees = [np.maximum(degrees, 0) / _TEMP_UNIT_C for degrees in beyond_c]
         self.usual_degrees = [
@@ -191,7 +193,7 @@ class _History:
             for degrees, usual_degrees in zip(self.degrees, self.usual_degrees, strict=True)
         )
         by_day_type = [load[name] for name in ("fast", "slow", "habit", "day_surprise", "evening_surprise")]
-        off = self.off[:, None] - _OFF_DAY_SHARE
+        off = (self.off[:, None] - _OFF_DAY_SHARE).astype(np.float32)
         columns = [
             *load.values(),
             heating,
@@ -203,5 +205,5 @@ class _History:
         terms = np.empty((24, len(columns), len(issue)), np.float32)
         for place, column in enumerate(columns):
             terms[:, place] = column.T
-        terms[np.isnan(terms)] = 0
+        np.copyto(terms, 0, where=np.isnan(terms))
         return _Design(terms, (self.kwh - expected) / size_kwh, expected, size_kwh)

@@ -33,7 +33,7 @@ def test_running_means_and_latest_days_match_a_loop():
     for day in range(40):
         alike = [earlier for earlier in range(day + 1) if kind[earlier] == kind[day]]
         expected = pd.DataFrame(values[alike]).ewm(halflife=2).mean().iloc[-1]
-        np.testing.assert_allclose(means[day], expected)
+        np.testing.assert_allclose(means[day], expected, rtol=1e-6)
         assert latest[day] == max((earlier for earlier in alike if earlier <= day - 2), default=-1)
 
 
