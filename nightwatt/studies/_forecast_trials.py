@@ -31,7 +31,7 @@ class Candidate:
 
     @property
     def name(self) -> str:
-        return f"model, cleaning={self.cleaning} {self.settings}".strip()
+        return f"cleaning {self.cleaning} {self.settings}".strip()
 
 
 def meter_errors(meter: Meter, candidates: list[Candidate], nights: list[date], days: int) -> pd.DataFrame:

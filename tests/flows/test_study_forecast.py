@@ -25,7 +25,7 @@ def test_the_study_scores_the_forecast_that_the_night_issues(tmp_path, run):
     run(root, as_of=date(2024, 3, 17), stages=["forecast"])
     issued = table(root, "forecasts").pivot(index="timestamp", columns="meter_id")
     observed = kwh.loc["2024-03-18"].to_numpy()
-    for trial, column in (("model, cleaning=nightwatt rounds=20", "kwh"), ("last week's load", "naive_kwh")):
+    for trial, column in (("cleaning nightwatt rounds=20", "kwh"), ("last week's load", "naive_kwh")):
         cvrmse = np.sqrt(((issued[column].to_numpy() - observed) ** 2).mean(axis=0)) / observed.mean(axis=0)
         assert ranking.cvrmse_day_1[trial] == pytest.approx(np.median(cvrmse), abs=1e-4)
 
