@@ -15,6 +15,7 @@ x-server-environment: &server-environment
 x-client: &client
   volumes:
     - "${NIGHTWATT_WORKSPACE:?name the workspace folder}:/workspace"
+  env_file: "${NIGHTWATT_ENV_FILE:-runner.env}"
   environment:
     PREFECT_API_URL: http://prefect:4200/api
     MLFLOW_TRACKING_URI: http://mlflow:5000

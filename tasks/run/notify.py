@@ -1,20 +1,21 @@
 """Notifications through Apprise or a Prefect block. Each finding and failure goes out once."""
 
 import json
-import os
 from datetime import date
 from typing import Any
 
 import pandas as pd
 
-from nightwatt.core import counted, money, records
+from nightwatt.core import counted, money, records, some
 from nightwatt.findings import ACTIVE, DEPARTURES, DRIFT_DAYS, agenda, returned_on
 from schemas.settings import NotifySettings
+from tasks.run.notify_urls import expanded, unset_variables
 from tasks.run.summary import Summary
 from tasks.store.atomic import write_text
 from tasks.store.workspace import STATE_FOLDER, Workspace
 
 _MOST_LINES = 25
+"""In one message. The rest wait for the next run."""
 
 
 def send(settings: NotifySettings, title: str, body: str) -> bool:
@@ -25,8 +26,7 @@ def send(settings: NotifySettings, title: str, body: str) -> bool:
     for url in settings.urls:
         target = apprise.Apprise()
         sent.append(
-            target.add(os.path.expandvars(url))
-            and target.notify(body, title, body_format=apprise.NotifyFormat.TEXT)
+            target.add(expanded(url)) and target.notify(body, title, body_format=apprise.NotifyFormat.TEXT)
         )
     if settings.block:
         from prefect.blocks.core import Block
@@ -106,16 +106,18 @@ def notify(workspace: Workspace, summary: Summary, findings: pd.DataFrame | None
     current = [] if findings is None else records(_worth_sending(findings))
     returns, returned = _returns(workspace, current, summary.as_of), state.setdefault("returned", [])
     due = {place: told for place, told in returns.items() if told not in returned}
-    fresh = [f for place, f in enumerate(current) if place in due or not _is_known(f, state["findings"])]
+    fresh = [place for place, f in enumerate(current) if place in due or not _is_known(f, state["findings"])]
     failures = [
         text
         for text in dict.fromkeys(summary.failures)
         if text not in state["failures"].get(summary.flow, [])
     ]
     currency = workspace.settings.currency
-    lines = [f"FAILED: {text}" for text in failures] + [_line(finding, currency) for finding in fresh]
+    lines = [f"FAILED: {text}" for text in failures] + [_line(current[place], currency) for place in fresh]
+    waiting = set(fresh[max(_MOST_LINES - len(failures), 0) :])
     if lines:
-        more = [f"... and {len(lines) - _MOST_LINES} more."] * (len(lines) > _MOST_LINES)
+        more = [f"... and {len(lines) - _MOST_LINES} more, which follow with the next run."]
+        more *= len(lines) > _MOST_LINES
         counts = [
             counted(len(items), name)
             for items, name in ((fresh, "new finding"), (failures, "failure"))
@@ -126,15 +128,19 @@ def notify(workspace: Workspace, summary: Summary, findings: pd.DataFrame | None
         report = [f"Report: {summary.report}"] if summary.report else []
         body = "\n".join([*lines[:_MOST_LINES], *more, *total, *report])
         if not send(settings, f"{summary.title}: {', '.join(counts)}", body):
-            summary.failures.append(
-                "A notification could not be sent. Check [notify]; the next run tries again."
-            )
+            unset = unset_variables(settings.urls)
+            remedy = f"Set {some(unset)} in the run's environment" if unset else "Check [notify]"
+            summary.failures.append(f"A notification could not be sent. {remedy}; the next run tries again.")
             return
-    state["failures"][summary.flow] = summary.failures
+    state["failures"][summary.flow] = [
+        text for text in summary.failures if text not in failures[_MOST_LINES:]
+    ]
     if findings is not None:
-        spans = {(_subject(f), _told_as(f), str(f["since"])): str(f["date"]) for f in current}
+        known = [finding for place, finding in enumerate(current) if place not in waiting]
+        spans = {(_subject(f), _told_as(f), str(f["since"])): str(f["date"]) for f in known}
         horizon = f"{(summary.as_of or date.min).year - 1:04d}"
         earlier = {tuple(key): last for *key, last in state["findings"] if last >= horizon}
         state["findings"] = [[*key, last] for key, last in (earlier | spans).items()]
-        state["returned"] = [told for told in [*returned, *due.values()] if told[1] >= horizon]
+        returned += [told for place, told in due.items() if place not in waiting]
+        state["returned"] = [told for told in returned if told[1] >= horizon]
     write_text(path, json.dumps(state))

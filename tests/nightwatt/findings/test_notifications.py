@@ -1,5 +1,7 @@
 """What goes out of the list, and how often."""
 
+import re
+
 import pytest
 
 from nightwatt.findings import Rates
@@ -58,3 +60,12 @@ def test_a_snoozed_finding_goes_out_again_even_if_its_night_was_missed(send, tmp
         f"meter_id,kind,since,decision,until,note\n{which},{ago(3)},snoozed,{ago(-5)},\n"
     )
     assert [len(send(findings, ago(days))) for days in (-6, -7)] == [1, 0]
+
+
+def test_what_does_not_fit_in_one_message_goes_out_in_the_next(send):
+    names = [f"m{number:02d}" for number in range(60)]
+    findings = table_of(wastes=[waste(name, 3, seen=0) for name in names], **dict.fromkeys(names, "." * 9))
+    messages = [body for _ in range(4) for body in send(findings)]
+    assert [body.count("(waste") for body in messages] == [25, 25, 10]
+    assert sorted(re.findall(r"^m\d+", "\n".join(messages), re.MULTILINE)) == names
+    assert "35 more" in messages[0]
