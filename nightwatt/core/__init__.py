@@ -26,7 +26,7 @@ from nightwatt.core._arrays import (
     runs,
     shifted,
 )
-from nightwatt.core._boosting import predict_trees, train_trees
+from nightwatt.core._boosting import load_trees, predict_trees, train_trees
 from nightwatt.core._calendar import Calendar, first_weekday, public_holidays
 from nightwatt.core._change_points import ChangePointModel, fit_change_points
 from nightwatt.core._degree_days import (

@@ -1,9 +1,11 @@
 """LightGBM, set up to give the same model on every run."""
 
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nightwatt._errors import NightwattError
 from nightwatt.core._arrays import FloatArray
 
 if TYPE_CHECKING:
@@ -13,14 +15,31 @@ _REPEATABLE = {"seed": 0, "deterministic": True, "force_col_wise": True, "verbos
 """One thread: tasks run side by side, and LightGBM's threads slow tenfold when they compete for a core."""
 
 
-def train_trees(features: FloatArray, target: FloatArray, rounds: int, **params: Any) -> "Booster":
-    import lightgbm
+def _library() -> ModuleType:
+    """LightGBM's wheels need the system's OpenMP, and say so only in the loader's words."""
+    try:
+        import lightgbm
+    except OSError as error:
+        raise NightwattError(
+            "LightGBM cannot be loaded, most likely for want of OpenMP. Install that with `brew install "
+            "libomp` on macOS, `apt-get install libgomp1` on Debian or Ubuntu, or the Microsoft Visual C++ "
+            f"Redistributable on Windows. The system said: {str(error).splitlines()[0]}."
+        ) from None
+    return lightgbm
 
+
+def train_trees(features: FloatArray, target: FloatArray, rounds: int, **params: Any) -> "Booster":
+    lightgbm = _library()
     params = _REPEATABLE | params
     categories = params.pop("categorical_column", "auto")
-    return lightgbm.train(
-        params, lightgbm.Dataset(features, target, categorical_feature=categories, params=params), rounds
-    )
+    rows = lightgbm.Dataset(features, target, categorical_feature=categories, params=params)
+    booster: Booster = lightgbm.train(params, rows, rounds)
+    return booster
+
+
+def load_trees(text: str) -> "Booster":
+    booster: Booster = _library().Booster(model_str=text)
+    return booster
 
 
 def predict_trees(booster: "Booster", features: FloatArray) -> FloatArray:

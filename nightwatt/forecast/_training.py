@@ -13,7 +13,16 @@ import numpy as np
 import pandas as pd
 
 from nightwatt._errors import NotEnoughDataError
-from nightwatt.core import BoolArray, DayMatrix, FloatArray, IntArray, Meter, predict_trees, train_trees
+from nightwatt.core import (
+    BoolArray,
+    DayMatrix,
+    FloatArray,
+    IntArray,
+    Meter,
+    load_trees,
+    predict_trees,
+    train_trees,
+)
 from nightwatt.forecast._features import MIN_SCALE_KWH, build_features
 from nightwatt.forecast._regression import regression_forecast
 
@@ -91,9 +100,7 @@ class ForecastModel:
 
     @cached_property
     def booster(self) -> "Booster":
-        from lightgbm import Booster
-
-        return Booster(model_str=self.trees)
+        return load_trees(self.trees)
 
     def tree_correction(self, features: FloatArray) -> FloatArray:
         """What to add to the reference, in meter sizes. The features lie along the last axis."""

@@ -10,22 +10,28 @@ import signal
 import threading
 import time
 from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from queue import PriorityQueue
 from typing import Any
 
+import psutil
 from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 _PRELOADED = ("tasks.report", "lightgbm")
 _OWN_PROCESS = -1
+_CLOCK_SLACK_S = 5
+"""Two processes can give another's start differently, if the clock was adjusted in between."""
 
 
 class Helpers:
     def __init__(self, count: int) -> None:
+        started = psutil.Process().create_time()
         self._pools = [
-            ProcessPoolExecutor(1, initializer=_bind_to, initargs=[os.getpid()]) for _ in range(count)
+            ProcessPoolExecutor(1, initializer=_bind_to, initargs=[os.getpid(), started])
+            for _ in range(count)
         ]
         self._idle: PriorityQueue[int] = PriorityQueue()
         self._idle.put(_OWN_PROCESS)
@@ -68,12 +74,16 @@ def _load() -> None:
     threadpool_limits(1)
 
 
-def _bind_to(parent: int) -> None:
+def _bind_to(run_id: int, started: float) -> None:
     """A helper says nothing, leaves Ctrl-C to the run, and ends with the run even if that is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
+        # Not by the parent's id, which Windows goes on giving after its end, and soon gives to another.
+        with suppress(psutil.NoSuchProcess):
+            run = psutil.Process(run_id)
+            is_the_run = abs(run.create_time() - started) < _CLOCK_SLACK_S
+            while is_the_run and run.is_running() and run.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.1)
         os._exit(1)
 
     logging.captureWarnings(True)
