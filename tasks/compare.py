@@ -92,4 +92,5 @@ def _charts(trial: Trial, rankings: list[Ranking]) -> Iterator[tuple[str, str]]:
             lines.append(Line(rival.name, rival_scores, _RIVAL_COLOUR))
         if len(scores):
             title = f"{ranking.criterion.title}, by {ranking.criterion.unit}"
-            yield column, line_chart(title, scores.index, lines, column)
+            axis = {len(scores) // 2: f"a point a {ranking.criterion.unit}, in order of this trial's score"}
+            yield column, line_chart(title, scores.index, lines, column, axis=axis)

@@ -67,11 +67,14 @@ class Periods:
         sums[inside] = np.add.reduceat(pieces, np.searchsorted(period[covered], np.arange(len(start_s))))
         return sums
 
+    def of_hours(self, timeline: Timeline) -> IntArray:
+        """For each real hour, the place of the period in which it starts, or -1."""
+        place = np.searchsorted(self.start_s, timeline.seconds, side="right") - 1
+        return np.where(timeline.seconds < np.append(self.end_s, 0)[place], place, -1)
+
     def by_hour(self, timeline: Timeline, values: FloatArray) -> FloatArray:
-        """In each real hour, the value of the period in which it starts; NaN outside them all."""
-        period = np.searchsorted(self.start_s, timeline.seconds, side="right") - 1
-        inside = timeline.seconds < np.append(self.end_s, 0)[period]
-        return np.where(inside, np.append(values, np.nan)[period], np.nan)
+        """In each real hour, its period's value; NaN outside them all."""
+        return np.append(values, np.nan)[self.of_hours(timeline)]
 
     def take(self, index: BoolArray | IntArray) -> "Periods":
         return Periods(self.start_s[index], self.end_s[index], self.kwh[index], self.estimated[index])

@@ -33,10 +33,7 @@ class PeriodMeter(Meter):
 
     @cached_property
     def period_of_hour(self) -> IntArray:
-        """Each hour's place in ``periods``, or -1."""
-        seconds = self.timeline.seconds
-        place = np.searchsorted(self.periods.start_s, seconds, side="right") - 1
-        return np.where(seconds < np.append(self.periods.end_s, 0)[place], place, -1)
+        return self.periods.of_hours(self.timeline)
 
     @cached_property
     def first_hours(self) -> IntArray:
