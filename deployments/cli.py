@@ -12,6 +12,7 @@ from importlib.metadata import version
 
 from deployments.commands._shared import DONE, FAILED, WRONG_USAGE, add_workspace
 from nightwatt import NightwattError
+from schemas.workspace import SettingsError
 from tasks.run.console import say
 
 _COMMANDS = (
@@ -23,6 +24,7 @@ _COMMANDS = (
     "compare",
     "demand-response",
     "up",
+    "status",
     "findings",
     "events",
     "export",
@@ -58,8 +60,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("Stopped. The stored tables are whole, and the next run finishes the job.")
         return FAILED
     except (NightwattError, OSError) as error:
-        from schemas.settings import SettingsError
-
         say(str(error))
         return WRONG_USAGE if isinstance(error, SettingsError) else FAILED
     except Exception as error:

@@ -5,9 +5,11 @@ import time
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import wraps
 from typing import Any, Generic, ParamSpec, TypeVarTuple
 
 from prefect import Flow, State, allow_failure, flow
+from prefect.states import Completed, Failed
 
 from nightwatt import NightwattError
 from tasks.run.console import say
@@ -22,18 +24,65 @@ P = ParamSpec("P")
 Arguments = TypeVarTuple("Arguments")
 Outcome = State[Any] | None
 """How a stage's subflow ended, or None for a stage that was not asked for."""
+PARTIAL = "Partial"
+"""The name of the completed state of a run in which only single files, meters, sites or projects failed."""
+
+
+class StageFailedError(NightwattError):
+    """The result of a run in which a stage failed, and the others finished."""
+
+    def __init__(self, summary: Summary) -> None:
+        super().__init__(summary)
+        self.summary = summary
+
+    def __str__(self) -> str:
+        return " ".join(self.summary.stage_failures)
+
+
+class _SummaryFlow(Flow[P, Summary]):
+    """Gives its caller the summary even if a stage has failed the run, where Prefect would raise."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return super().__call__(*args, **kwargs)
+        except StageFailedError as error:
+            return error.summary
+
+    def with_options(self, **options: Any) -> Flow[P, Summary]:
+        changed = super().with_options(**options)
+        # Prefect makes a plain Flow, whatever the class of the original.
+        changed.__class__ = type(self)
+        return changed
 
 
 def nightwatt_flow(function: Callable[P, Summary]) -> Flow[P, Summary]:
-    """A flow that people start. Its run takes the name of its day as soon as that is known."""
+    """A flow that people start. Its run takes the name of its day as soon as that is known.
+
+    The state comes from the flow's function, since a runner calls that and not the flow.
+    """
+
+    @wraps(function)
+    def ending_in_state(*args: P.args, **kwargs: P.kwargs) -> Any:
+        summary = function(*args, **kwargs)
+        return summary if summary.ending == "completed" else _state_of(summary)
+
     name, description = _name_and_description(function)
-    return flow(
+    return _SummaryFlow(
+        ending_in_state,
         name=name,
         flow_run_name=name,
         description=description,
         persist_result=False,
         on_crashed=[_tell_of_crash],
-    )(function)
+    )
+
+
+def _state_of(summary: Summary) -> State[Any]:
+    first, *others = summary.gravest_failures()
+    message = first + (f" The summary lists {len(others)} more." if others else "")
+    if summary.ending == "failed":
+        return Failed(message=message, data=StageFailedError(summary))
+    return Completed(name=PARTIAL, message=message, data=summary)
 
 
 def _name_and_description(function: Callable[..., object]) -> tuple[str, str]:
@@ -106,7 +155,9 @@ class Stage(Generic[*Arguments]):
         logging.getLogger("nightwatt").exception("Stage %s failed", self.name)
         known = isinstance(error, NightwattError)
         cause = str(error) if known else f"unexpected {type(error).__name__}: {error}"
-        run.summary.failures.append(f"{cause} The {self.name} tables are as the last run left them.")
+        failure = f"{cause} The {self.name} tables are as the last run left them."
+        run.summary.failures.append(failure)
+        run.summary.stage_failures.append(failure)
 
 
 def _edge_from(subflow: State[Any]) -> object:

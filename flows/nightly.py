@@ -22,7 +22,8 @@ from flows.stages.report import write_report
 from flows.stages.savings import estimate_savings
 from flows.stages.shapes import chart_shapes
 from schemas.stages import Stage
-from tasks.run.nights import plan_night
+from tasks.run.night_records import recorded_night
+from tasks.run.nights import last_complete_day, plan_night
 from tasks.run.session import open_run
 from tasks.run.summary import Summary
 
@@ -36,10 +37,12 @@ def nightly(workspace: str, as_of: date | None = None, stages: list[Stage] | Non
         as_of: The day to work on; no later reading is used. Leave it empty for the last complete day.
         stages: Run only these stages and what they depend on. Leave it empty for all.
     """
-    with open_run(workspace, stages) as run:
+    with recorded_night(workspace, as_of, stages) as record, open_run(workspace, stages) as run:
         readings = ingest_files(run)
         if "discords" in run.stages:
             night = plan_night(run, as_of, flow_run.scheduled_start_time)
+            if as_of is None or as_of >= last_complete_day(run.store.manifest()):
+                record.follow(run.summary)
             labels = label_days(run, night, after=[readings])
             results = [
                 chart_shapes(run, night, after=[labels]),

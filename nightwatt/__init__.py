@@ -8,6 +8,7 @@ from nightwatt._errors import InputError, NightwattError, NotEnoughDataError
 
 # isort: split
 # The rest serves the application, and is not public.
+from nightwatt._bills import bill_overdue_after_days, bill_rhythm_days
 from nightwatt._methods import CLEANINGS, STUDIES, Cleaning, StudyName
 
 __all__ = ["InputError", "NightwattError", "NotEnoughDataError"]

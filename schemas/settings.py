@@ -4,7 +4,6 @@ import codecs
 import difflib
 import math
 import re
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from datetime import date, datetime, timedelta
@@ -25,23 +24,21 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from nightwatt import Cleaning, InputError, NightwattError
+from nightwatt import Cleaning, InputError
 from nightwatt.core import checked_weekend, public_holidays
 from nightwatt.readers import FileRule, site_zone, unit_in, zone_named
 from nightwatt.savings import AdjustmentMethod, Detector, Model
 from nightwatt.shapes import Limits
+from schemas.workspace import DEFAULT_CRON, DEFAULT_LATE_AFTER_DAYS, unchecked_settings
+from schemas.workspace import SETTINGS_FILE as SETTINGS_FILE
+from schemas.workspace import SettingsError as SettingsError
 
-SETTINGS_FILE = "nightwatt.toml"
 MOST_FORECAST_DAYS = 7
 _UNION_TAGS = ("<day>", "<range>", "<fixed>", "<dated>")
 """Pydantic puts these in an error's path, where they mean nothing to the user."""
 _MOST_RANGE_DAYS = 3653
 """A longer range of closed days has a mistyped year."""
 Value = TypeVar("Value")
-
-
-class SettingsError(NightwattError):
-    """The workspace's settings, or the way a command was called, must be mended first."""
 
 
 def _checked(check: Callable[[Value], object]) -> AfterValidator:
@@ -263,7 +260,7 @@ class WeatherSettings(_Section):
 
 class ScheduleSettings(_Section):
     cron: Annotated[str, _checked(_valid_cron)] = Field(
-        "0 3 * * *", description="When the nightly flow starts."
+        DEFAULT_CRON, description="When the nightly flow starts."
     )
     timezone: Zone | None = Field(None, description="The cron's zone, where it is not the workspace's.")
     catch_up_nights: int = Field(
@@ -294,7 +291,9 @@ class Settings(_SharedOrBySite):
     timezone: Zone = Field(description="The sites' time zone, such as Europe/London.")
     holidays: Region | None = Field(None, description="A country or region, such as US or GB-ENG.")
     closed_days: Days = Field((), description="Further days that count as holidays.")
-    late_after_days: int = Field(3, ge=1, description="Data that is this many days behind is a finding.")
+    late_after_days: int = Field(
+        DEFAULT_LATE_AFTER_DAYS, ge=1, description="Data that is this many days behind is a finding."
+    )
     currency: str = Field("", max_length=12, description="The unit of all prices, such as GBP or £.")
     historical: bool = Field(False, description="The data is a finished record, so its age is no news.")
     sites: dict[str, SiteSettings] = {}
@@ -326,18 +325,7 @@ class Settings(_SharedOrBySite):
 
 
 def load_settings(root: Path) -> Settings:
-    path = root / SETTINGS_FILE
-    if not path.is_file():
-        raise SettingsError(
-            f"{root} is no workspace: it has no {SETTINGS_FILE}. Make one with `nightwatt init DIR "
-            "--timezone ZONE`, or name one with -w."
-        )
-    raw = path.read_bytes()
-    try:
-        text = raw.decode("utf-16" if raw.startswith(codecs.BOM_UTF16_LE) else "utf-8-sig")
-        return parse_settings(tomllib.loads(text))
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise SettingsError(f"{SETTINGS_FILE} is not valid TOML in UTF-8: {error}.") from None
+    return parse_settings(unchecked_settings(root))
 
 
 def parse_settings(values: dict[str, Any], source: str = SETTINGS_FILE) -> Settings:

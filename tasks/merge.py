@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from nightwatt import bill_rhythm_days
 from nightwatt.core import (
     DAY_S,
     HOUR_S,
@@ -263,6 +264,8 @@ def _series(key: str, standing: Standing, timezone: str) -> Series:
     series = Series(key, "", timezone, days.first, stretches[-KEPT_STRETCHES:])
     if len(periods):
         series.periods = days_of(periods)
+        lengths_s = periods.sort_values("start_s")["length_s"]
+        series.rhythm_days = bill_rhythm_days([max(round(length_s / DAY_S), 1) for length_s in lengths_s])
         series.readings_from = days_of(readings).first if len(readings) else None
     return series
 

@@ -9,8 +9,8 @@ from nightwatt.core import Meter
 from nightwatt.findings import opportunities, opportunity_profile
 from tasks.run.batches import Batch, Tables, for_each_meter
 from tasks.run.declare import stage_task
-from tasks.store.atomic import write_text
 from tasks.store.manifest import WHOLE_PORTFOLIO
+from tasks.store.outputs import Outputs
 from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written, keys_of
 from tasks.store.workspace import Workspace
@@ -61,12 +61,13 @@ def rank_opportunities(store: Store, measured: list[Written]) -> Written:
 
 
 @stage_task("opportunities page")
-def opportunities_page(workspace: Workspace, as_of: date) -> None:
-    store = workspace.store
+def opportunities_page(workspace: Workspace, as_of: date) -> list[str]:
+    store, outputs = workspace.store, Outputs(workspace.root)
     html = report.opportunities_page(
         store.read("opportunities"),
         store.read("opportunity_profiles", store.manifest().stage("opportunities").part_keys()),
         workspace.settings.currency,
         as_of,
     )
-    write_text(workspace.root / "reports" / "opportunities.html", html)
+    outputs.write(workspace.root / "reports" / "opportunities.html", html)
+    return outputs.failures

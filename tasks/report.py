@@ -1,6 +1,8 @@
-"""The report: read the tables, and write each page atomically under ``reports``."""
+"""The report: read the tables, and write each page atomically under ``reports``.
 
-import shutil
+Each task returns a failure for every page that it had to leave as it was.
+"""
+
 from datetime import date, timedelta
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,8 +20,9 @@ from tasks.run.batches import Batch
 from tasks.run.declare import stage_task
 from tasks.run.projects import project_keys, project_title
 from tasks.run.summary import Summary
-from tasks.store.atomic import atomic, write_text
+from tasks.store.atomic import write_text
 from tasks.store.manifest import FETCHED_WEATHER
+from tasks.store.outputs import Outputs
 from tasks.store.parts import Result, Store, last_days
 from tasks.store.replacing import Written
 from tasks.store.workspace import Workspace
@@ -48,7 +51,7 @@ def project_rows(store: Store, site_id: str | None = None) -> pd.DataFrame:
 
 
 @stage_task("meter pages {batch}")
-def meter_pages(batch: Batch) -> Written:
+def meter_pages(batch: Batch) -> tuple[Written, list[str]]:
     """Also sums the batch's daily profiles for its site's page, while the readings are at hand."""
     store, site_id, as_of = batch.store, batch.site.site_id, batch.as_of
     manifest, of_batch = store.manifest(), [("meter_id", "in", batch.meter_ids)]
@@ -66,6 +69,7 @@ def meter_pages(batch: Batch) -> Written:
     meters = [
         meter.between(max(meter.timeline.first, as_of - timedelta(364)), as_of) for meter in batch.load()
     ]
+    outputs = Outputs(batch.root)
     for meter in meters:
         rows = [table[meter.meter_id] for table in by_meter]
         html = report.meter_page(
@@ -79,15 +83,15 @@ def meter_pages(batch: Batch) -> Written:
             price=batch.site.price(meter.fuel, as_of),
             currency=batch.settings.currency,
         )
-        write_text(_page(batch.root, "meters", meter.meter_id), html)
+        outputs.write(_page(batch.root, "meters", meter.meter_id), html)
     key = store.cached(
         ("site_profiles", meters), lambda: Result({"site_profiles": report.relative_profiles(meters)})
     )
-    return Written(site_id, {f"profiles/{batch.name}": key})
+    return Written(site_id, {f"profiles/{batch.name}": key}), outputs.failures
 
 
 @stage_task("site page {batch.site.site_id}")
-def site_page(batch: Batch, profile_keys: list[str]) -> None:
+def site_page(batch: Batch, profile_keys: list[str]) -> list[str]:
     store, site_id, as_of = batch.store, batch.site.site_id, batch.as_of
     manifest = store.manifest()
     html = report.site_page(
@@ -103,11 +107,13 @@ def site_page(batch: Batch, profile_keys: list[str]) -> None:
         as_of=as_of,
         site_id=site_id,
     )
-    write_text(_page(batch.root, "sites", site_id), html)
+    outputs = Outputs(batch.root)
+    outputs.write(_page(batch.root, "sites", site_id), html)
+    return outputs.failures
 
 
 @stage_task("project page {title}")
-def project_page(workspace: Workspace, as_of: date, name: str, title: str, review_form: str) -> None:
+def project_page(workspace: Workspace, as_of: date, name: str, title: str, review_form: str) -> list[str]:
     keys = [project_keys(workspace.store.manifest())[name]]
     names = ("savings", "baselines", "counterfactuals", "nre_events", "project_signatures")
     saving, fit, counted_rows, events, signature = (workspace.store.read(table, keys) for table in names)
@@ -125,11 +131,13 @@ def project_page(workspace: Workspace, as_of: date, name: str, title: str, revie
         currency=workspace.settings.currency,
         review_form=review_form,
     )
-    write_text(_page(workspace.root, "projects", name), html)
+    outputs = Outputs(workspace.root)
+    outputs.write(_page(workspace.root, "projects", name), html)
+    return outputs.failures
 
 
 @stage_task("front pages")
-def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) -> tuple[Log, str]:
+def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) -> tuple[Log, str, list[str]]:
     """Everything that spans the portfolio. The front page goes last, once all that it links to is there."""
     store, folder, as_of = workspace.store, workspace.root / "reports", batches[0].as_of
     shared: dict[str, Any] = {"root": "", "as_of": as_of, "failures": list(dict.fromkeys(summary.failures))}
@@ -142,9 +150,10 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
     meters = [vars(f) | vars(latest.get(f.meter_id, report.Latest())) for f in facts]
     sites = sorted({meter.site_id for meter in facts})
     silent = [meter["meter_id"] for meter in meters if meter["label"] == "missing"]
-    _copy_assets(folder / "assets")
-    write_text(folder / "meters.html", render("meters.html", meters=meters, sites=sites, **shared))
-    write_text(
+    outputs = Outputs(workspace.root)
+    _copy_assets(outputs, folder / "assets")
+    outputs.write(folder / "meters.html", render("meters.html", meters=meters, sites=sites, **shared))
+    outputs.write(
         folder / "quality.html",
         render(
             "quality.html",
@@ -156,30 +165,29 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
     )
     predictions = store.read("dr_predictions", filters=[("model", "==", "default")])
     tables = predictions, store.read("dr_reductions"), store.read("dr_portfolio")
-    write_text(
+    outputs.write(
         folder / "demand-response.html",
         report.demand_response_page(*tables, workspace.meter_zone, **shared),
     )
     listed = agenda(store.read("findings"))
     today: dict[str, Any] = _today(workspace, batches, listed, periods) | shared
     today |= {"meters": len(meters), "review_form": summary.review_form}
-    write_text(folder / "index.html", render("today.html", **today))
+    today["failures"] = [*shared["failures"], *outputs.failures]
+    outputs.write(folder / "index.html", render("today.html", **today))
     current = {
         "meters": [meter.meter_id for meter in facts],
         "sites": sites,
         "projects": list(project_rows(store)["name"]),
     }
     for name, ids in current.items():
-        for stale in set((folder / name).glob("*.html")) - {
-            _page(workspace.root, name, page_id) for page_id in ids
-        }:
-            stale.unlink()
+        pages = {_page(workspace.root, name, page_id) for page_id in ids}
+        outputs.remove(set((folder / name).glob("*.html")) - pages)
 
     def files(target: Path) -> None:
         write_text(target / "report" / "index.html", render("today.html", **today | {"root": None}))
 
     metrics: dict[str, float] = {f"findings_{state}": count for state, count in listed.counts.items()}
-    return Log(metrics=metrics, files=files), _headline(listed, workspace.settings.currency)
+    return Log(metrics=metrics, files=files), _headline(listed, workspace.settings.currency), outputs.failures
 
 
 def _headline(listed: Agenda, currency: str) -> str:
@@ -251,11 +259,10 @@ def _quality(store: Store) -> dict[str, Any]:
     }
 
 
-def _copy_assets(folder: Path) -> None:
+def _copy_assets(outputs: Outputs, folder: Path) -> None:
     """Plotly's script ships inside its Python package, which need not be imported for that."""
     plotly = find_spec("plotly")
     assert plotly and plotly.origin
     charts = Path(report.__file__).with_name("assets") / "charts.js"
     for source in (Path(plotly.origin).with_name("package_data") / "plotly.min.js", charts):
-        with atomic(folder / source.name) as temporary:
-            shutil.copyfile(source, temporary)
+        outputs.write(folder / source.name, source.read_bytes())

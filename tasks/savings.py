@@ -28,8 +28,8 @@ from tasks.run.batches import Batch
 from tasks.run.declare import stage_task
 from tasks.run.projects import Job, project_keys
 from tasks.run.session import Run
-from tasks.store.atomic import atomic
 from tasks.store.manifest import WHOLE_PORTFOLIO
+from tasks.store.outputs import Outputs
 from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written
 from tasks.tracking.artifacts import artifacts
@@ -226,16 +226,20 @@ def total_savings(root: Path, keys: list[str], failures: list[str], notes: list[
 
 
 @stage_task("write the workbooks")
-def write_workbooks(root: Path) -> None:
-    """Puts each project's current workbook where people can open it, and removes those of former projects."""
-    store, current = Store(root), set()
+def write_workbooks(root: Path) -> list[str]:
+    """Puts each project's current workbook where people can open it, and removes those of former projects.
+
+    Returns a failure for each file that it had to leave as it was.
+    """
+    store, outputs, current = Store(root), Outputs(root), set()
     for name, key in project_keys(store.manifest()).items():
         for row in store.arrow("workbooks", key).to_pylist():
             current.add(path := root / WORKBOOKS / f"{slug(name)}.xlsx")
-            with atomic(path) as temporary:
-                temporary.write_bytes(row["xlsx"])
-    for path in set((root / WORKBOOKS).glob("*-" + "[0-9a-f]" * 8 + ".xlsx")) - current:
-        path.unlink()
+            outputs.write(path, row["xlsx"])
+    workbooks = (root / WORKBOOKS).glob("*-" + "[0-9a-f]" * 8 + ".xlsx")
+    # Beside an open workbook, Excel keeps a file whose name starts with "~$".
+    outputs.remove({path for path in workbooks if not path.name.startswith("~$")} - current)
+    return outputs.failures
 
 
 def savings_log(run: Run) -> Log:

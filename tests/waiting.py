@@ -12,10 +12,11 @@ def eventually(check, seconds=180):
 
 
 def completed_runs(api, flow):
+    """The flow's runs that have ended. None may be failed or partial."""
     query = {
         "flows": {"name": {"any_": [flow]}},
         "flow_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}},
     }
     runs = httpx.post(f"{api}/flow_runs/filter", json=query, timeout=60).json()
-    assert all(run["state_type"] == "COMPLETED" for run in runs), runs[0]["state"]
+    assert all(run["state_name"] == "Completed" for run in runs), [run["state"] for run in runs]
     return runs

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -66,11 +67,16 @@ def workspace_of(args: Args) -> "Workspace":
 
 
 def start_flow(root: Path, name: str, **parameters: Any) -> int:
-    from deployments.services.embedded import run_flow
-    from tasks.store.workspace import Workspace
+    from tasks.run.night_records import recorded_night
 
-    Workspace(root).check()
-    summary = run_flow(root, name, **parameters)
+    # A night can fail before its flow starts, on its settings or its server.
+    as_of, stages = parameters.get("as_of"), parameters.get("stages")
+    with recorded_night(root, as_of, stages) if name == "nightly" else nullcontext():
+        from deployments.services.embedded import run_flow
+        from tasks.store.workspace import Workspace
+
+        Workspace(root).check()
+        summary = run_flow(root, name, **parameters)
     if summary.table is not None:
         _print_table(summary.table)
     say("\n" + summary.text())

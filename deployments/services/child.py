@@ -15,6 +15,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 import psutil
 
@@ -59,7 +60,7 @@ def child(
 ) -> Iterator[Child]:
     """Runs ``python -m`` with these arguments for as long as the block lasts."""
     log.parent.mkdir(parents=True, exist_ok=True)
-    with log.open("wb" if log.exists() and log.stat().st_size > _MAX_LOG_BYTES else "ab") as out:
+    with _opened_log(log) as out:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, *arguments],
             stdin=subprocess.PIPE,
@@ -77,6 +78,14 @@ def child(
                 parent = psutil.Process(process.pid)
                 _end([parent, *parent.children(recursive=True)])
         process.communicate()
+
+
+def _opened_log(log: Path) -> IO[bytes]:
+    try:
+        return log.open("wb" if log.exists() and log.stat().st_size > _MAX_LOG_BYTES else "ab")
+    except OSError as error:
+        print(f"{log} could not be written ({error.strerror}), so that log is not kept.", file=sys.stderr)
+        return Path(os.devnull).open("wb")
 
 
 def _end(processes: list[psutil.Process]) -> None:

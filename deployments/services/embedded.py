@@ -107,7 +107,12 @@ def _join_running_services(root: Path) -> None:
 def _log_to_file(root: Path) -> None:
     """Libraries' warnings and tracebacks go to a file, where they do not bury the run's own messages."""
     (root / STATE_FOLDER / "logs").mkdir(exist_ok=True)
-    handler = logging.FileHandler(root / STATE_FOLDER / "logs" / "run.log", "w", encoding="utf-8")
+    handler: logging.Handler
+    try:
+        handler = logging.FileHandler(root / STATE_FOLDER / "logs" / "run.log", "w", encoding="utf-8")
+    except OSError as error:
+        say(f"{error.filename} could not be written ({error.strerror}), so this run has no log.")
+        handler = logging.NullHandler()
     logging.captureWarnings(True)
     warnings.simplefilter("default")
     for name in ("nightwatt", "py.warnings"):

@@ -1,6 +1,7 @@
 """The report."""
 
 from dataclasses import replace
+from itertools import chain
 
 from flows._declare import stage
 from tasks.opportunities import opportunities_page
@@ -18,15 +19,21 @@ def write_report(run: Run, night: Night) -> Log:
     """Writes a page for each meter, site and project, and last the front page."""
     workspace, night = run.workspace, replace(night, sites=None)
     batches = night.batches(run)
-    profiles = run.each(meter_pages, [(batch,) for batch in batches])
+    failures = run.summary.failures
+    of_batches = run.each(meter_pages, [(batch,) for batch in batches])
+    profiles = [written for written, _ in of_batches]
+    failures += chain.from_iterable(unwritten for _, unwritten in of_batches)
     publish(run, "pages", night, profiles)
     sites = by_site(batches)
-    run.each(site_page, [(sites[s][0], keys_of(of_site(s, profiles))) for s in sites])
+    site_calls = [(sites[s][0], keys_of(of_site(s, profiles))) for s in sites]
+    failures += chain.from_iterable(run.each(site_page, site_calls))
     projects, form = project_rows(run.store), run.summary.review_form
     named = zip(projects["name"], projects["title"], strict=True)
-    run.each(project_page, [(workspace, night.as_of, name, title, form) for name, title in named])
-    run.call(opportunities_page, workspace, night.as_of)
-    log, headline = run.call(front_pages, workspace, batches, run.summary)
+    project_calls = [(workspace, night.as_of, name, title, form) for name, title in named]
+    failures += chain.from_iterable(run.each(project_page, project_calls))
+    failures += run.call(opportunities_page, workspace, night.as_of)
+    log, headline, unwritten = run.call(front_pages, workspace, batches, run.summary)
+    failures += unwritten
     run.summary.found.append(headline)
     run.summary.report = str(workspace.root / "reports" / "index.html")
     return log

@@ -19,5 +19,5 @@ def estimate_savings(run: Run, night: Night) -> Log:
     every_project = keys_once_published(run, "savings", night, projects)
     total = run.call(total_savings, run.workspace.root, every_project, plan.failures, plan.notes)
     publish(run, "savings", night, [*peers, *projects, total])
-    run.call(write_workbooks, run.workspace.root)
+    run.summary.failures += run.call(write_workbooks, run.workspace.root)
     return savings_log(run)

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from nightwatt._bills import bill_overdue_after_days, bill_rhythm_days
 from nightwatt.core import counted
 from nightwatt.findings._finding import Finding, State
 
@@ -16,10 +17,6 @@ _OUT_OF_SERVICE_DAYS = 30
 _USUAL_DAYS = 60
 """A silent meter's usual day is the median of its last so many complete ones."""
 
-_RHYTHM_BILLS, _RHYTHM_QUANTILE = 12, 0.75
-"""This quantile of the lengths of a meter's last so many periods is its rhythm."""
-_OVERDUE_RHYTHMS, _OVERDUE_DAYS = 2, 7
-"""A bill is overdue so many rhythms and days after the last one's end, since it comes well after its own."""
 _BILLS_OUT_OF_SERVICE_DAYS = 180
 """A meter whose bill is overdue for longer is out of service."""
 
@@ -72,7 +69,7 @@ def with_periods(
 ) -> dict[str, Arrival]:
     """Adds the meters of one site's ``meter_periods``. One that has hours too goes by whichever are later."""
     latest = {
-        str(meter_id): (rows["date"].iloc[-1], _rhythm_days(rows["days"]))
+        str(meter_id): (rows["date"].iloc[-1], bill_rhythm_days(rows["days"].tolist()))
         for meter_id, rows in periods.groupby("meter_id")
         if meter_id not in hourly or hourly[str(meter_id)].last_day < rows["date"].iloc[-1]
     }
@@ -84,10 +81,6 @@ def with_periods(
         else _billed_arrival(last_day, rhythm, as_of, late_after_days)
         for meter_id, (last_day, rhythm) in latest.items()
     }
-
-
-def _rhythm_days(days: pd.Series) -> int:
-    return int(days.tail(_RHYTHM_BILLS).quantile(_RHYTHM_QUANTILE, interpolation="higher"))
 
 
 def _daily_arrival(last_day: date, site_last: date, as_of: date, late_after_days: int) -> Arrival:
@@ -106,7 +99,7 @@ def _daily_arrival(last_day: date, site_last: date, as_of: date, late_after_days
 
 
 def _billed_arrival(last_day: date, rhythm_days: int, as_of: date, late_after_days: int) -> Arrival:
-    overdue_after_days = _OVERDUE_RHYTHMS * rhythm_days + max(_OVERDUE_DAYS, late_after_days)
+    overdue_after_days = bill_overdue_after_days(rhythm_days, late_after_days)
     overdue_days = (as_of - last_day).days - overdue_after_days
     status: Status
     if overdue_days < 0:

@@ -3,7 +3,7 @@
 import errno
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from importlib.metadata import version
@@ -21,6 +21,7 @@ from schemas.stages import with_dependencies
 from tasks.run.console import say
 from tasks.run.links import review_form
 from tasks.run.lock import writer_lock
+from tasks.run.night_records import start_records
 from tasks.run.notify import notify
 from tasks.run.summary import Summary
 from tasks.run.workers import Submit, open_workers
@@ -82,9 +83,15 @@ class Run:
         summary, tracker, settings = self.summary, self.tracker, self.workspace.settings
         if error:
             summary.failures.append(f"The run stopped: {str(error) or type(error).__name__}")
-        with suppress(OSError):
+        try:
             has_findings = summary.flow == "nightly" and "report" in summary.seconds and not error
             notify(self.workspace, summary, self.store.read("findings") if has_findings else None)
+        except OSError as cause:
+            # Of a failed replacement's two paths, the first is the temporary one.
+            name = cause.filename2 or cause.filename or "A file"
+            summary.failures.append(
+                f"{name} could not be used ({cause.strerror}), so notifications may repeat."
+            )
         params = (
             self.params | self.identity() | {"timezone": settings.timezone, "holidays": settings.holidays}
         )
@@ -93,7 +100,9 @@ class Run:
         def files(folder: Path) -> None:
             (folder / "summary.md").write_text(summary.markdown(), encoding="utf-8")
 
-        tracker.finish(Log(params, metrics, files=files), failed=error is not None)
+        tracker.finish(
+            Log(params, metrics, files=files), failed=error is not None or summary.ending == "failed"
+        )
         if tracker.not_logged:
             summary.notes.append(f"Not logged to MLflow: {some(tracker.not_logged, 9)} ({tracker.error}).")
         summary.mlflow_url = tracker.url(tracker.run_id)
@@ -111,6 +120,7 @@ def open_run(root: str | Path, stages: Iterable[str] | None = None, **params: An
     with writer_lock(Workspace(root).root), threadpool_limits(1):
         # Read again, since the settings may have changed during a wait for the lock.
         workspace = Workspace(root)
+        start_records(workspace.root)
         opened = open_for_writing(workspace.store)
         previous = workspace.store.manifest().live_keys()
         tags = {"prefect.flow_run_id": str(flow_run.id), "prefect.flow_run_name": str(flow_run.name)}

@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_LINES = 12
+Ending = Literal["completed", "partial", "failed"]
 
 
 @dataclass
@@ -29,8 +32,19 @@ class Summary:
     task_runs: int = 0
     stage_run_ids: list[str] = field(default_factory=list)
     """Prefect's ids of the subflow runs, one a stage."""
-    table: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    table: "pd.DataFrame | None" = field(default=None, repr=False, compare=False)
     """A ranking, which the command line prints as its data."""
+    stage_failures: list[str] = field(default_factory=list)
+    """Those of ``failures`` that ended a whole stage."""
+
+    @property
+    def ending(self) -> Ending:
+        """A run is partial if only single files, meters, sites or projects failed."""
+        return "failed" if self.stage_failures else "partial" if self.failures else "completed"
+
+    def gravest_failures(self) -> list[str]:
+        """Each failure once, those of whole stages first."""
+        return list(dict.fromkeys([*self.stage_failures, *self.failures]))
 
     @property
     def title(self) -> str:

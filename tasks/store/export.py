@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from nightwatt.core import MAX_ROWS, iso_times, new_workbook, write_sheet
 from schemas.settings import SettingsError
 from schemas.tables import TABLES
-from tasks.store.atomic import atomic
+from tasks.store.outputs import replacing
 from tasks.store.workspace import Workspace
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -64,7 +64,7 @@ def export_table(workspace: Workspace, table: str, path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".parquet", ".xlsx"):
         raise SettingsError(f"--out {path.name}: the name must end in .csv, .parquet or .xlsx.")
-    with atomic(path) as temporary:
+    with replacing(path) as temporary:
         if suffix == ".csv":
             with temporary.open("w", encoding="utf-8", newline="") as out:
                 write_csv(local_frames(workspace, table), out)

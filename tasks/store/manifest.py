@@ -109,6 +109,8 @@ class Series:
     """The days from its first period to its last, where it has any."""
     readings_from: date | None = None
     """For a meter with periods, the day of its first reading of an hour or less."""
+    rhythm_days: int = 1
+    """For a meter with periods, how many days one usually covers."""
 
     @property
     def first_hourly_day(self) -> date | None:

@@ -12,8 +12,8 @@ from nightwatt import InputError
 from nightwatt.readers import TypedList
 from schemas.lists import Listed
 from schemas.settings import SettingsError
-from tasks.store.atomic import atomic
 from tasks.store.export import write_csv
+from tasks.store.outputs import replacing
 from tasks.store.workspace import STATE_FOLDER
 
 Row = TypeVar("Row")
@@ -51,5 +51,5 @@ def write_back(path: Path, typed: TypedList, rows: list[dict[str, str] | None], 
         else:
             table.append([*ours.values(), *theirs])
     frame = pd.DataFrame([*table, [*new.values(), *inherited]], dtype="str")
-    with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as out:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as out:
         write_csv([frame.set_axis([*new, *others.values()], axis=1)], out)

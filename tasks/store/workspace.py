@@ -12,10 +12,8 @@ from nightwatt.findings import FindingReview
 from nightwatt.readers import FUEL_NAMES
 from schemas.lists import DEFAULT_SITE, FINDING_REVIEWS, Listed, MeterFacts, read_finding_reviews, read_meters
 from schemas.settings import Rate, Settings, SettingsError, SiteSettings, each_day, load_settings, rate_on
+from schemas.workspace import STATE_FOLDER as STATE_FOLDER
 from tasks.store.parts import Store
-
-STATE_FOLDER = ".nightwatt"
-"""Holds Prefect's and MLflow's databases, logs and locks."""
 
 
 @dataclass(frozen=True)

@@ -38,12 +38,3 @@ def test_task_runs_say_what_they_work_on(large_done, server):
 
     eventually(lambda: "front pages" in names(), 30)
     assert {"label default, meters 1-12", f"estimate the saving of {ODD_IDS[1]}"} <= names()
-
-
-def test_a_failed_stage_holds_up_no_other(small, run):
-    (small / "projects.csv").write_text("nothing,useful\n1,2\n")
-    summary = run(small)
-    assert [
-        failure.endswith("The savings tables are as the last run left them.") for failure in summary.failures
-    ] == [True]
-    assert summary.report

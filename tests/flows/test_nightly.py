@@ -209,5 +209,7 @@ def test_the_command_runs_quietly_on_its_own_server(small):
         .fetchall()
     )
     assert len(states) > 15 and set(states) == {("COMPLETED",)}
+    status = cli("status", "-w", small)
+    assert status.returncode == 3 and ", partial after" in status.stdout and "empty.csv" in status.stdout
     artifacts = small / ".nightwatt/artifacts"
     assert [len(list(artifacts.glob(f"*/artifacts/{name}"))) for name in ("report", "model")] == [1, 1]
