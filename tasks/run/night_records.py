@@ -21,6 +21,7 @@ from schemas.workspace import SETTINGS_FILE, STATE_FOLDER
 from tasks.run.console import say
 from tasks.run.summary import Ending, Summary
 from tasks.store.atomic import write_text
+from tasks.store.manifest_file import StoreError, read_manifest
 
 _PROBE_S = 0.1
 """Longer than another reader holds a dead night's lock."""
@@ -53,8 +54,14 @@ def read_nights(root: Path) -> list[NightRecord]:
 
 
 def _night_of_the_report(root: Path) -> list[NightRecord]:
-    page = root / "reports" / "index.html"
-    return [NightRecord("unknown", page.stat().st_mtime)] if page.is_file() else []
+    """Where the pages were not kept with the store, the store tells whether a run got as far as them."""
+    page, store = root / "reports" / "index.html", root / "store"
+    if page.is_file():
+        return [NightRecord("unknown", page.stat().st_mtime)]
+    with suppress(StoreError, FileNotFoundError):
+        if read_manifest(store).stage("report").as_of:
+            return [NightRecord("unknown", (store / "manifest.json").stat().st_mtime)]
+    return []
 
 
 def start_records(root: Path) -> None:

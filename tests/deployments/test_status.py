@@ -1,9 +1,11 @@
 """``nightwatt status`` on mornings of every kind. The nights are recorded without running their flow."""
 
 import os
+import shutil
 import subprocess
 import sys
 from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -150,6 +152,13 @@ def test_without_a_record_the_report_stands_for_the_last_night(root):
     start_records(root)
     page.touch()
     assert status(root, "2024-03-23 08:00")[0] == 1
+
+
+@pytest.mark.parametrize("name", ["format-1.zip", "format-2.zip"])
+def test_an_older_workspace_has_had_a_night_and_has_fresh_or_late_data(tmp_path, name):
+    shutil.unpack_archive(Path(__file__).parents[1] / "fixtures" / name, tmp_path)
+    exit_status, text = status(next(tmp_path.rglob("nightwatt.toml")).parent, str(datetime.now(UTC)))
+    assert exit_status == 3 and "no record of how it ended" in text and "readings to 2024-01-2" in text
 
 
 def test_each_site_is_late_by_its_own_limit(root, night):
