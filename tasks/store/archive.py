@@ -17,7 +17,7 @@ from typing import BinaryIO
 from backports import zstd
 
 from tasks.store.atomic import atomic
-from tasks.store.fingerprints import checksum, file_checksum
+from tasks.store.checksums import checksum, file_checksum
 
 _WINDOW_BITS = 28
 _MOST_DELTA_BYTES = 2 ** (_WINDOW_BITS - 1)

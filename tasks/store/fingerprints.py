@@ -51,15 +51,6 @@ def fingerprint(*inputs: object) -> str:
     return digest.hexdigest()[:32]
 
 
-def checksum(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:32]
-
-
-def file_checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
-
-
 @cache
 def method_version() -> str:
     """A hash of the code and the libraries that compute results, so that no cache outlives a change."""

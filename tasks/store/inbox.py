@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from tasks.store.fingerprints import file_checksum
+from tasks.store.checksums import file_checksum
 from tasks.store.manifest import Stamp
 from tasks.store.workspace import Workspace
 

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from datetime import date
 from itertools import groupby
 
-from schemas.tables import TABLES
-
 FORMAT = 2
 Stamp = tuple[int, int, int]
 """A file's size, and its times of modification and of status change in nanoseconds."""
@@ -199,6 +197,9 @@ class Manifest:
         return self.stage("forecast").part_keys(site_id, f"issued/{night}/")
 
     def keys_of(self, table: str) -> list[str]:
+        # It loads PyArrow, which `nightwatt status` does without.
+        from schemas.tables import TABLES
+
         if table in (*_METER_TABLES, *_WEATHER_TABLES):
             series = self.series(weather=table in _WEATHER_TABLES)
             fetched = self.stage("ingest").part_keys(prefix=FETCHED_WEATHER) if table == "weather" else []

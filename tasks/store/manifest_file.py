@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from nightwatt import NightwattError
 from tasks.store.atomic import atomic, write_text
-from tasks.store.fingerprints import checksum
+from tasks.store.checksums import checksum
 from tasks.store.manifest import FORMAT, Manifest, Series, Stage, Stretch
 
 _COPIES = ("manifest.copy.json", "manifest.json")

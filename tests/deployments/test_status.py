@@ -198,7 +198,7 @@ def test_it_loads_no_large_library_and_waits_for_no_writer(root):
     ingest(root)
     script = (
         "import sys; from deployments.cli import main; main(['status', '-w', sys.argv[1]])\n"
-        "print({'prefect', 'mlflow', 'pandas', 'scipy', 'great_expectations'} & set(sys.modules))"
+        "print({'prefect', 'mlflow', 'numpy', 'pyarrow', 'great_expectations'} & set(sys.modules))"
     )
     with writer_lock(root):
         printed = subprocess.check_output([sys.executable, "-c", script, root], text=True, timeout=60)

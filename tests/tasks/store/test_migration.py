@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from deployments.cli import main
-from tasks.store.fingerprints import file_checksum
+from tasks.store.checksums import file_checksum
 from tasks.store.manifest import FORMAT
 from tasks.store.workspace import Workspace
 from tests.ingesting import ingest

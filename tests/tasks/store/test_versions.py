@@ -225,7 +225,7 @@ def test_a_whole_history_exported_every_night_is_stored_once(root, name):
 
 
 def test_the_archive_gives_back_what_it_was_given(tmp_path):
-    from tasks.store.fingerprints import checksum
+    from tasks.store.checksums import checksum
 
     archive, like, texts = (
         Archive(tmp_path),
