@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from datetime import date
 from itertools import groupby
 
-from schemas.tables import TABLES
-
 FORMAT = 2
 Stamp = tuple[int, int, int]
 """A file's size, and its times of modification and of status change in nanoseconds."""
@@ -109,6 +107,8 @@ class Series:
     """The days from its first period to its last, where it has any."""
     readings_from: date | None = None
     """For a meter with periods, the day of its first reading of an hour or less."""
+    rhythm_days: int = 1
+    """For a meter with periods, how many days one usually covers."""
 
     @property
     def first_hourly_day(self) -> date | None:
@@ -197,6 +197,9 @@ class Manifest:
         return self.stage("forecast").part_keys(site_id, f"issued/{night}/")
 
     def keys_of(self, table: str) -> list[str]:
+        # It loads PyArrow, which `nightwatt status` does without.
+        from schemas.tables import TABLES
+
         if table in (*_METER_TABLES, *_WEATHER_TABLES):
             series = self.series(weather=table in _WEATHER_TABLES)
             fetched = self.stage("ingest").part_keys(prefix=FETCHED_WEATHER) if table == "weather" else []
