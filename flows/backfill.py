@@ -13,7 +13,7 @@ from flows.stages.savings import estimate_savings
 from flows.stages.shapes import chart_shapes
 from schemas.settings import SettingsError
 from schemas.stages import Stage
-from tasks.run.nights import plan_backfill
+from tasks.run.nights import backfill_day, plan_backfill
 from tasks.run.session import open_run
 from tasks.run.summary import Summary
 
@@ -34,7 +34,7 @@ def backfill(
     if end < start:
         raise SettingsError(f"The backfill's end ({end}) is before its start ({start}).")
     with open_run(workspace, stages, start=start, end=end, sites=",".join(sites or ["all"])) as run:
-        readings = ingest_files(run)
+        readings = ingest_files(run, lambda manifest: backfill_day(manifest, end))
         if "discords" in run.stages:
             night = plan_backfill(run, start, end, sites)
             labels = label_days(run, night, after=[readings])

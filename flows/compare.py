@@ -11,6 +11,7 @@ from flows.studies.savings import study_savings
 from nightwatt import Cleaning, StudyName
 from tasks.compare import log_study
 from tasks.run.console import say
+from tasks.run.nights import current_day
 from tasks.run.session import open_run
 from tasks.run.summary import Summary
 from tasks.studies.plan import check_options, plan_study
@@ -47,7 +48,7 @@ def compare(
     """
     check_options(study, cleanings=cleanings, grid=grid, labels=labels)
     with open_run(workspace, ["ingest"]) as run:
-        ingest_files(run)
+        ingest_files(run, current_day)
         plan = plan_study(run, study, split, cleanings, grid, labels)
         say(f"Running the {study} study, scored from {plan.split} to {run.summary.as_of} ...")
         log_study(run, plan, _STUDIES[study](run, plan))

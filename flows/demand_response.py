@@ -6,7 +6,7 @@ from flows._declare import nightwatt_flow
 from flows.stages.demand_response import predict_demand_response
 from flows.stages.ingest import ingest_files
 from tasks.demand_response import coming_event_day, rank_meters
-from tasks.run.nights import Night
+from tasks.run.nights import Night, current_day
 from tasks.run.session import open_run
 from tasks.run.summary import Summary
 
@@ -20,7 +20,7 @@ def demand_response(workspace: str, day: date | None = None) -> Summary:
         day: The day of the events in dr_events.csv. Leave it empty for today's, or else the next ones.
     """
     with open_run(workspace, ["dr"]) as run:
-        readings = ingest_files(run)
+        readings = ingest_files(run, current_day)
         day, as_of = coming_event_day(run.workspace, day)
         run.work_on(as_of, str(day))
         predict_demand_response(run, Night(as_of, []), after=[readings])

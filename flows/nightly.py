@@ -22,7 +22,7 @@ from flows.stages.report import write_report
 from flows.stages.savings import estimate_savings
 from flows.stages.shapes import chart_shapes
 from schemas.stages import Stage
-from tasks.run.nights import plan_night
+from tasks.run.nights import nightly_day, plan_night
 from tasks.run.session import open_run
 from tasks.run.summary import Summary
 
@@ -37,9 +37,10 @@ def nightly(workspace: str, as_of: date | None = None, stages: list[Stage] | Non
         stages: Run only these stages and what they depend on. Leave it empty for all.
     """
     with open_run(workspace, stages) as run:
-        readings = ingest_files(run)
+        scheduled = flow_run.scheduled_start_time
+        readings = ingest_files(run, lambda manifest: nightly_day(manifest, as_of, scheduled))
         if "discords" in run.stages:
-            night = plan_night(run, as_of, flow_run.scheduled_start_time)
+            night = plan_night(run, as_of, scheduled)
             labels = label_days(run, night, after=[readings])
             results = [
                 chart_shapes(run, night, after=[labels]),

@@ -12,7 +12,7 @@ from flows.stages.savings import estimate_savings
 from flows.stages.shapes import chart_shapes
 from nightwatt.findings import Kind
 from tasks.review import Form, Verb, record_decision
-from tasks.run.nights import plan_renewal
+from tasks.run.nights import current_day, plan_renewal
 from tasks.run.session import open_run
 from tasks.run.summary import Summary
 
@@ -41,7 +41,7 @@ def review(
     with open_run(workspace) as run:
         form = Form(meter_id, decision, kind, since, until, note)
         run.summary.found.append(run.call(record_decision, run.workspace, form))
-        readings = ingest_files(run)
+        readings = ingest_files(run, current_day)
         night = plan_renewal(run, f"{decision} {meter_id}")
         labels = label_days(run, night, after=[readings])
         results = [

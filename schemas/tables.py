@@ -54,6 +54,15 @@ TABLES = {
     "history_claims": _table(None, "", "serial:int first:int stop:int"),
     "standing": _table(None, "", "serial:int file:text version:int live:bool reread:bool accepted:bool"),
     "rejected": _table(None, "", "row:int reason:text meter_id:text"),
+    "failed_rows": _table(None, "", "suite:text expectation:text series_id:text time_s:int"),
+    "failed_days": _table(None, "", "suite:text expectation:text series_id:text date:date"),
+    "day_facts": _table(
+        None,
+        "",
+        "meter_id:text site_id:text fuel:text date:date readings:int interval_min kwh peak_kw size_ratio "
+        "interval_changes coverage overdue_days",
+    ),
+    "check_outcomes": _table(None, "", "suite:text expectation:text series_id:text success:bool"),
     "readings": _table("ingest", "meter_id timestamp", _READING, open_ended=True),
     "periods": _table(
         "ingest", "meter_id start", "meter_id:text start:time end:time kwh estimated:bool", open_ended=True
@@ -77,6 +86,12 @@ TABLES = {
         "file version",
         "file:text status:text stored:int repeats:int quarantined:int blanks:int message:text version:int "
         "modified:time first:time last:time",
+    ),
+    "validations": _table(
+        "validate",
+        "date suite expectation",
+        "date:date suite:text expectation:text type:text action:text success:bool checked:int failed:int "
+        "meters:text description:text",
     ),
     "profiles": _table(None, "", "meter_id:text fuel:text date:date matrix_profile"),
     "site_days": _table(

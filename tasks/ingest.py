@@ -1,6 +1,5 @@
 """Ingest: follow the inbox's files, read and validate what is new, and make the result current."""
 
-import json
 from copy import deepcopy
 from datetime import date, timedelta
 from pathlib import Path
@@ -125,16 +124,14 @@ def ingest_log(run: Run, intake: Intake, merged: list[Merged]) -> Log:
             f"{totals['quarantined']:,} quarantined. The store holds "
             f"{counted(len(manifest.meters), 'meter')}."
         )
-    validation = {str(read[serial]): dict(attempt.failed) for serial, attempt in intake.accepted.items()}
 
     def files(folder: Path) -> None:
-        (folder / "validation.json").write_text(json.dumps(validation, indent=1))
-        artifacts(run.workspace, {"files": run.store.read("files")})(folder)
+        artifacts(run.workspace, {name: run.store.read(name) for name in ("files", "validations")})(folder)
 
     metrics = {
         "meters": len(manifest.meters),
         "files_refused": len(intake.failures()),
-        "failed_validation": sum(attempt.failed.total() for attempt in intake.accepted.values()),
+        "failed_validation": sum(attempt.failed for attempt in intake.accepted.values()),
     }
     return Log(metrics=dict(totals | metrics), files=files)
 

@@ -19,6 +19,7 @@ from tasks.run.declare import stage_task
 from tasks.run.projects import project_keys, project_title
 from tasks.run.summary import Summary
 from tasks.store.atomic import atomic, write_text
+from tasks.store.day_facts import CHECKED_DAYS
 from tasks.store.manifest import FETCHED_WEATHER
 from tasks.store.parts import Result, Store, last_days
 from tasks.store.replacing import Written
@@ -150,7 +151,7 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
             "quality.html",
             silent=silent,
             notes=list(dict.fromkeys(summary.notes)),
-            **_quality(store),
+            **_quality(store, as_of),
             **shared,
         ),
     )
@@ -239,12 +240,14 @@ def _today(
     }
 
 
-def _quality(store: Store) -> dict[str, Any]:
+def _quality(store: Store, as_of: date) -> dict[str, Any]:
     files, rows = store.read("files"), store.read("quarantine")
     causes = rows["reason"].str.replace(r": ['\"].*", "", regex=True)
     reasons = rows.groupby(["file", causes])["row"].agg(count="size", first="min").reset_index()
     files = pd.concat([files[files["status"] == "refused"], files[files["status"] != "refused"].iloc[::-1]])
     return {
+        "checks": report.check_lines(store.read("validations"), as_of, CHECKED_DAYS),
+        "checked_days": CHECKED_DAYS,
         "reasons": reasons.nlargest(_LISTED, "count").to_dict("records"),
         "files": files.head(_LISTED).to_dict("records"),
         "n_files": len(files),

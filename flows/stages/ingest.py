@@ -1,5 +1,8 @@
 """Ingest and validate."""
 
+from collections.abc import Callable
+from datetime import date
+
 from flows._declare import stage
 from tasks.ingest import (
     commit_ingest,
@@ -11,13 +14,18 @@ from tasks.ingest import (
 )
 from tasks.merge import merge_series
 from tasks.run.session import Run
+from tasks.store.manifest import Manifest
 from tasks.tracking.tracker import Log
+from tasks.validate import check_days, commit_validations, describe_days, plan_validation, validation_metrics
 from tasks.weather import fetch_weather
 
 
 @stage("ingest", "Reading the inbox", vital=True)
-def ingest_files(run: Run) -> Log:
-    """Reads and validates new files, lays them over the stored readings, and fetches the weather."""
+def ingest_files(run: Run, day_of: Callable[[Manifest], date]) -> Log:
+    """Reads and validates new files, lays them over the stored readings, and fetches the weather.
+
+    ``day_of`` gives the run's day once the readings are in. The merged series are checked up to it.
+    """
     intake = run.call(survey_inbox, run.workspace)
     readers = run.each(read_and_validate, [(run.workspace, group) for group in reading_groups(intake)])
     batches = run.each(
@@ -26,4 +34,11 @@ def ingest_files(run: Run) -> Log:
     merged = [series for batch in batches for series in batch]
     run.call(commit_ingest, intake, merged)
     run.summary.notes += run.call(fetch_weather, run.workspace)
-    return ingest_log(run, intake, merged)
+    plan = plan_validation(run.workspace, day_of)
+    described = run.each(describe_days, [(batch,) for batch in plan.batches])
+    told = run.call(commit_validations, plan, described, run.call(check_days, plan, described))
+    log = ingest_log(run, intake, merged)
+    run.summary.notes += told.notes
+    run.summary.failures += told.failures
+    log.metrics |= validation_metrics(run.store)
+    return log

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import BoolArray, IntArray
+from nightwatt.core import BoolArray, FloatArray, IntArray
 
 
 @dataclass
@@ -19,6 +19,8 @@ class Ledger:
     meters_read: set[str] = field(default_factory=set)
     was_read: BoolArray = field(default_factory=lambda: np.zeros(0, dtype=bool))
     """By row number, whether the row gave a reading."""
+    implausible: dict[tuple[str, str], FloatArray] = field(default_factory=dict)
+    """By reason and meter or site, the times of the values that were set aside as no measurement."""
     _rejected: dict[tuple[str, str], list[IntArray]] = field(default_factory=lambda: defaultdict(list))
 
     def accept(self, rows: IntArray, meter_id: str) -> None:
@@ -30,6 +32,11 @@ class Ledger:
     def reject(self, rows: IntArray, reason: str, meter_id: str = "") -> None:
         if len(rows):
             self._rejected[reason, meter_id].append(np.asarray(rows, dtype=np.int64))
+
+    def note_implausible(self, time_s: FloatArray, reason: str, series_id: str) -> None:
+        if len(time_s):
+            earlier_s = self.implausible.get((reason, series_id), time_s[:0])
+            self.implausible[reason, series_id] = np.union1d(earlier_s, time_s[~np.isnan(time_s)])
 
     def quarantine(self) -> pd.DataFrame:
         rows = [np.concatenate(parts) for parts in self._rejected.values()]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from schemas.settings import Place
 from tasks.run.open_meteo import MOST_FORECAST_DAYS, MOST_PAST_DAYS, OpenMeteo
+from tasks.store.suites import load_checks
 from tasks.store.validation import validate
 
 VALUES = ["temp_c", "humidity_pct"]
@@ -48,12 +49,12 @@ class FetchedWeather:
 
 
 def _sound(hours: pd.DataFrame) -> pd.DataFrame:
-    """Those with a temperature that pass the checks of a weather file."""
+    """Those with a temperature that pass the built-in checks of a weather file."""
     hours = hours.dropna(subset="temp_c")
     if hours.empty:
         return hours
-    failed = validate(hours.reset_index(names="timestamp").assign(site_id=""), "weather").reasons.index
-    return hours.drop(hours.index[failed.to_numpy(int)])
+    failed = validate(hours, load_checks("weather").checks).failed_rows
+    return hours.drop(hours.index[np.concatenate(list(failed.values()))])
 
 
 def _spans(days: list[date]) -> list[tuple[date, date]]:

@@ -49,6 +49,19 @@ def _not_backwards(manifest: Manifest, day: date) -> date:
     return max(day, min(current, last_complete_day(manifest)))
 
 
+def nightly_day(manifest: Manifest, as_of: date | None, scheduled: datetime) -> date:
+    return as_of or _not_backwards(manifest, last_complete_day(manifest, scheduled))
+
+
+def backfill_day(manifest: Manifest, end: date) -> date:
+    return _not_backwards(manifest, min(end, last_complete_day(manifest)))
+
+
+def current_day(manifest: Manifest) -> date:
+    """That of the current results."""
+    return manifest.stage("discords").as_of or last_complete_day(manifest)
+
+
 def _check_has_readings(manifest: Manifest, day: date) -> None:
     last_complete_day(manifest)
     first = min(series.first_day for series in manifest.meters.values() if series.first_day)
@@ -73,7 +86,7 @@ def plan_night(run: Run, as_of: date | None, scheduled: datetime) -> Night:
         # What was issued on a past night stays until a backfill covers it.
         run.work_on(as_of)
         return Night(as_of, [] if as_of in issued and as_of < max(issued) else [as_of])
-    day = _not_backwards(manifest, last_complete_day(manifest, scheduled))
+    day = nightly_day(manifest, None, scheduled)
     missed = _days(
         max((night for night in issued if night <= day), default=day) + timedelta(1), day - timedelta(1)
     )
@@ -88,8 +101,7 @@ def plan_night(run: Run, as_of: date | None, scheduled: datetime) -> Night:
 
 def plan_renewal(run: Run, subject: str) -> Night:
     """The day of the current results again, whose forecasts stay as they were issued."""
-    manifest = run.store.manifest()
-    as_of = manifest.stage("discords").as_of or last_complete_day(manifest)
+    as_of = current_day(run.store.manifest())
     run.work_on(as_of, subject)
     return Night(as_of, [])
 
@@ -109,7 +121,7 @@ def plan_backfill(run: Run, start: date, end: date, sites: list[str] | None) -> 
     if end > last:
         run.summary.notes.append(f"The backfill ends on {last}, the last complete day of readings.")
     first = min(series.first_day for series in manifest.meters.values() if series.first_day)
-    as_of = _not_backwards(manifest, min(end, last))
+    as_of = backfill_day(manifest, end)
     run.work_on(as_of, f"{start} to {end}")
     nights = _days(max(start, first), min(end, last))
     if not sites:

@@ -41,7 +41,10 @@ def _status(version: Version) -> str:
 
 
 def quarantine_part(store: Store, versions: list[Version]) -> str:
-    """Without the versions that a mended file covers in full, whose rejected rows would only confuse."""
+    """Without the versions that a mended file covers in full, whose rejected rows would only confuse.
+
+    The part also holds the times of the rows that failed a check, and the checks that could not run.
+    """
     newest = {v.name: v.reading.span_s for v in versions if v.reading and v.live and not v.overwritten}
     shown = [
         (version.name, version.number, version.reading.quarantine)
@@ -56,7 +59,11 @@ def quarantine_part(store: Store, versions: list[Version]) -> str:
             rejected[key].assign(file=name, version=number, entry=rejected[key].index + 1)
             for name, number, key in shown
         ]
-        return Result({"quarantine": pd.concat(frames)} if frames else {})
+        failed_rows = store.read("failed_rows", rejected).drop_duplicates()
+        tables = {"quarantine": pd.concat(frames), "failed_rows": failed_rows} if frames else {}
+        return Result(
+            tables, failures=sorted({text for key in rejected for text in store.part(key).failures})
+        )
 
     return store.cached(("quarantine", shown), compute)
 

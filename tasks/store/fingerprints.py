@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 _PACKAGES = ("nightwatt", "tasks", "schemas")
 _ROOT = Path(__file__).parents[2]
+_ROW_SUITES = ("readings", "weather")
 _READER_LIBRARIES = ("charset-normalizer", "pandas", "pyarrow", "python-calamine", "tzdata")
 _METHOD_LIBRARIES = (
     "holidays",
@@ -70,5 +71,5 @@ def method_version() -> str:
 @cache
 def reader_libraries() -> str:
     """A hash of what shapes a file's readings besides our readers: their libraries and the suites."""
-    suites = [path.read_text("utf-8") for path in sorted((_ROOT / "schemas" / "suites").glob("*.json"))]
+    suites = [(_ROOT / "schemas" / "suites" / f"{name}.json").read_text("utf-8") for name in _ROW_SUITES]
     return fingerprint(suites, [version(name) for name in _READER_LIBRARIES])[:8]

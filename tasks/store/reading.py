@@ -13,13 +13,14 @@ import pandas as pd
 
 from nightwatt import InputError
 from nightwatt.core import DAY_S, epoch_seconds
-from nightwatt.readers import WARNING, MeterScan, as_frame, scan_weather
+from nightwatt.readers import WARNING, WRITTEN, Ledger, MeterScan, as_frame, scan_weather
 from tasks.store import inbox
 from tasks.store.archive import Archive
 from tasks.store.fingerprints import fingerprint
 from tasks.store.manifest import Counts, Version
 from tasks.store.parts import Result, Store
-from tasks.store.validation import validate
+from tasks.store.suites import load_checks
+from tasks.store.validation import validate, with_kw
 from tasks.store.workspace import Workspace
 
 READER_VERSION = 3
@@ -31,13 +32,18 @@ _CHUNK_ROWS = 500_000
 
 
 def rules_of(workspace: Workspace, name: str, series_ids: list[str]) -> str:
-    """What the user's settings add to a file's bytes: its rule, and the zones of its meters or sites."""
+    """What the user's settings add to a file's bytes: its rule, its series' zones, and the suites on it."""
     zones = list(map(inbox.zone_lookup(workspace, name), series_ids or [""]))
     given = {
         key: value for key, value in vars(workspace.settings.rule_for(name)).items() if value is not None
     }
+    suites = [file for file in workspace.suite_files if file.frame == _frame_name(inbox.is_weather(name))]
     # The 1 makes this equal to what format 1 recorded for the same settings.
-    return fingerprint(1, given, zones)
+    return fingerprint(1, given, zones, *suites)
+
+
+def _frame_name(weather: bool) -> str:
+    return "weather" if weather else "readings"
 
 
 @dataclass(frozen=True)
@@ -77,8 +83,20 @@ class Attempt:
     quarantine: str = ""
     future_rows: int = 0
     warnings: list[str] = field(default_factory=list)
-    failed: Counter[str] = field(default_factory=Counter)
-    """How many rows failed each expectation."""
+    failed: int = 0
+    """How many of its values failed an expectation."""
+
+
+@dataclass
+class _SetAside:
+    """What one version adds to the quarantine."""
+
+    rejected: list[pd.DataFrame] = field(default_factory=list)
+    failed_rows: list[pd.DataFrame] = field(default_factory=list)
+    problems: set[str] = field(default_factory=set)
+    """The expectations that could not run on its rows."""
+    by_user: bool = False
+    """Whether a suite of the user's took any of them."""
 
 
 class Reader:
@@ -88,19 +106,19 @@ class Reader:
         self.attempts = {version.serial: Attempt() for version in versions}
         self.chunks: list[Chunk] = []
         self._stored: Counter[int] = Counter()
-        self._rejected: dict[int, list[pd.DataFrame]] = defaultdict(list)
+        self._aside: dict[int, _SetAside] = defaultdict(_SetAside)
         for weather in (False, True):
             of_kind = [version for version in versions if inbox.is_weather(version.name) == weather]
             for rows in _in_chunks(
                 frame for version in of_kind for frame in self._frames(workspace, version)
             ):
-                self._stage(workspace.store, rows, weather)
+                self._stage(workspace, rows, weather)
         for version in versions:
             self._conclude(workspace.store, version)
             # A file that changed while it was read waits for the next run.
             if version.stamp and inbox.stamp_of(workspace.root / version.name) != version.stamp:
                 del self.attempts[version.serial]
-        self._rejected.clear()
+        self._aside.clear()
 
     def _frames(self, workspace: Workspace, version: Version) -> Iterator[pd.DataFrame]:
         attempt, outcome = self.attempts[version.serial], Result()
@@ -115,7 +133,7 @@ class Reader:
                 inbox.zone_lookup(workspace, version.name),
             )
             if inbox.is_weather(version.name):
-                file = scan_weather(path, rule, zone_of)
+                file = scan_weather(path, rule, zone_of, ledger := Ledger())
                 yield file.weather.assign(serial=version.serial)
                 yield file.daily_means.assign(serial=version.serial, humidity_pct=np.nan)
                 unread, attempt.counts = file.quarantine, Counts(repeats=file.repeats)
@@ -128,27 +146,54 @@ class Reader:
                         attempt.future_rows += int(future.sum())
                         series = series.without(future, IN_THE_FUTURE, scan.ledger)
                     yield as_frame(series).assign(serial=version.serial)
-                unread = scan.ledger.quarantine()
+                ledger, unread = scan.ledger, scan.ledger.quarantine()
                 attempt.counts = Counts(repeats=scan.ledger.repeats, blanks=scan.ledger.blanks)
                 decisions = scan.decisions.made
             attempt.warnings = [doubt for topic, doubt, _ in decisions if topic == WARNING]
-            self._rejected[version.serial].append(unread)
+            self._take_unread(version, unread, ledger)
         attempt.refusal = "".join(outcome.failures)
 
-    def _stage(self, store: Store, rows: pd.DataFrame, weather: bool) -> None:
-        kind = Chunk("", weather, [])
-        checked = validate(rows, "weather" if weather else "readings")
-        serials = rows["serial"].to_numpy()
-        for serial in np.unique(serials).tolist():
-            failed = {name: int((serials[labels] == serial).sum()) for name, labels in checked.failed.items()}
-            self.attempts[serial].failed.update(failed)
-        bad = rows.loc[checked.reasons.index].assign(reason=checked.reasons)
-        for serial in bad["serial"].unique().tolist():
-            of_version = bad[bad["serial"] == serial].reindex(
-                columns=["row", "reason", "meter_id"], fill_value=""
-            )
-            self._rejected[serial].append(of_version)
-        rows = rows.drop(index=bad.index, columns="row")
+    def _take_unread(self, version: Version, unread: pd.DataFrame, ledger: Ledger) -> None:
+        """The readers apply some checks themselves, before sums and differences would hide the value."""
+        aside, frame = self._aside[version.serial], _frame_name(inbox.is_weather(version.name))
+        by_description = {check.description: check for check in load_checks(frame).checks}
+        for (reason, series_id), time_s in ledger.implausible.items():
+            check = by_description[reason]
+            failed = {"suite": check.suite, "expectation": check.name, "series_id": series_id}
+            aside.failed_rows.append(pd.DataFrame(failed | {"time_s": time_s.astype(np.int64)}))
+        named = {reason: by_description[reason].reason for reason, _ in ledger.implausible}
+        aside.rejected.append(unread.assign(reason=unread["reason"].replace(named)))
+
+    def _passing(self, workspace: Workspace, rows: pd.DataFrame, kind: Chunk) -> pd.DataFrame:
+        """Sets each failing row aside, under the first check that it fails."""
+        checks = load_checks(_frame_name(kind.weather), *workspace.suite_files).checks
+        checked = validate(rows if kind.weather else with_kw(rows), [c for c in checks if c.quarantines])
+        for serial in rows["serial"].unique().tolist():
+            self._aside[serial].problems.update(checked.problems)
+        passing = np.ones(len(rows), dtype=bool)
+        for check, places in checked.failed_rows.items():
+            bad = rows.iloc[places[passing[places]]]
+            passing[places] = False
+            for serial in bad["serial"].unique().tolist():
+                aside, of_version = self._aside[serial], bad[bad["serial"] == serial]
+                aside.by_user |= not check.built_in
+                aside.rejected.append(
+                    of_version.assign(reason=check.reason).reindex(
+                        columns=["row", "reason", "meter_id"], fill_value=""
+                    )
+                )
+                failed = {
+                    "series_id": of_version[kind.id_column],
+                    "time_s": epoch_seconds(of_version["timestamp"]),
+                }
+                aside.failed_rows.append(
+                    pd.DataFrame({"suite": check.suite, "expectation": check.name} | failed)
+                )
+        return rows[passing].drop(columns=["row", WRITTEN], errors="ignore")
+
+    def _stage(self, workspace: Workspace, rows: pd.DataFrame, weather: bool) -> None:
+        store, kind = workspace.store, Chunk("", weather, [])
+        rows = self._passing(workspace, rows, kind)
         if rows.empty:
             return
         start_s = epoch_seconds(rows["timestamp"])
@@ -167,14 +212,19 @@ class Reader:
         attempt, stored = self.attempts[version.serial], self._stored[version.serial]
         if attempt.refusal or not attempt.has_bytes:
             return
-        rejected = [rows for rows in self._rejected[version.serial] if len(rows)]
-        if rejected:
+        aside, tables = self._aside[version.serial], {}
+        if rejected := [rows for rows in aside.rejected if len(rows)]:
             quarantine = pd.concat(rejected).sort_values(["row", "meter_id", "reason"], ignore_index=True)
-            if not stored and not attempt.future_rows:
+            if not stored and not attempt.future_rows and not aside.by_user:
                 reason = quarantine["reason"].mode()[0]
                 attempt.refusal = f"{version}: every row failed validation ({reason}). Check its unit."
                 return
-            attempt.quarantine = store.put(Result({"rejected": quarantine}))
+            tables["rejected"] = quarantine
+        if aside.failed_rows:
+            tables["failed_rows"] = pd.concat(aside.failed_rows, ignore_index=True)
+            attempt.failed = len(tables["failed_rows"])
+        if tables or aside.problems:
+            attempt.quarantine = store.put(Result(tables, failures=sorted(aside.problems)))
         attempt.counts = replace(attempt.counts, stored=stored, quarantined=sum(map(len, rejected)))
 
 

@@ -1,13 +1,17 @@
-"""Validation of new rows with the Great Expectations suites in ``schemas/suites``."""
+"""Running checks on a frame with Great Expectations."""
 
-import json
 import threading
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cache
-from importlib import resources
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from nightwatt.core import IntArray
+from tasks.store.suite_files import COLUMNS
+from tasks.store.suites import Check
 
 _ONE_AT_A_TIME = threading.Lock()
 """Great Expectations keeps its active context in a global."""
@@ -15,47 +19,84 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True)
 class Validation:
-    reasons: pd.Series
-    """By row label, why each failing row failed."""
-    failed: dict[str, list[int]]
-    """The labels of the rows that failed each expectation."""
+    """Each check is in ``success`` or has a problem."""
+
+    success: dict[Check, bool] = field(default_factory=dict)
+    failed_rows: dict[Check, IntArray] = field(default_factory=dict)
+    """For each check of single rows, the positions of those that failed."""
+    problems: list[str] = field(default_factory=list)
+
+
+def with_kw(readings: pd.DataFrame) -> pd.DataFrame:
+    return readings.assign(kw=60 * readings["kwh"] / readings["interval_min"])
+
+
+def validate(rows: pd.DataFrame, checks: Sequence[Check]) -> Validation:
+    """Runs checks of one frame in one call. One that cannot run is a problem, or raises if it is ours."""
+    done = Validation()
+    if not checks or rows.empty:
+        return done
+    columns = [column for column in COLUMNS[checks[0].file.frame] if column in rows]
+    if all(check.by_row for check in checks):
+        # Great Expectations hashes the whole frame, so it gets only the columns that the checks mention.
+        mentioned = str([check.expectation.configuration.kwargs for check in checks])
+        columns = [column for column in columns if column in mentioned]
+    with _ONE_AT_A_TIME:
+        batch = _batch_definition().get_batch({"dataframe": rows[columns].reset_index(drop=True)})
+        results = _results(batch, checks)
+    for check, result in zip(checks, results, strict=True):
+        if cause := _cause_of_error(result):
+            if check.built_in:
+                raise RuntimeError(check.problem(cause))
+            done.problems.append(check.problem(cause))
+            continue
+        done.success[check] = bool(result.success)
+        if check.by_row:
+            places = [] if result.success else result.result["unexpected_index_list"]
+            done.failed_rows[check] = np.array(places, dtype=np.int64)
+    return done
 
 
 @cache
-def _suite(name: str) -> tuple[Any, Any]:
+def _batch_definition() -> Any:
     import great_expectations as gx
     from great_expectations.data_context.types.base import (
         DataContextConfig,
         InMemoryStoreBackendDefaults,
         ProgressBarsConfig,
     )
-    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
     stores = InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
     context: Any = gx.get_context(DataContextConfig(store_backend_defaults=stores), mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
-    stored = json.loads((resources.files("schemas") / "suites" / f"{name}.json").read_text("utf-8"))
-    expectations = [ExpectationConfiguration(**entry) for entry in stored["expectations"]]
-    suite = gx.ExpectationSuite(name, expectations)
-    asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
-    return suite, asset.add_batch_definition_whole_dataframe(name)
+    asset = context.data_sources.add_pandas("nightwatt").add_dataframe_asset("rows")
+    return asset.add_batch_definition_whole_dataframe("rows")
 
 
-def validate(rows: pd.DataFrame, suite_name: str) -> Validation:
-    with _ONE_AT_A_TIME:
-        suite, definition = _suite(suite_name)
-        # Great Expectations hashes the whole frame, so it gets only the columns that it checks.
-        rows = rows[sorted({expectation.column for expectation in suite.expectations})]
-        results = definition.get_batch({"dataframe": rows}).validate(suite, result_format="COMPLETE").results
-    reasons: dict[int, str] = {}
-    failed = {}
-    for result in sorted(results, key=lambda result: result.expectation_config.meta["reason"]):
-        config = result.expectation_config
-        # A broken expectation does not raise, and must not pass for a clean result.
-        if "unexpected_count" not in result.result:
-            raise RuntimeError(f"The expectation {config.type} could not run: {result.exception_info}")
-        failed[f"{suite_name}.{config.kwargs['column']}.{config.type}"] = result.result[
-            "unexpected_index_list"
-        ]
-        reasons = dict.fromkeys(result.result["unexpected_index_list"], config.meta["reason"]) | reasons
-    return Validation(pd.Series(reasons, dtype="str"), failed)
+def _results(batch: Any, checks: Sequence[Check]) -> list[Any]:
+    """A result or an exception for each check, in their order, which Great Expectations does not keep."""
+    import great_expectations as gx
+
+    numbered = [
+        check.expectation.copy(update={"meta": {"place": place}, "result_format": "COMPLETE"})
+        for place, check in enumerate(checks)
+    ]
+    try:
+        results = batch.validate(gx.ExpectationSuite("checks", numbered), result_format="COMPLETE").results
+        by_place = {result.expectation_config.meta["place"]: result for result in results}
+        return [by_place[place] for place in range(len(checks))]
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:
+        return [error] if len(checks) == 1 else [_results(batch, [check])[0] for check in checks]
+
+
+def _cause_of_error(result: Any) -> str:
+    """A broken expectation seldom raises. It fails, with the exception under its own or a metric's name."""
+    if isinstance(result, Exception):
+        return f"{type(result).__name__}: {result}"
+    info = result.exception_info or {}
+    raised = [info] if "raised_exception" in info else info.values()
+    return next(
+        (str(one["exception_message"]) or "an error" for one in raised if one["raised_exception"]), ""
+    )

@@ -13,6 +13,7 @@ from nightwatt.readers import FUEL_NAMES
 from schemas.lists import DEFAULT_SITE, FINDING_REVIEWS, Listed, MeterFacts, read_finding_reviews, read_meters
 from schemas.settings import Rate, Settings, SettingsError, SiteSettings, each_day, load_settings, rate_on
 from tasks.store.parts import Store
+from tasks.store.suite_files import SuiteFile, suite_files
 
 STATE_FOLDER = ".nightwatt"
 """Holds Prefect's and MLflow's databases, logs and locks."""
@@ -67,6 +68,11 @@ class Workspace:
                     f"{facts.timezone}. Give each zone a site of its own."
                 )
         return zones
+
+    @cached_property
+    def suite_files(self) -> list[SuiteFile]:
+        """The user's suites, read once, so that every task of a run sees the same."""
+        return suite_files(self.root)
 
     def now(self, as_of: date) -> datetime:
         """The time against which the data's age is told. For a finished record it is the as-of day itself."""

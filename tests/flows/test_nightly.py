@@ -50,7 +50,7 @@ def test_mlflow_and_prefect_name_each_other(large_done):
         run.info.run_name: {entry.path for entry in client.list_artifacts(run.info.run_id)} for run in nested
     }
     assert set(artifacts) == {"ingest", "discords", "shapes", "savings", "forecast", "dr", "report"}
-    assert artifacts["ingest"] == {"validation.json", "tables"}
+    assert artifacts["ingest"] == {"tables"}
     assert artifacts["forecast"] == {"model", "tables", "charts"}
     assert {run.data.params["data_fingerprint"] for run in nested} == {parent.data.params["data_fingerprint"]}
 

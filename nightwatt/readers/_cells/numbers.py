@@ -19,8 +19,6 @@ MISSING = ["", "no data", *_MISSING_WORDS.split()]
 """How files spell a missing value, in lower case."""
 NUMBER_WITH_UNIT = re.compile(r"[-+−]?\d(?:[\d\s.,'’]*\d)?\s*(?P<unit>(?:[°º]\s?|deg )?[A-Za-z]{1,6}|[℃℉])")
 """A cell such as ``9.16 kW``. Whether the letters are a unit is for the caller to check."""
-_PLACEHOLDERS = (-9999.0, -99999.0, -999999.0)
-"""Numbers that loggers write for a missing value."""
 _GAPS = "[\\s\u00a0\u202f\u2009'’]"
 
 
@@ -92,7 +90,7 @@ def parse_numbers(column: pa.Array, decimal: str) -> tuple[FloatArray, BoolArray
         values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         bad = np.zeros(len(values), dtype=bool)
     bad |= np.isinf(values)
-    return np.where(bad | np.isin(values, _PLACEHOLDERS), np.nan, values), bad
+    return np.where(bad, np.nan, values), bad
 
 
 def _from_text(column: pa.Array, decimal: str) -> tuple[FloatArray, BoolArray]:

@@ -10,6 +10,7 @@ from nightwatt._errors import InputError
 from nightwatt.core import DAY_S, MAX_INTERVAL_MIN, BoolArray, FloatArray, IntArray, usual_step
 from nightwatt.readers._bytes.unpack import stem
 from nightwatt.readers._cells.headers import EXPORTED, IMPORTED, Header, tokens
+from nightwatt.readers._cells.sentinels import SENTINEL
 from nightwatt.readers._cells.times import (
     DAY_MIN,
     SHORTEST_DAY_S,
@@ -26,7 +27,7 @@ from nightwatt.readers._roles.layout import Slots
 from nightwatt.readers._rules import BY_RULE, Decisions, FileRule
 from nightwatt.readers._series.parts import added
 from nightwatt.readers._series.periods import Timing
-from nightwatt.readers._series.rows import Series
+from nightwatt.readers._series.rows import WRITTEN, Series
 from nightwatt.readers._tables.table import Table
 from nightwatt.readers._values.channel_rows import block_signs, split_channels
 from nightwatt.readers._values.clock import SKIPPED_HOUR, Clock
@@ -137,6 +138,7 @@ class MeterTable:
             )
         if len(columns) > 1:
             empty = np.logical_and.reduce([np.isnan(self.columns.numbers[column]) for column in columns])
+            empty &= ~np.logical_or.reduce([self.columns.sentinels[column] for column in columns])
             bad = [row for column in columns for row in self.columns.not_numbers[column]]
             self.ledger.reject(np.setdiff1d(self.columns.rows[empty & self.usable], bad), "no value")
 
@@ -285,22 +287,24 @@ class MeterTable:
         if slots := self.layout.slots:
             grid = np.column_stack([self.columns.numbers[c][rows] for c in slots.columns])
             time_s, values = self._slot_instants(codes, grid, slots, zone).ravel(), grid.ravel()
+            coded = np.column_stack([self.columns.sentinels[c][rows] for c in slots.columns])
             width = grid.shape[1]
             rows, factor, power = np.repeat(rows, width), np.repeat(factor, width), np.repeat(power, width)
             lengths = np.full(len(rows), float(slots.interval_min))
-            empty = np.isnan(grid).all(axis=1)
+            empty = (np.isnan(grid) & ~coded).all(axis=1)
             self.ledger.reject(self.columns.rows[rows[::width][empty]], "no value", meter_id)
         else:
-            values = self.columns.numbers[column][rows]
+            values, coded = self.columns.numbers[column][rows], self.columns.sentinels[column][rows]
             if self.periods:
                 time_s, lengths = self._period_times(self.periods, meter_id, rows, values, lengths)
             else:
                 time_s = self.clock.resolve(codes, values, zone, self.ends)
         extras = {name: extra[rows] for name, extra in self.extras.items()}
+        extras[WRITTEN] = np.where(coded.ravel(), np.inf, values)
         series = Series(meter_id, self.columns.rows[rows], time_s, values * factor, power, lengths, extras)
         if self.periods and not slots:
             series = self._without_bounds(series, self.periods.blank[rows])
-        series = self._without_missing(series, slots.columns if slots else (column,))
+        series = self._without_missing(self._without_sentinels(series), slots.columns if slots else (column,))
         return series.without(np.isnan(series.time_s), SKIPPED_HOUR, self.ledger)
 
     def _period_times(
@@ -339,6 +343,12 @@ class MeterTable:
         is_bound &= ~np.isin(series.row, list(self.columns.not_numbers[self.values[0]]))
         self.ledger.blanks += int(is_bound.sum())
         return series.take(~is_bound)
+
+    def _without_sentinels(self, series: Series) -> Series:
+        """Until here, an infinite written value marks them."""
+        coded = np.isinf(series.extras[WRITTEN])
+        self.ledger.note_implausible(series.time_s[coded], SENTINEL, series.meter_id)
+        return series.without(coded, SENTINEL, self.ledger)
 
     def _without_missing(self, series: Series, columns: tuple[int, ...]) -> Series:
         missing = np.isnan(series.value)

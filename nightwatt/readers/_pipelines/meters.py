@@ -245,9 +245,12 @@ class MeterScan:
             )
         # The series are in kWh by now, while the user gives the rollover in the file's unit.
         rule = replace(tables[0].rule, rollover=self.rule.rollover and self.rule.rollover * tables[0].factor)
+        wholes = {sign: concatenated(parts) for sign, parts in channels.items()}
+        if len(wholes) > 1:
+            wholes = {sign: whole.clear_of_sentinels(self.ledger) for sign, whole in wholes.items()}
         by_direction = {
-            sign: to_readings(concatenated(parts), rule, tables[0].timing(meter_id), self.ledger)
-            for sign, parts in channels.items()
+            sign: to_readings(whole, rule, tables[0].timing(meter_id), self.ledger)
+            for sign, whole in wholes.items()
         }
         if len(by_direction) == 2:
             self.decisions.add("channels", "import less export", "the file has both")

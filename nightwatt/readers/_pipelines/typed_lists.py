@@ -14,6 +14,7 @@ from nightwatt.core import DAY_S
 from nightwatt.readers._bytes.unpack import unpack
 from nightwatt.readers._cells.headers import squeezed
 from nightwatt.readers._cells.numbers import MISSING, decimal_mark, parse_numbers
+from nightwatt.readers._cells.sentinels import is_sentinel
 from nightwatt.readers._cells.times import parse_stamps
 from nightwatt.readers._rules import FIRST_YEAR, LAST_YEAR, Decisions, FileRule
 from nightwatt.readers._tables.find import find_tables
@@ -53,6 +54,7 @@ class TypedList:
             cause = str(error).partition(". Set")[0]
             raise InputError(f"{column}: {cause}. Write the numbers without separators.") from None
         values, bad = parse_numbers(cells, mark)
+        values[is_sentinel(values)] = float("nan")
         for i in np.flatnonzero(bad):
             self.fault(int(i), f"{column} is {cells[i].as_py()!r}, which is no number.")
         return list(map(float, values))

@@ -14,6 +14,7 @@ from nightwatt.core import DAY_S, BoolArray, FloatArray, usual_step, utc_times
 from nightwatt.readers._bytes.unpack import Payload, stem, unpack
 from nightwatt.readers._cells.channels import says
 from nightwatt.readers._cells.headers import Header, squeezed
+from nightwatt.readers._cells.sentinels import SENTINEL, is_weather_sentinel
 from nightwatt.readers._cells.times import DAY_MIN
 from nightwatt.readers._formats.weather_years import epw_table, is_epw, is_tmy3, tmy3_table
 from nightwatt.readers._ledger import Ledger
@@ -104,9 +105,11 @@ def read_weather_file(path: str | Path, timezone: str | tzinfo, rule: FileRule |
     return scan_weather(existing_path(path), rule or FileRule(), lambda _: zone)
 
 
-def scan_weather(path: Path, rule: FileRule, zone_of: Callable[[str], str]) -> WeatherFile:
+def scan_weather(
+    path: Path, rule: FileRule, zone_of: Callable[[str], str], ledger: Ledger | None = None
+) -> WeatherFile:
     """As ``read_weather_file``, for sites in several zones: ``zone_of`` gives each from the site's id."""
-    decisions, ledger = Decisions(), Ledger()
+    decisions, ledger = Decisions(), ledger or Ledger()
     frames: list[pd.DataFrame] = []
     with tempfile.TemporaryDirectory(prefix="nightwatt-") as scratch:
         for payload in unpack(path, Path(scratch), rule, decisions):
@@ -193,9 +196,12 @@ def _sites(
         for c in temperatures
     ]
     celsius = np.mean(each_c, axis=0)
-    for extreme_c in each_c:
+    coded = np.zeros(len(celsius), dtype=bool)
+    for column, extreme_c in zip(temperatures, each_c, strict=True):
+        not_air = (extreme_c < AIR_RANGE_C[0]) | (extreme_c > AIR_RANGE_C[1])
+        coded |= columns.sentinels[column] | (not_air & is_weather_sentinel(columns.numbers[column]))
         # A placeholder for one extreme must not pass for air by being halved.
-        celsius = np.where((extreme_c < AIR_RANGE_C[0]) | (extreme_c > AIR_RANGE_C[1]), extreme_c, celsius)
+        celsius = np.where(not_air, extreme_c, celsius)
     humidity_pct = columns.numbers[humidity[0]] if humidity else np.full(len(celsius), np.nan)
     humidity_pct = np.where((humidity_pct < 0) | (humidity_pct > _MAX_HUMIDITY_PCT), np.nan, humidity_pct)
     sites = (
@@ -220,8 +226,11 @@ def _sites(
             interval_min=length_min,
             extras={"rh": humidity_pct[rows]},
         )
+        ledger.note_implausible(series.time_s[coded[rows]], SENTINEL, site_id)
+        series = series.without(coded[rows], SENTINEL, ledger)
         series = series.without(np.isnan(series.value), "no temperature", ledger)
         not_air = (series.value < AIR_RANGE_C[0]) | (series.value > AIR_RANGE_C[1])
+        ledger.note_implausible(series.time_s[not_air], _NOT_AIR, site_id)
         series = series.without(not_air, _NOT_AIR, ledger)
         series = distinct(series.without(np.isnan(series.time_s), SKIPPED_HOUR, ledger), ledger)
         yield pd.DataFrame(

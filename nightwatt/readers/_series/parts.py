@@ -9,7 +9,7 @@ from nightwatt.core import MAX_INTERVAL_MIN
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._rules import remedy
 from nightwatt.readers._series.bills import without_superseded
-from nightwatt.readers._series.rows import Series
+from nightwatt.readers._series.rows import WRITTEN, Series
 from nightwatt.readers._series.series import concatenated, distinct
 from nightwatt.readers._values.period_rows import ESTIMATED
 
@@ -21,7 +21,8 @@ def added(parts: list[list[Series]], dials: bool, ledger: Ledger, *, tiers: bool
     are dials, a time that lacks one would be too low, and is set aside. A bill leaves out the
     ``tiers`` that its use did not reach.
     """
-    wholes = [distinct(without_superseded(concatenated(pieces), ledger), ledger) for pieces in parts]
+    wholes = [concatenated(pieces).clear_of_sentinels(ledger) for pieces in parts]
+    wholes = [distinct(without_superseded(whole, ledger), ledger) for whole in wholes]
     series = concatenated(wholes)
     if len(series.row) == 0:
         return series
@@ -31,6 +32,8 @@ def added(parts: list[list[Series]], dials: bool, ledger: Ledger, *, tiers: bool
         series.time_s, return_index=True, return_inverse=True, return_counts=True
     )
     summed = replace(series.take(first), value=np.bincount(time_of, weights=series.value).astype(float))
+    by_size = np.lexsort((np.abs(series.value), time_of))
+    summed.extras[WRITTEN] = series.extras[WRITTEN][by_size[np.cumsum(counts) - 1]]
     if ESTIMATED in series.extras:
         summed.extras[ESTIMATED] = np.sign(np.bincount(time_of, weights=series.extras[ESTIMATED] == 1))
     if (uneven := np.abs(series.interval_min - summed.interval_min[time_of]) > MAX_INTERVAL_MIN).any():

@@ -2,8 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from nightwatt.core import BoolArray, FloatArray, IntArray
+from nightwatt.readers._cells.sentinels import SENTINEL
 from nightwatt.readers._ledger import Ledger
+
+WRITTEN = "written"
+"""The extra that holds each value as the file wrote it. A sum has that of its largest part."""
 
 
 @dataclass(frozen=True)
@@ -35,3 +41,9 @@ class Series:
             return self
         ledger.reject(self.row[bad], reason, self.meter_id)
         return self.take(~bad)
+
+    def clear_of_sentinels(self, ledger: Ledger) -> "Series":
+        """Without the times at which another channel has a sentinel, since their sum would be wrong."""
+        sentinel_s = ledger.implausible.get((SENTINEL, self.meter_id), np.zeros(0))
+        reason = "another channel has a logger's code for this time"
+        return self.without(np.isin(self.time_s, sentinel_s), reason, ledger)

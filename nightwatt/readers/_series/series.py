@@ -13,7 +13,7 @@ from nightwatt.readers._series.bills import meeting, without_superseded
 from nightwatt.readers._series.manual_reads import exchanges_apart, look_like_reads, sound_reads
 from nightwatt.readers._series.periods import Timing, are_mostly_long, in_long_run, period_rows, period_spans
 from nightwatt.readers._series.registers import daily_resets, differences, looks_cumulative
-from nightwatt.readers._series.rows import Series
+from nightwatt.readers._series.rows import WRITTEN, Series
 from nightwatt.readers._values.period_rows import ESTIMATED, ISSUED
 from nightwatt.readers._values.zones import first_instants, wall_clock
 
@@ -156,6 +156,8 @@ def _from_register(series: Series, rule: FileRule, timing: Timing, ledger: Ledge
     time_s = series.time_s // 60 * 60 if is_coarse else series.time_s
     opening, closing = (series.take(np.arange(len(used_kwh)) + side) for side in (0, 1))
     extras = opening.extras | {"dial_start": opening.value, "dial_end": closing.value}
+    # A dial passes every number in turn, so what it shows says nothing of the use.
+    extras[WRITTEN] = np.full(len(used_kwh), np.nan)
     if ESTIMATED in extras:
         extras[ESTIMATED] = closing.extras[ESTIMATED]
     steps_s = np.diff(time_s)
@@ -180,6 +182,9 @@ def netted(imported: Series, exported: Series, ledger: Ledger) -> Series:
     net = imported.value.copy()
     net[place[matched]] -= np.abs(exported.value[matched])
     extras = {name: values for name, values in imported.extras.items() if not name.startswith("dial_")}
+    larger = np.flatnonzero(matched)[np.abs(exported.value[matched]) > np.abs(imported.value[place[matched]])]
+    extras[WRITTEN] = extras[WRITTEN].copy()
+    extras[WRITTEN][place[larger]] = exported.extras[WRITTEN][larger]
     return replace(imported, value=net, extras=extras)
 
 

@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from nightwatt._errors import InputError
-from nightwatt.core import FloatArray, IntArray
+from nightwatt.core import BoolArray, FloatArray, IntArray
 from nightwatt.readers._cells.numbers import decimal_mark, parse_numbers
+from nightwatt.readers._cells.sentinels import is_sentinel
 from nightwatt.readers._rules import BY_RULE, Decisions, FileRule
 from nightwatt.readers._tables.table import Table
 
@@ -43,6 +44,8 @@ class Columns:
     numbers: dict[int, FloatArray]
     not_numbers: dict[int, dict[int, str]]
     """By column and row number, the cells that hold something else."""
+    sentinels: dict[int, BoolArray]
+    """Which of ``numbers`` are NaN because the cell holds a logger's code for a missing value."""
 
 
 def load_columns(
@@ -88,11 +91,16 @@ def load_columns(
         raise InputError("the file has a header but no rows. Export it again, or remove it.")
     rows = np.asarray(row_numbers)
     order = slice(None) if (rows[1:] >= rows[:-1]).all() else np.argsort(rows, kind="stable")
+    loaded_numbers = {c: np.asarray(number_columns.pop(c))[order] for c in list(number_columns)}
+    sentinels = {column: is_sentinel(values) for column, values in loaded_numbers.items()}
+    for column, values in loaded_numbers.items():
+        values[sentinels[column]] = np.nan
     return Columns(
         rows[order],
         {c: Coded(np.asarray(code_columns.pop(c))[order], list(known)) for c, known in text_codes.items()},
-        {c: np.asarray(number_columns.pop(c))[order] for c in list(number_columns)},
+        loaded_numbers,
         bad_cells,
+        sentinels,
     )
 
 

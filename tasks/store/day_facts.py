@@ -1,0 +1,136 @@
+"""The frame ``days``: a row of facts for each recent day of a meter, from its merged readings and periods."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from nightwatt.core import (
+    DAY_S,
+    HOUR_S,
+    MAX_DAILY_DAYS,
+    MAX_INTERVAL_MIN,
+    FloatArray,
+    IntArray,
+    shared_timeline,
+)
+from tasks.store.parts import Store
+
+CHECKED_DAYS = 91
+"""The merged series are checked for this many days, up to the as-of day."""
+_HISTORY_DAYS = 365
+"""A meter's own size is that of this many days, so that it includes every season."""
+_HIGH_QUANTILE = 0.9
+"""Of the days' peaks. A fault may last for a tenth of the days before it counts as the meter's size."""
+_MIN_PEAKS = 3
+"""Days or bills with any use. Fewer do not show the meter's size."""
+_PERIODS_TO_ARRIVE = 2
+"""The next day or bill takes one period to end, and may take another to arrive."""
+_RHYTHM_PERIODS = 6
+"""The latest periods, whose median length is the meter's rhythm."""
+
+
+@dataclass(frozen=True)
+class Spans:
+    """A meter's readings and periods, in order."""
+
+    start_s: IntArray
+    end_s: IntArray
+    kwh: FloatArray
+
+    @classmethod
+    def read(cls, store: Store, key: str) -> "Spans":
+        readings = store.arrow("readings", key, columns=["timestamp", "interval_min", "kwh"])
+        periods = store.arrow("periods", key, columns=["start", "end", "kwh"])
+        reading_s = _seconds(readings["timestamp"])
+        reading_end_s = reading_s + 60 * readings["interval_min"].to_numpy().astype(np.int64)
+        start_s = np.append(reading_s, _seconds(periods["start"]))
+        end_s = np.append(reading_end_s, _seconds(periods["end"]))
+        kwh = np.append(readings["kwh"].to_numpy(), periods["kwh"].to_numpy())
+        order = np.argsort(start_s, kind="stable")
+        return cls(start_s[order], end_s[order], kwh[order])
+
+    def ended_by(self, time_s: int) -> "Spans":
+        count = np.searchsorted(self.end_s, time_s, side="right")
+        return Spans(self.start_s[:count], self.end_s[:count], self.kwh[:count])
+
+
+def _seconds(times: pa.ChunkedArray) -> IntArray:
+    return np.asarray(times.cast(pa.int64()).to_numpy() // 1000)
+
+
+def midnights_s(first: date, last: date, timezone: str) -> IntArray:
+    """The start of each local day, and the end of the last."""
+    timeline = shared_timeline(first, last, timezone)
+    starts_s = timeline.seconds[np.searchsorted(timeline.day, np.arange(timeline.n_days))]
+    return np.append(starts_s, timeline.seconds[-1] + HOUR_S)
+
+
+def checked_days(as_of: date) -> list[date]:
+    return [as_of - timedelta(back) for back in reversed(range(CHECKED_DAYS))]
+
+
+def day_facts(spans: Spans, as_of: date, timezone: str, late_after_days: int) -> pd.DataFrame:
+    """A row for each checked day from the meter's first on. A reading or period counts on the day it ends."""
+    edges_s = midnights_s(as_of - timedelta(_HISTORY_DAYS - 1), as_of, timezone)
+    spans = spans.ended_by(edges_s[-1])
+    if not len(spans.kwh):
+        return pd.DataFrame()
+    # One more on the left, whose interval the first reading of the year is compared with.
+    first = max(int(np.searchsorted(spans.end_s, edges_s[0], side="right")) - 1, 0)
+    length_s = (spans.end_s - spans.start_s)[first:]
+    rows = pd.DataFrame(
+        {
+            "kwh": spans.kwh[first:],
+            "kw": np.abs(spans.kwh[first:]) * HOUR_S / length_s,
+            "interval_min": length_s / 60,
+            "changes": np.append(False, np.diff(_interval_kinds(length_s)) != 0),
+        }
+    )
+    by_day = rows.groupby(np.searchsorted(edges_s, spans.end_s[first:]) - 1)
+    sums = by_day[["kwh", "changes"]].sum().reindex(range(_HISTORY_DAYS))
+    highest = by_day[["kw", "interval_min"]].max().reindex(range(_HISTORY_DAYS))
+    facts = {
+        "readings": by_day.size().reindex(range(_HISTORY_DAYS), fill_value=0).to_numpy(),
+        "interval_min": highest["interval_min"].to_numpy(),
+        "kwh": sums["kwh"].to_numpy(),
+        "peak_kw": highest["kw"].to_numpy(),
+        "size_ratio": highest["kw"].to_numpy() / _high_kw(highest["kw"].to_numpy()),
+        "interval_changes": sums["changes"].to_numpy(float),
+        "coverage": _coverage(spans, edges_s),
+        "overdue_days": _overdue_days(spans, edges_s, late_after_days),
+    }
+    recent = {name: values[-CHECKED_DAYS:] for name, values in facts.items()}
+    has_begun = edges_s[-CHECKED_DAYS:] > spans.start_s[0]
+    return pd.DataFrame({"date": checked_days(as_of)} | recent)[has_begun]
+
+
+def _interval_kinds(length_s: IntArray) -> IntArray:
+    """Readings are of one kind if they are equally long. All days are of one kind, and so are all bills."""
+    period_kinds = np.where(length_s <= MAX_DAILY_DAYS * DAY_S, -1, -2)
+    return np.where(length_s <= 60 * MAX_INTERVAL_MIN, length_s, period_kinds)
+
+
+def _high_kw(peaks_kw: FloatArray) -> float:
+    in_use = peaks_kw[peaks_kw > 0]
+    return float(np.quantile(in_use, _HIGH_QUANTILE, method="lower")) if len(in_use) >= _MIN_PEAKS else np.nan
+
+
+def _coverage(spans: Spans, edges_s: IntArray) -> FloatArray:
+    """The share of each day that has readings, of its time between the meter's first and last."""
+    bounds_s = edges_s.clip(spans.start_s[0], spans.end_s[-1])
+    begun = np.searchsorted(spans.start_s, bounds_s, side="right") - 1
+    covered_s = np.cumsum(spans.end_s - spans.start_s)[begun] - (spans.end_s[begun] - bounds_s).clip(min=0)
+    expected_s = np.diff(bounds_s)
+    return np.asarray(np.diff(covered_s) / np.where(expected_s > 0, expected_s, np.nan))
+
+
+def _overdue_days(spans: Spans, edges_s: IntArray, late_after_days: int) -> FloatArray:
+    """For how many days, by the end of each, the readings after the meter's last have been late."""
+    length_s = (spans.end_s - spans.start_s)[-_RHYTHM_PERIODS:]
+    has_bills = length_s[-1] > MAX_DAILY_DAYS * DAY_S
+    waiting_days = _PERIODS_TO_ARRIVE * np.median(length_s) / DAY_S if has_bills else length_s[-1] / DAY_S - 1
+    days_open = np.ceil((edges_s[1:] - spans.end_s[-1] - HOUR_S) / DAY_S)
+    return np.asarray((days_open - late_after_days + 1 - max(round(waiting_days), 0)).clip(min=0))
