@@ -50,6 +50,7 @@ def test_the_demo_finds_what_it_planted(beside_demo):
     for row in planted[planted.what.str.startswith("fault") & planted.end.notna()].itertuples():
         assert labels[row.meter_id, date.fromisoformat(row.end)] == "fault", row
     assert (labels == "fault").sum() < 35
+    assert table(root, "validations").query("not success").meters.tolist() == ["Yew school"]
     savings = table(root, "savings").provisional_fraction
     assert savings[:3].tolist() == pytest.approx([0.15, 0.10, 0.20], abs=0.01)
     assert savings[3:].tolist() == pytest.approx([0.18], abs=0.02)

@@ -131,7 +131,9 @@ class CheckResults:
     def _add(self, check: Check, checked: pd.Series, failed: pd.DataFrame) -> None:
         """``checked`` counts by date, and ``failed`` has a ``date`` and a ``series_id`` for each failure."""
         named = {"suite": check.suite, "expectation": check.name}
-        failed_ids = {day: ids.tolist() for day, ids in failed.groupby("date")["series_id"]}
+        failed_ids: dict[object, list[str]] = {
+            day: ids.tolist() for day, ids in failed.groupby("date")["series_id"]
+        }
         for day, count in checked[checked > 0].items():
             ids = failed_ids.get(day, [])
             self.rows.append(

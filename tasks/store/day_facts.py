@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -61,6 +62,7 @@ def _seconds(times: pa.ChunkedArray) -> IntArray:
     return np.asarray(times.cast(pa.int64()).to_numpy() // 1000)
 
 
+@lru_cache(maxsize=64)
 def midnights_s(first: date, last: date, timezone: str) -> IntArray:
     """The start of each local day, and the end of the last."""
     timeline = shared_timeline(first, last, timezone)
@@ -78,33 +80,31 @@ def day_facts(spans: Spans, as_of: date, timezone: str, late_after_days: int) ->
     spans = spans.ended_by(edges_s[-1])
     if not len(spans.kwh):
         return pd.DataFrame()
-    # One more on the left, whose interval the first reading of the year is compared with.
-    first = max(int(np.searchsorted(spans.end_s, edges_s[0], side="right")) - 1, 0)
-    length_s = (spans.end_s - spans.start_s)[first:]
-    rows = pd.DataFrame(
-        {
-            "kwh": spans.kwh[first:],
-            "kw": np.abs(spans.kwh[first:]) * HOUR_S / length_s,
-            "interval_min": length_s / 60,
-            "changes": np.append(False, np.diff(_interval_kinds(length_s)) != 0),
-        }
-    )
-    by_day = rows.groupby(np.searchsorted(edges_s, spans.end_s[first:]) - 1)
-    sums = by_day[["kwh", "changes"]].sum().reindex(range(_HISTORY_DAYS))
-    highest = by_day[["kw", "interval_min"]].max().reindex(range(_HISTORY_DAYS))
+    length_s = spans.end_s - spans.start_s
+    changes = np.append(False, np.diff(_interval_kinds(length_s)) != 0)
+    ended = np.searchsorted(spans.end_s, edges_s, side="right")
+    peak_kw = _by_day(np.maximum, np.abs(spans.kwh) * HOUR_S / length_s, ended)
     facts = {
-        "readings": by_day.size().reindex(range(_HISTORY_DAYS), fill_value=0).to_numpy(),
-        "interval_min": highest["interval_min"].to_numpy(),
-        "kwh": sums["kwh"].to_numpy(),
-        "peak_kw": highest["kw"].to_numpy(),
-        "size_ratio": highest["kw"].to_numpy() / _high_kw(highest["kw"].to_numpy()),
-        "interval_changes": sums["changes"].to_numpy(float),
+        "readings": np.diff(ended),
+        "interval_min": _by_day(np.maximum, length_s / 60, ended),
+        "kwh": _by_day(np.add, spans.kwh, ended),
+        "peak_kw": peak_kw,
+        "size_ratio": peak_kw / _high_kw(peak_kw),
+        "interval_changes": _by_day(np.add, changes.astype(float), ended),
         "coverage": _coverage(spans, edges_s),
         "overdue_days": _overdue_days(spans, edges_s, late_after_days),
     }
     recent = {name: values[-CHECKED_DAYS:] for name, values in facts.items()}
     has_begun = edges_s[-CHECKED_DAYS:] > spans.start_s[0]
-    return pd.DataFrame({"date": checked_days(as_of)} | recent)[has_begun]
+    return pd.DataFrame({"date": checked_days(as_of)} | recent).iloc[np.flatnonzero(has_begun)]
+
+
+def _by_day(combine: np.ufunc, values: FloatArray, ended: IntArray) -> FloatArray:
+    """NaN for a day without values. ``ended`` counts the values up to each midnight."""
+    has_values = np.diff(ended) > 0
+    combined = np.full(len(has_values), np.nan)
+    combined[has_values] = combine.reduceat(values, ended[:-1][has_values])
+    return combined
 
 
 def _interval_kinds(length_s: IntArray) -> IntArray:

@@ -11,7 +11,7 @@ from nightwatt.readers import WRITTEN
 from tasks.store.suite_files import COLUMNS, SuiteFile, built_in_file
 
 if TYPE_CHECKING:
-    from great_expectations.expectations import Expectation
+    from great_expectations.expectations.expectation import Expectation
 
 _ACROSS_ROWS = {
     "expect_column_values_to_be_unique",
@@ -105,7 +105,7 @@ def _parsed(file: SuiteFile) -> list[Any]:
     stored = json.loads(file.content)
     if not isinstance(stored, dict) or not isinstance(stored.get("expectations"), list):
         raise ValueError('it has no list "expectations"')
-    return stored["expectations"]
+    return list(stored["expectations"])
 
 
 def _check(file: SuiteFile, entry: dict[str, Any]) -> Check:

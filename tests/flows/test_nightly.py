@@ -51,6 +51,10 @@ def test_mlflow_and_prefect_name_each_other(large_done):
     }
     assert set(artifacts) == {"ingest", "discords", "shapes", "savings", "forecast", "dr", "report"}
     assert artifacts["ingest"] == {"tables"}
+    (ingest_metrics,) = (run.data.metrics for run in nested if run.info.run_name == "ingest")
+    assert ingest_metrics["validation.days.fresh_data.failed"] == 1
+    assert ingest_metrics["validation.readings.no_sentinel.failed_91d"] == 0
+    assert "days.fresh_data" in (root / "reports/quality.html").read_text(encoding="utf-8")
     assert artifacts["forecast"] == {"model", "tables", "charts"}
     assert {run.data.params["data_fingerprint"] for run in nested} == {parent.data.params["data_fingerprint"]}
 
