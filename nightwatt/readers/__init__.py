@@ -20,6 +20,7 @@ from nightwatt.readers._rules import FileRule
 # isort: split
 # The rest serves the application, and is not public.
 from nightwatt.readers._cells.headers import squeezed, unit_in
+from nightwatt.readers._cells.sentinels import SENTINEL
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._pipelines.meter_table import VARIABLE
 from nightwatt.readers._pipelines.meters import MeterScan

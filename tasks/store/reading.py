@@ -13,7 +13,7 @@ import pandas as pd
 
 from nightwatt import InputError
 from nightwatt.core import DAY_S, epoch_seconds
-from nightwatt.readers import WARNING, WRITTEN, Ledger, MeterScan, as_frame, scan_weather
+from nightwatt.readers import SENTINEL, WARNING, WRITTEN, Ledger, MeterScan, as_frame, scan_weather
 from tasks.store import inbox
 from tasks.store.archive import Archive
 from tasks.store.fingerprints import fingerprint
@@ -161,7 +161,8 @@ class Reader:
             check = by_description[reason]
             failed = {"suite": check.suite, "expectation": check.name, "series_id": series_id}
             aside.failed_rows.append(pd.DataFrame(failed | {"time_s": time_s.astype(np.int64)}))
-        named = {reason: by_description[reason].reason for reason, _ in ledger.implausible}
+        reasons = {SENTINEL, *(reason for reason, _ in ledger.implausible)}
+        named = {reason: by_description[reason].reason for reason in reasons}
         aside.rejected.append(unread.assign(reason=unread["reason"].replace(named)))
 
     def _passing(self, workspace: Workspace, rows: pd.DataFrame, kind: Chunk) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import numpy as np
 
 from nightwatt._errors import InputError
 from nightwatt.core import DAY_S, HOUR_S, MAX_INTERVAL_MIN, BoolArray, FloatArray
+from nightwatt.readers._cells.sentinels import SENTINEL
 from nightwatt.readers._formats.contents import NOT_ENERGY, ONLY_EXPORT
 from nightwatt.readers._rules import Decisions, remedy
 
@@ -54,6 +55,8 @@ class Reading:
     duration: str
     value: str
     qualities: frozenset[str]
+    is_sentinel: bool = False
+    """Whether it has no value because the file gives a logger's code."""
 
     @cached_property
     def start_s(self) -> float:
@@ -119,7 +122,9 @@ def net_use(
         )
     set_aside([reading for c in channels if c not in alike for reading in channels[c]], _RESTATED)
     candidates = [reading for channel in alike for reading in channels[channel]]
-    doubtful = [r for r in _split(readings, REVERSE)[0] if r.channel.uom == best.uom and r.faults]
+    doubtful = [
+        r for r in _split(readings, REVERSE)[0] if r.channel.uom == best.uom and (r.faults or r.is_sentinel)
+    ]
     chosen = (
         _one_dial(candidates, set_aside) if is_dial[best] else _once_each(candidates, doubtful, set_aside)
     )
@@ -147,7 +152,7 @@ def _why_unusable(reading: Reading) -> str | None:
     if reading.faults:
         return f"the reading is marked as {reading.faults[0]}"
     if not reading.value:
-        return "no value"
+        return SENTINEL if reading.is_sentinel else "no value"
     return None
 
 

@@ -11,12 +11,14 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
+import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from nightwatt._errors import InputError
 from nightwatt.core import HOUR_S
 from nightwatt.readers._bytes.unpack import Payload
+from nightwatt.readers._cells.sentinels import is_sentinel
 from nightwatt.readers._formats.contents import Contents
 from nightwatt.readers._formats.espi_channels import FORWARD, REVERSE, UNITS, Channel, Reading, net_use
 from nightwatt.readers._rules import MAX_XML_DEPTH, Decisions, FileRule
@@ -148,16 +150,19 @@ def _readings_by_point(entries: list[_Entry]) -> dict[_Point, list[Reading]]:
         if channel.uom == _CUBIC_FEET and exponent.lstrip("-").isdigit():
             exponent = str(int(exponent) - 2)
         default_quality = frozenset([fields.get("defaultQuality", "")])
+        values = pd.Series([written.value for written in entry.readings], dtype=object)
+        sentinels = is_sentinel(pd.to_numeric(values, errors="coerce").to_numpy(float)).tolist()
         points[_Point(customer, number)] += [
             Reading(
                 row=next(rows),
                 channel=channel,
                 start=written.start,
                 duration=written.duration or fields.get("intervalLength", ""),
-                value=written.value and f"{written.value}e{exponent}",
+                value=f"{written.value}e{exponent}" if written.value and not coded else "",
                 qualities=written.qualities or default_quality,
+                is_sentinel=coded,
             )
-            for written in entry.readings
+            for written, coded in zip(entry.readings, sentinels, strict=True)
         ]
     return points
 

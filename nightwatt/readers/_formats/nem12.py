@@ -18,6 +18,7 @@ import pyarrow as pa
 from nightwatt._errors import InputError
 from nightwatt.core import FloatArray
 from nightwatt.readers._bytes.unpack import Payload
+from nightwatt.readers._cells.sentinels import SENTINEL, is_sentinel
 from nightwatt.readers._cells.times import DAY_MIN
 from nightwatt.readers._cells.units import UNITS
 from nightwatt.readers._formats.contents import NOT_ENERGY, ONLY_EXPORT, Contents
@@ -231,11 +232,14 @@ def _netted(days: list[_Day], contents: Contents, decisions: Decisions) -> Chunk
     first, interval_min = days[0], int(np.lcm.reduce([day.channel.interval_min for day in days]))
     net_kwh, terms = np.zeros(DAY_MIN // interval_min), []
     for day in days:
-        kwh = _kwh(day).reshape(len(net_kwh), -1).sum(axis=1)
+        coded = is_sentinel(day.values)
+        kwh = np.where(coded, np.nan, _kwh(day)).reshape(len(net_kwh), -1).sum(axis=1)
         is_export = day.channel.suffix[0] in _EXPORTS
         net_kwh += -np.abs(kwh) if is_export else kwh
         terms += ["less" if is_export else "plus", day.channel.suffix]
-        if np.isnan(kwh).any():
+        if coded.any():
+            contents.set_aside(day.row, SENTINEL, day.channel.nmi)
+        if np.isnan(day.values).any():
             contents.set_aside(day.row, _NULL, day.channel.nmi)
         if day.estimated:
             decisions.add("quality", "estimated and substituted readings are kept", "their quality flags")

@@ -128,3 +128,9 @@ def test_an_estimated_bill_is_joined_with_the_next(read):
     periods = read(feed(point(bills)), name="m.xml").periods
     assert periods.kwh.tolist() == pytest.approx([900, 1550, 700])
     assert periods.estimated.tolist() == [False, False, True]
+
+
+def test_a_sentinel_is_known_before_the_power_of_ten(read):
+    found = read(feed(point(series([5, -9999, 4, 6]), series([1, 1, 99999999, 1], REVERSE))))
+    assert found.readings.kwh.tolist() == pytest.approx([4, 5])
+    assert found.quarantine.reason.str.startswith("a logger's code").sum() == 2

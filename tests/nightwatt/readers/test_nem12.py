@@ -118,3 +118,9 @@ def test_other_spellings_read_the_same(read, content):
 def test_refusals_name_the_cause(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_a_sentinel_is_known_before_the_unit(read):
+    found = read(nem12(channel("E1", "Wh"), day(1000).replace("1000,", "99999999,", 1)), "Australia/Sydney")
+    assert found.readings.kwh.tolist() == [1] * 47
+    assert found.quarantine.reason.tolist() == ["a logger's code for a missing value"]
