@@ -23,7 +23,7 @@ from flows.stages.savings import estimate_savings
 from flows.stages.shapes import chart_shapes
 from schemas.stages import Stage
 from tasks.run.night_records import recorded_night
-from tasks.run.nights import last_complete_day, plan_night
+from tasks.run.nights import last_complete_day, nightly_day, plan_night
 from tasks.run.session import open_run
 from tasks.run.summary import Summary
 
@@ -38,9 +38,10 @@ def nightly(workspace: str, as_of: date | None = None, stages: list[Stage] | Non
         stages: Run only these stages and what they depend on. Leave it empty for all.
     """
     with recorded_night(workspace, as_of, stages) as record, open_run(workspace, stages) as run:
-        readings = ingest_files(run)
+        scheduled = flow_run.scheduled_start_time
+        readings = ingest_files(run, lambda manifest: nightly_day(manifest, as_of, scheduled))
         if "discords" in run.stages:
-            night = plan_night(run, as_of, flow_run.scheduled_start_time)
+            night = plan_night(run, as_of, scheduled)
             if as_of is None or as_of >= last_complete_day(run.store.manifest()):
                 record.follow(run.summary)
             labels = label_days(run, night, after=[readings])
