@@ -1,7 +1,13 @@
 # The deployments, for an existing Prefect server and a work pool whose workers have Nightwatt installed.
 #   export NIGHTWATT_WORKSPACE=/srv/portfolio NIGHTWATT_WORK_POOL=nightwatt NIGHTWATT_TIMEZONE=Europe/London
 #   prefect --no-prompt deploy --all --prefect-file deployments/prefect.yaml
+# Run it as the workers' user, where the workspace can be read: the deployments carry its `name` setting.
 name: nightwatt
+
+build:
+  - deployments.steps.prepare:
+      id: workspace
+      workspace: "{{ $NIGHTWATT_WORKSPACE }}"
 
 pull:
   - prefect.deployments.steps.set_working_directory:
@@ -9,6 +15,7 @@ pull:
 
 definitions:
   shared: &shared
+    tags: ["{{ workspace.tag }}"]
     parameters:
       workspace: "{{ $NIGHTWATT_WORKSPACE }}"
     work_pool:
@@ -16,20 +23,20 @@ definitions:
 
 deployments:
   - <<: *shared
-    name: nightly
+    name: "nightly{{ workspace.suffix }}"
     entrypoint: flows.nightly.nightly
     schedules:
       - cron: "0 3 * * *"
         timezone: "{{ $NIGHTWATT_TIMEZONE }}"
   - <<: *shared
-    name: backfill
+    name: "backfill{{ workspace.suffix }}"
     entrypoint: flows.backfill.backfill
   - <<: *shared
-    name: compare
+    name: "compare{{ workspace.suffix }}"
     entrypoint: flows.compare.compare
   - <<: *shared
-    name: demand-response
+    name: "demand-response{{ workspace.suffix }}"
     entrypoint: flows.demand_response.demand_response
   - <<: *shared
-    name: review
+    name: "review{{ workspace.suffix }}"
     entrypoint: flows.review.review

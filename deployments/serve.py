@@ -14,27 +14,39 @@ from flows.compare import compare
 from flows.demand_response import demand_response
 from flows.nightly import nightly
 from flows.review import review
-from tasks.store.workspace import STATE_FOLDER, Workspace
+from tasks.run.console import say
+from tasks.run.ownership import POLL_S, make_way, mark
+from tasks.store.atomic import write_text
+from tasks.store.identity import RUNNER_READY, identify
+from tasks.store.workspace import Workspace
 
-_POLL_S = 3
 
-
-async def _serve(workspace: Workspace) -> None:
-    settings = workspace.settings
+async def prepared_runner(workspace: Workspace) -> Runner:
+    """A runner whose deployments are on the server."""
+    settings, identity = workspace.settings, identify(workspace)
+    messages = make_way(workspace, identity)
+    for message in messages:
+        say(message)
     # The schedule stays on across restarts, and the next run makes up the nights that were missed.
-    runner = Runner("nightwatt", query_seconds=_POLL_S, pause_on_shutdown=False, limit=4)
+    runner = Runner("nightwatt", query_seconds=POLL_S, pause_on_shutdown=False, limit=4)
     flows: list[Flow[..., Any]] = [nightly, backfill, compare, demand_response, review]
     for flow in flows:
         cron = Cron(settings.schedule.cron, timezone=settings.schedule.timezone or settings.timezone)
         await runner.aadd_flow(
             flow,
-            name=flow.name,
+            name=settings.named(flow.name),
+            tags=[mark(identity.id)],
             schedule=cron if flow is nightly else None,
             parameters={"workspace": str(workspace.root)},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-    (workspace.root / STATE_FOLDER).mkdir(exist_ok=True)
-    (workspace.root / STATE_FOLDER / "runner.ready").touch()
+    # `up` shows these, since what the runner says goes to its log.
+    write_text(workspace.root / RUNNER_READY, "\n".join(messages))
+    return runner
+
+
+async def _serve(workspace: Workspace) -> None:
+    runner = await prepared_runner(workspace)
     await runner.start()
 
 

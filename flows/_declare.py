@@ -7,9 +7,10 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Generic, ParamSpec, TypeVarTuple
 
-from prefect import Flow, State, allow_failure, flow
+from prefect import Flow, State, flow
 
 from nightwatt import NightwattError
+from tasks.internals import edge_from
 from tasks.run.console import say
 from tasks.run.notify import notify
 from tasks.run.session import Run
@@ -94,7 +95,7 @@ class Stage(Generic[*Arguments]):
         subflow = flow(name=name, flow_run_name=run_name, description=description, persist_result=False)
         token = _BODY.set(body)
         try:
-            upstream = [_edge_from(state) for state in after if state]
+            upstream = [edge_from(state) for state in after if state]
             state: State[Any] = subflow(_subflow)(return_state=True, wait_for=upstream)
         finally:
             _BODY.reset(token)
@@ -107,15 +108,6 @@ class Stage(Generic[*Arguments]):
         known = isinstance(error, NightwattError)
         cause = str(error) if known else f"unexpected {type(error).__name__}: {error}"
         run.summary.failures.append(f"{cause} The {self.name} tables are as the last run left them.")
-
-
-def _edge_from(subflow: State[Any]) -> object:
-    """Something to wait for that gives the graph an edge, and holds nothing up even if the subflow failed.
-
-    Prefect takes an edge's origin from ``task_run_id``, but its graph knows a subflow by its flow run's id.
-    """
-    details = subflow.state_details.model_copy(update={"task_run_id": subflow.state_details.flow_run_id})
-    return allow_failure(subflow.model_copy(update={"state_details": details}))
 
 
 def stage(

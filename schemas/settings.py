@@ -286,11 +286,28 @@ class ComputeSettings(_Section):
 
 
 class MlflowSettings(_Section):
-    experiment: str = Field("nightwatt", pattern=r"^\w[\w -]*$", description="Also starts the model's name.")
+    experiment: str | None = Field(None, pattern=r"^\w[\w -]*$", description="Also starts the model's name.")
     keep_artifacts: int = Field(30, ge=1, description="Older runs than these lose their tables and charts.")
 
 
+class PrefectSettings(_Section):
+    keep_days: int | None = Field(
+        None, ge=1, le=36_500, description="Older runs and log files are deleted; by default none is."
+    )
+
+
+def _valid_name(name: str) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9]([A-Za-z0-9 _-]{0,58}[A-Za-z0-9])?", name):
+        raise InputError(
+            f"{name!r} cannot name a deployment. Use up to 60 of the letters A to Z and digits, with spaces, "
+            'dashes or underscores between them, such as "north-campus".'
+        )
+
+
 class Settings(_SharedOrBySite):
+    name: Annotated[str, _checked(_valid_name)] | None = Field(
+        None, description="Tells the workspace from others on the same Prefect or MLflow server."
+    )
     timezone: Zone = Field(description="The sites' time zone, such as Europe/London.")
     holidays: Region | None = Field(None, description="A country or region, such as US or GB-ENG.")
     closed_days: Days = Field((), description="Further days that count as holidays.")
@@ -310,6 +327,19 @@ class Settings(_SharedOrBySite):
     notify: NotifySettings = NotifySettings()
     compute: ComputeSettings = ComputeSettings()
     mlflow: MlflowSettings = MlflowSettings()
+    prefect: PrefectSettings = PrefectSettings()
+
+    def named(self, stem: str) -> str:
+        """What this workspace calls something on a server."""
+        return f"{stem}-{self.name}" if self.name else stem
+
+    @property
+    def experiment(self) -> str:
+        return self.mlflow.experiment or self.named("nightwatt")
+
+    def artifact_key(self, flow: str) -> str:
+        """Of a run's summary. Prefect allows only lower-case letters, digits and dashes."""
+        return re.sub("[ _]", "-", self.named(f"nightwatt-{flow}").lower())
 
     def place_of(self, site_id: str) -> Place | None:
         return self.sites.get(site_id, SiteSettings()).place or self.place

@@ -55,6 +55,12 @@ def configure(root, text):
         settings.write(f"\n{text}\n")
 
 
+def rename(root, name):
+    path = root / "nightwatt.toml"
+    others = [line for line in path.read_text().splitlines() if not line.startswith("name =")]
+    path.write_text("\n".join([f'name = "{name}"', *others, ""]))
+
+
 def small_portfolio():
     """Three meters for eleven weeks, to a Wednesday."""
     return buildings(date(2024, 1, 4), date(2024, 3, 20), ["a", "b", "c"])

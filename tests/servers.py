@@ -24,7 +24,7 @@ def server(tmp_path_factory):
     root, port = tmp_path_factory.mktemp("prefect"), free_port()
     url = f"http://{LOOPBACK}:{port}/api"
     with (
-        prefect_server(root, port, {"PREFECT__SERVER_EPHEMERAL": "1"}) as running,
+        prefect_server(root, port, brief=True) as running,
         temporary_settings({PREFECT_API_URL: url}),
     ):
         running.wait_for(f"{url}/health")

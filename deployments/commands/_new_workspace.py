@@ -11,6 +11,9 @@ _TEMPLATE = """\
 timezone = {timezone}
 {holidays}
 
+# Workspaces that share a Prefect or MLflow server each need a name.
+{name}
+
 # With prices, findings are ranked by what they cost:
 # currency = "GBP"
 # price_per_kwh = {{ electricity = 0.24, gas = 0.06 }}
@@ -42,9 +45,10 @@ def init_workspace(
     holidays: str | None,
     latitude: float | None = None,
     longitude: float | None = None,
+    name: str | None = None,
 ) -> None:
     given = {"timezone": timezone, "holidays": holidays, "latitude": latitude, "longitude": longitude}
-    place = parse_settings(given, source="init").place
+    place = parse_settings(given | {"name": name}, source="init").place
     if (root / SETTINGS_FILE).exists():
         raise SettingsError(
             f"{root} is a workspace already. Edit its {SETTINGS_FILE}, or choose another folder."
@@ -54,5 +58,6 @@ def init_workspace(
     region = f"holidays = {json.dumps(holidays)}" if holidays else '# holidays = "GB-ENG"'
     example = textwrap.indent(f"To fetch the weather:\n{_WEATHER.format(52.2, 0.12)}", "# ")
     weather = _WEATHER.format(*place) if place else example
-    text = _TEMPLATE.format(timezone=json.dumps(timezone), holidays=region, weather=weather)
+    named = f"name = {json.dumps(name)}" if name else '# name = "north-campus"'
+    text = _TEMPLATE.format(timezone=json.dumps(timezone), holidays=region, name=named, weather=weather)
     (root / SETTINGS_FILE).write_text(text, "utf-8")

@@ -10,6 +10,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("dir", nargs="?", metavar="DIR")
     parser.add_argument("--timezone", required=True, metavar="TZ", help="such as Europe/London")
     parser.add_argument("--holidays", metavar="REGION", help="such as US or GB-ENG")
+    parser.add_argument("--name", help="tells it from other workspaces on the same Prefect or MLflow server")
     place = parser.add_argument_group("weather", "with both, each run fetches the weather from Open-Meteo")
     place.add_argument("--latitude", type=float, metavar="DEGREES", help="north; south is negative")
     place.add_argument("--longitude", type=float, metavar="DEGREES", help="east; west is negative")
@@ -19,7 +20,7 @@ def execute(args: Args) -> int:
     from deployments.commands._new_workspace import init_workspace
 
     root = Path(args.dir) if args.dir else root_of(args)
-    init_workspace(root, args.timezone, args.holidays, args.latitude, args.longitude)
+    init_workspace(root, args.timezone, args.holidays, args.latitude, args.longitude, args.name)
     weather = " and weather in inbox/weather"
     if args.latitude is not None:
         weather = ""

@@ -59,7 +59,10 @@ def child(
 ) -> Iterator[Child]:
     """Runs ``python -m`` with these arguments for as long as the block lasts."""
     log.parent.mkdir(parents=True, exist_ok=True)
-    with log.open("wb" if log.exists() and log.stat().st_size > _MAX_LOG_BYTES else "ab") as out:
+    if log.exists() and log.stat().st_size > _MAX_LOG_BYTES:
+        os.truncate(log, 0)
+    # Appending lets the file be emptied while the child writes to it.
+    with log.open("ab") as out:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, *arguments],
             stdin=subprocess.PIPE,

@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 
 from deployments.services.child import Child, child
 from tasks import PRIVATE_SERVER
+from tasks.internals import send_queued_records, server_command
 from tasks.run.console import say
 from tasks.run.lock import writer_lock
 from tasks.run.summary import Summary
@@ -49,12 +50,17 @@ def free_port() -> int:
 
 
 @contextmanager
-def prefect_server(root: Path, port: int, env: dict[str, str]) -> Iterator[Child]:
+def prefect_server(
+    root: Path, port: int, env: dict[str, str] | None = None, *, brief: bool = False
+) -> Iterator[Child]:
+    """A ``brief`` one serves a single command, and has no UI and no scheduler."""
     (root / STATE_FOLDER / "prefect").mkdir(parents=True, exist_ok=True)
-    arguments = ["uvicorn", "--factory", "prefect.server.api.server:create_app", "--host", LOOPBACK]
-    arguments += ["--port", str(port), "--log-level", "warning", "--timeout-graceful-shutdown", "2"]
+    arguments, variables = server_command(brief=brief)
+    arguments += ["--host", LOOPBACK, "--port", str(port)]
     log = root / STATE_FOLDER / "logs" / "prefect.log"
-    with child("Prefect server", arguments, log, prefect_environment(root) | env) as server:
+    with child(
+        "Prefect server", arguments, log, prefect_environment(root) | variables | (env or {})
+    ) as server:
         yield server
 
 
@@ -68,7 +74,7 @@ def run_flow(root: Path, name: str, **parameters: Any) -> Summary:
         if not os.environ.get("PREFECT_API_URL"):
             say("Starting Prefect and MLflow in the workspace ...")
             port = free_port()
-            server = stack.enter_context(prefect_server(root, port, {"PREFECT__SERVER_EPHEMERAL": "1"}))
+            server = stack.enter_context(prefect_server(root, port, brief=True))
             os.environ.update(prefect_environment(root), PREFECT_API_URL=f"http://{LOOPBACK}:{port}/api")
             os.environ[PRIVATE_SERVER] = "1"
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
@@ -131,11 +137,8 @@ def _flush_records(summary: Summary | None) -> None:
     """Task runs reach the database through a queue, which a stopping server would drop."""
     from prefect import get_client
     from prefect.client.schemas.filters import FlowRunFilter
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
 
-    EventsWorker.drain_all(timeout=_RECORDING_DEADLINE_S)
-    APILogWorker.drain_all(timeout=_RECORDING_DEADLINE_S)
+    send_queued_records(_RECORDING_DEADLINE_S)
     deadline = time.monotonic() + _RECORDING_DEADLINE_S
     while summary and time.monotonic() < deadline:
         final = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}}

@@ -14,6 +14,7 @@ from schemas.settings import SettingsError
 from tasks.run.console import say
 from tasks.run.lock import writer_lock
 from tasks.store.atomic import write_text
+from tasks.store.identity import RUNNER_READY, identify
 from tasks.store.workspace import STATE_FOLDER, Workspace
 from tasks.tracking.tracker import connect, experiment_url, open_experiment, own_artifacts, own_tracking_uri
 
@@ -58,12 +59,13 @@ def up(workspace: Workspace, prefect_port: int, mlflow_port: int) -> None:
         waiting: list[tuple[Child, str]] = []
         # A run from the command line has a server of its own on the same database, and must finish first.
         with writer_lock(root):
+            identify(workspace)
             if own_prefect:
                 env |= prefect_environment(root) | {"PREFECT_API_URL": f"{prefect_url}/api"}
                 server = prefect_server(root, prefect_port, env | {"PREFECT_SERVER_UI_API_URL": "/api"})
                 waiting.append((stack.enter_context(server), f"{prefect_url}/api/health"))
             if own_mlflow:
-                experiment_id = open_experiment(connect(root), root, workspace.settings.mlflow.experiment)
+                experiment_id = open_experiment(connect(root), root, workspace.settings.experiment)
                 mlflow_page = experiment_url(mlflow_url, experiment_id)
                 arguments = [
                     "mlflow",
@@ -88,12 +90,14 @@ def up(workspace: Workspace, prefect_port: int, mlflow_port: int) -> None:
                 started.wait_for(url)
             write_text(services_file(root), json.dumps(env))
             stack.callback(services_file(root).unlink, missing_ok=True)
-        ready = state / "runner.ready"
+        ready = root / RUNNER_READY
         ready.unlink(missing_ok=True)
         runner = stack.enter_context(
             child("runner", ["deployments.serve", str(root)], state / "logs" / "runner.log", env)
         )
         runner.wait_for(ready.as_uri())
+        for message in ready.read_text("utf-8").splitlines():
+            say(message)
         schedule = workspace.settings.schedule
         print(
             f"Prefect: {prefect_url if own_prefect else os.environ['PREFECT_API_URL'].removesuffix('/api')}"

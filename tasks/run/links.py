@@ -2,25 +2,44 @@
 
 import os
 import re
-from pathlib import Path
+from urllib.parse import urljoin, urlsplit
 
+import httpx
 from prefect import get_client
 from prefect.exceptions import ObjectNotFound
 from prefect.settings import get_current_settings
 
 from tasks import PRIVATE_SERVER
+from tasks.run.ownership import marked_ids
+from tasks.store.identity import Identity
+from tasks.store.workspace import Workspace
 
 
-def review_form(root: Path) -> str:
+def review_form(workspace: Workspace, identity: Identity) -> str:
     """The form of this workspace's ``review`` deployment. Empty without one, or without a UI that lasts."""
     ui_url = get_current_settings().ui_url
     if not ui_url or os.environ.get(PRIVATE_SERVER):
         return ""
+    with get_client(sync_client=True) as client:
+        try:
+            deployment = client.read_deployment_by_name(f"review/{workspace.settings.named('review')}")
+        except ObjectNotFound:
+            return ""
+        api_url = str(client.api_url)
+    same_path = os.path.realpath(deployment.parameters.get("workspace", "")) == str(workspace.root)
+    if not same_path or not marked_ids(deployment.tags) <= set(identity.ids):
+        return ""
+    ui_url = re.sub(r"//[^/]*@", "//", ui_url).rstrip("/")
+    return f"{_default_ui(ui_url, api_url)}/deployments/deployment/{deployment.id}/run"
+
+
+def _default_ui(ui_url: str, api_url: str) -> str:
+    """Prefect 3.9 sends only its front page on to its default UI, V2. Any other path opens the old one, V1.
+
+    The server is asked where the API is, since the browser's address may not lead to it from here.
+    """
     try:
-        with get_client(sync_client=True) as client:
-            deployment = client.read_deployment_by_name("review/review")
-    except ObjectNotFound:
-        return ""
-    if Path(deployment.parameters.get("workspace", "")).resolve() != root:
-        return ""
-    return f"{re.sub(r'//[^/]*@', '//', ui_url).rstrip('/')}/deployments/deployment/{deployment.id}/run"
+        answer = httpx.get(urljoin(api_url, f"{urlsplit(ui_url).path}/ui-settings"), timeout=5).json()
+        return urljoin(ui_url, answer[f"{answer['default_ui']}_base_url"] or "").rstrip("/")
+    except (httpx.HTTPError, ValueError, LookupError, TypeError):
+        return ui_url

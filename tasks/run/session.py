@@ -1,6 +1,7 @@
 """One flow run: its lock, its workers, its MLflow run, and the summary that it ends with."""
 
 import errno
+import logging
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,13 +19,17 @@ from threadpoolctl import threadpool_limits
 
 from nightwatt.core import some
 from schemas.stages import with_dependencies
+from tasks.internals import version_warnings
 from tasks.run.console import say
 from tasks.run.links import review_form
 from tasks.run.lock import writer_lock
 from tasks.run.notify import notify
+from tasks.run.ownership import deployment_warnings, mark_run
+from tasks.run.pruning import prune
 from tasks.run.summary import Summary
 from tasks.run.workers import Submit, open_workers
 from tasks.store.fingerprints import fingerprint
+from tasks.store.identity import identify
 from tasks.store.opening import open_for_writing
 from tasks.store.parts import Store
 from tasks.store.workspace import Workspace
@@ -99,7 +104,7 @@ class Run:
         summary.mlflow_url = tracker.url(tracker.run_id)
         summary.report_url = tracker.url(tracker.children.get("report", ""), "/artifacts/report/index.html")
         create_markdown_artifact(
-            summary.markdown(), key=f"nightwatt-{summary.flow}", description="Run summary"
+            summary.markdown(), key=settings.artifact_key(summary.flow), description="Run summary"
         )
 
 
@@ -111,12 +116,14 @@ def open_run(root: str | Path, stages: Iterable[str] | None = None, **params: An
     with writer_lock(Workspace(root).root), threadpool_limits(1):
         # Read again, since the settings may have changed during a wait for the lock.
         workspace = Workspace(root)
+        identity = identify(workspace)
+        mark_run(UUID(flow_run.id), identity)
         opened = open_for_writing(workspace.store)
         previous = workspace.store.manifest().live_keys()
         tags = {"prefect.flow_run_id": str(flow_run.id), "prefect.flow_run_name": str(flow_run.name)}
         tags |= {"nightwatt.version": version("nightwatt"), "nightwatt.flow": flow}
-        tracker = Tracker(workspace.root, str(flow_run.name), tags, workspace.settings.mlflow)
-        tracker.start()
+        tracker = Tracker(workspace.root, str(flow_run.name), tags, workspace.settings)
+        warnings = tracker.start(identity) + deployment_warnings(workspace, identity) + version_warnings()
         if tracker.run_id:
             with get_client(sync_client=True) as client:
                 client.update_flow_run_labels(flow_run.id, {"mlflow_run_id": tracker.run_id})
@@ -128,7 +135,12 @@ def open_run(root: str | Path, stages: Iterable[str] | None = None, **params: An
             notes=opened.notes,
             failures=opened.failures,
         )
-        summary.review_form = review_form(workspace.root)
+        # Pruning comes first, because the server deletes logs in the background and may end with the run.
+        warnings += prune(workspace, identity) if flow == "nightly" else []
+        for warning in warnings:
+            say(warning, logging.WARNING)
+        summary.notes[:0] = warnings
+        summary.review_form = review_form(workspace, identity)
         run = Run(workspace, tracker, summary, params, wanted)
         try:
             with open_workers(workspace.settings.compute) as run.submit:

@@ -11,7 +11,6 @@ from loky import cpu_count
 from prefect import Task
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.callables import get_call_parameters
 
 from schemas.settings import ComputeSettings, SettingsError
 from tasks.run.declare import stage_task
@@ -28,7 +27,7 @@ def open_workers(settings: ComputeSettings) -> Iterator[Submit]:
     count = settings.workers or min(cpu_count(), _MOST_DEFAULT_WORKERS)
     if settings.dask:
         with _dask_runner(settings.dask, count) as cluster:
-            yield lambda task, args: cluster.submit(task, get_call_parameters(task.fn, args, {}))
+            yield lambda task, args: cluster.submit(task, _by_name(task, args))
         return
     threads: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=count)
     with threads, closing(Helpers(count - 1)) as helpers:
@@ -42,7 +41,13 @@ def open_workers(settings: ComputeSettings) -> Iterator[Submit]:
 
             return stage_task(str(task.task_run_name))(body)
 
-        yield lambda task, args: threads.submit(delegated(task), get_call_parameters(task.fn, args, {}))
+        yield lambda task, args: threads.submit(delegated(task), _by_name(task, args))
+
+
+def _by_name(task: Task[..., Any], args: tuple[Any, ...]) -> dict[str, Any]:
+    bound = signature(task.fn).bind(*args)
+    bound.apply_defaults()
+    return dict(bound.arguments)
 
 
 def _dask_runner(address: str, count: int) -> TaskRunner[Any]:

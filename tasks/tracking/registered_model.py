@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 from mlflow.models import set_model
-from mlflow.pyfunc.model import PythonModel
+from mlflow.pyfunc import PythonModel
 
 from nightwatt.forecast import predict_registered
 

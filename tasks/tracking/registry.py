@@ -9,6 +9,7 @@ import pandas as pd
 
 from nightwatt.forecast import ForecastModel
 from schemas.settings import Settings
+from tasks.tracking.ownership import is_owners_run
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -20,7 +21,7 @@ def register(
     client: "MlflowClient", run_id: str, settings: Settings, key: str, trained: str, model: ForecastModel
 ) -> None:
     """A backfill registers older models too, but only one at least as new as the champion takes its place."""
-    name = f"{settings.mlflow.experiment}-forecast"
+    name = f"{settings.experiment}-forecast"
     if not client.search_registered_models(f"name = '{name}'"):
         client.create_registered_model(name, description="Hourly load of the next days, for any meter.")
     known = client.search_model_versions(f"name = '{name}' and tags.fingerprint = '{key}'")
@@ -34,9 +35,8 @@ def register(
         number = client.create_model_version(name, source, run_id, tags).version
     client.set_tag(run_id, f"model.{trained}", f"models:/{name}/{number}")
     champion = client.get_registered_model(name).aliases.get(CHAMPION)
-    if model.beats_naive and (
-        not champion or client.get_model_version(name, champion).tags.get("trained", "") <= trained
-    ):
+    is_newest = not champion or client.get_model_version(name, champion).tags.get("trained", "") <= trained
+    if model.beats_naive and is_newest and is_owners_run(client, run_id):
         client.set_registered_model_alias(name, CHAMPION, number)
 
 

@@ -15,9 +15,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from schemas.settings import MlflowSettings
+from schemas.settings import Settings, SettingsError
+from tasks.internals import relocate_artifacts
+from tasks.store.identity import Identity
 from tasks.store.workspace import STATE_FOLDER
-from tasks.tracking.retention import follow_move, prune_artifacts
+from tasks.tracking.ownership import OWNER, claim
+from tasks.tracking.retention import prune_artifacts
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -58,15 +61,27 @@ def connect(root: Path) -> "MlflowClient":
 def open_experiment(client: "MlflowClient", root: Path, name: str) -> str:
     """Its id. It is made or restored if need be, and its artifacts follow a workspace that has moved."""
     own_location = own_artifacts(root).as_uri()
+    if client.tracking_uri == own_tracking_uri(root):
+        _follow_move(client, root)
     if (experiment := client.get_experiment_by_name(name)) is None:
         served = client.tracking_uri.startswith(("http", "databricks"))
         kind = {"mlflow.experimentKind": "custom_model_development"}
         return client.create_experiment(name, None if served else own_location, kind)
-    if client.tracking_uri == own_tracking_uri(root) and experiment.artifact_location != own_location:
-        follow_move(root / STATE_FOLDER / "mlflow.db", experiment.artifact_location, own_location)
     if experiment.lifecycle_stage == "deleted":
         client.restore_experiment(experiment.experiment_id)
     return str(experiment.experiment_id)
+
+
+def _follow_move(client: "MlflowClient", root: Path) -> None:
+    """Of every experiment that the workspace has had, under any name."""
+    from mlflow.entities import ViewType
+
+    here = own_artifacts(root).as_uri()
+    locations = {experiment.artifact_location for experiment in client.search_experiments(ViewType.ALL)}
+    for old in locations - {here}:
+        is_ours = old.endswith(f"/{STATE_FOLDER}/artifacts")
+        if is_ours and not relocate_artifacts(root / STATE_FOLDER / "mlflow.db", old, here):
+            raise SettingsError("The workspace has moved, and only a tested version of MLflow can follow it.")
 
 
 @dataclass(frozen=True)
@@ -100,9 +115,10 @@ class Log:
 
 
 class Tracker:
-    def __init__(self, root: Path, name: str, tags: Mapping[str, str], settings: MlflowSettings) -> None:
+    def __init__(self, root: Path, name: str, tags: Mapping[str, str], settings: Settings) -> None:
         self.root, self.name, self.tags, self.settings = root, name, dict(tags), settings
         self.run_id = self.experiment_id = self.error = ""
+        self.owns_experiment = False
         self.not_logged: list[str] = []
         self.children: dict[str, str] = {}
 
@@ -117,13 +133,20 @@ class Tracker:
             )
             self.not_logged.append(what)
 
-    def start(self) -> None:
+    def start(self, identity: Identity) -> list[str]:
+        """Returns the warning, if the experiment is another workspace's."""
+        clash = ""
+        self.tags[OWNER] = identity.id
         with self._guarded("the run"):
             self.client = connect(self.root)
             self.experiment_id = open_experiment(self.client, self.root, self.settings.experiment)
+            own_database = self.client.tracking_uri == own_tracking_uri(self.root)
+            clash = claim(self.client, self.experiment_id, identity, own_database)
             self.run_id = self.client.create_run(
                 self.experiment_id, tags=self.tags | {"nightwatt.artifacts": "kept"}, run_name=self.name
             ).info.run_id
+        self.owns_experiment = not clash
+        return [clash] if clash else []
 
     def rename(self, name: str) -> None:
         self.tags["prefect.flow_run_name"] = name
@@ -153,7 +176,8 @@ class Tracker:
             with self._guarded("the summary"):
                 self._write(self.run_id, log)
                 self.client.set_terminated(self.run_id, "FAILED" if failed else "FINISHED")
-                prune_artifacts(self.client, self.experiment_id, self.settings.keep_artifacts)
+                if self.owns_experiment:
+                    prune_artifacts(self.client, self.experiment_id, self.settings.mlflow.keep_artifacts)
 
     def _write(self, run_id: str, log: Log) -> None:
         from mlflow.entities import Metric, Param, RunTag

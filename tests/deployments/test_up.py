@@ -1,17 +1,20 @@
 """``nightwatt up`` with its real servers, driven through a browser."""
 
 import json
+import os
 import signal
 import socket
 import subprocess
 from datetime import date
+from pathlib import Path
 
 import httpx
 import psutil
 
 from deployments.services.embedded import LOOPBACK, free_port
+from tasks.run.ownership import FLOWS
 from tasks.tracking.tracker import connect
-from tests.portfolio import configure, table
+from tests.portfolio import configure, drop, rename, small_portfolio, table
 from tests.servers import cli, command, own_environment
 from tests.waiting import completed_runs, eventually
 
@@ -24,6 +27,12 @@ def pick_date(page, field, day):
     page.get_by_role("dialog").wait_for(state="hidden")
 
 
+def photograph(page, name):
+    if folder := os.environ.get("NIGHTWATT_SCREENSHOTS"):
+        page.wait_for_timeout(4000)
+        page.screenshot(path=Path(folder, f"{name}.png"))
+
+
 def test_a_taken_port_is_explained(small):
     with socket.create_server((LOOPBACK, 0)) as taken:
         done = cli("up", "-w", small, "--prefect-port", free_port(), "--mlflow-port", taken.getsockname()[1])
@@ -33,6 +42,9 @@ def test_a_taken_port_is_explained(small):
 
 def test_schedule_backfill_form_and_comparison(small, browser):
     playwright, launch = browser
+    rename(small, "north")
+    # A meter that has fallen silent gives the report a finding to review.
+    drop(small, "meters/d.csv", small_portfolio()[0].loc[:"2024-03-10", ["a"]].set_axis(["d"], axis=1) * 3)
     configure(small, '[schedule]\ncron = "* * * * *"')
     ports = free_port(), free_port()
     prefect, mlflow = (f"http://{LOOPBACK}:{port}" for port in ports)
@@ -43,37 +55,62 @@ def test_schedule_backfill_form_and_comparison(small, browser):
     try:
         assert prefect in up.stdout.readline() and mlflow in up.stdout.readline()
         deployments = {own["name"]: own["id"] for own in httpx.post(f"{api}/deployments/filter").json()}
-        assert set(deployments) == {"nightly", "backfill", "compare", "demand-response", "review"}
+        assert set(deployments) == {f"{flow}-north" for flow in FLOWS}
         eventually(lambda: httpx.post(f"{api}/flow_runs/count", json={}).json())
 
         compared = cli("compare", "-w", small, "--cleanings", "none,nightwatt")
         assert compared.returncode == 0 and "Starting Prefect" not in compared.stderr
-        runs = connect(small).search_runs(["1"], "metrics.test_rows > 0")
+        experiment = connect(small).get_experiment_by_name("nightwatt-north").experiment_id
+        runs = connect(small).search_runs([experiment], "metrics.test_rows > 0")
         assert sorted(run.data.params["cleaning"] for run in runs) == ["nightwatt", "none"]
         assert eventually(lambda: completed_runs(api, "nightly"))[0]["auto_scheduled"]
-        httpx.post(f"{api}/deployments/{deployments['nightly']}/pause_deployment").raise_for_status()
+        httpx.post(f"{api}/deployments/{deployments['nightly-north']}/pause_deployment").raise_for_status()
 
         with playwright() as driver:
-            page = launch(driver).new_page(viewport={"width": 1300, "height": 1500})
+            page = launch(driver).new_page(viewport={"width": 1200, "height": 1100})
             page.set_default_timeout(90_000)
             page.route(lambda url: LOOPBACK not in url, lambda route: route.abort())
-            page.goto(f"{prefect}/v2/deployments/deployment/{deployments['backfill']}/run")
+            page.goto(prefect)
+            assert page.url.startswith(f"{prefect}/v2/")
+            page.goto(f"{prefect}/v2/deployments/deployment/{deployments['backfill-north']}/run")
             for field in ("start", "end"):
                 pick_date(page, field, date(2024, 3, 19))
+            photograph(page, "prefect-form")
             with page.expect_response("**/create_flow_run"):
                 page.get_by_role("button", name="Submit").click()
             (backfill,) = eventually(lambda: completed_runs(api, "backfill"))
             page.goto(f"{prefect}/v2/runs/flow-run/{backfill['id']}")
             page.get_by_text("Completed").first.wait_for()
+            photograph(page, "prefect-run")
+
+            # The review flow has tests of its own, so the form's request goes no further.
+            page.route("**/create_flow_run", lambda route: route.abort())
+            page.goto((small / "reports" / "index.html").as_uri())
+            page.goto(page.locator("a", has_text="in a form").first.get_attribute("href"))
+            assert page.url.startswith(f"{prefect}/v2/deployments/deployment/{deployments['review-north']}/")
+            page.get_by_role("combobox", name="decision").click()
+            page.get_by_role("option", name="accept").click()
+            photograph(page, "prefect-review")
+            with page.expect_request("**/create_flow_run") as submitted:
+                page.get_by_role("button", name="Submit").click()
+            sent = submitted.value.post_data_json["parameters"]
+            assert {name: value for name, value in sent.items() if value} == {
+                "workspace": str(small),
+                "meter_id": "d",
+                "decision": "accept",
+                "kind": "silent",
+                "since": "2024-03-11",
+            }
+
             ids = json.dumps([run.info.run_id for run in runs])
-            page.goto(f'{mlflow}/#/compare-runs?runs={ids}&experiments=["1"]')
+            page.goto(f'{mlflow}/#/compare-runs?runs={ids}&experiments=["{experiment}"]')
             page.get_by_text("Comparing 2 Runs").wait_for()
             page.get_by_text("rmsle_fault_free").first.wait_for(state="attached")
         assert date(2024, 3, 19) in set(table(small, "forecasts").issued)
         artifacts = httpx.post(
-            f"{api}/artifacts/filter", json={"artifacts": {"key": {"any_": ["nightwatt-backfill"]}}}
+            f"{api}/artifacts/filter", json={"artifacts": {"key": {"any_": ["nightwatt-backfill-north"]}}}
         )
-        assert f"({mlflow}/#/experiments/1/runs/" in artifacts.json()[0]["data"]
+        assert f"({mlflow}/#/experiments/{experiment}/runs/" in artifacts.json()[0]["data"]
     finally:
         family = psutil.Process(up.pid).children(recursive=True)
         up.send_signal(signal.SIGTERM)

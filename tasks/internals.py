@@ -1,0 +1,93 @@
+"""Every use of a part of Prefect or MLflow that is not a public interface.
+
+Each is made only with a version on which it is tested. With another, each function says what happens instead,
+and no result changes.
+"""
+
+import sqlite3
+from collections.abc import Collection
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from prefect import State
+
+TESTED = {"prefect": "3.9", "mlflow": "3.18"}
+"""The minor versions that pyproject.toml allows."""
+
+
+def _is_tested(library: str) -> bool:
+    return version(library).startswith(f"{TESTED[library]}.")
+
+
+def version_warnings() -> list[str]:
+    return [
+        f"{library} {version(library)} is installed, but Nightwatt is tested with {minor}. Results are the "
+        f'same, but its records of a run may be incomplete. Install "{library}=={minor}.*".'
+        for library, minor in TESTED.items()
+        if not _is_tested(library)
+    ]
+
+
+def server_command(*, brief: bool) -> tuple[list[str], dict[str, str]]:
+    """Arguments for ``python -m``, and variables, that start Prefect's server. Add ``--host`` and ``--port``.
+
+    A ``brief`` server has no UI and no scheduler. Otherwise: Prefect's own command, which starts more slowly.
+    """
+    if not _is_tested("prefect"):
+        return ["prefect", "--no-prompt", "server", "start", *(["--no-ui"] if brief else [])], {}
+    arguments = ["uvicorn", "--factory", "prefect.server.api.server:create_app"]
+    arguments += ["--log-level", "warning", "--timeout-graceful-shutdown", "2"]
+    return arguments, {"PREFECT__SERVER_EPHEMERAL": "1"} if brief else {}
+
+
+def send_queued_records(timeout_s: float) -> None:
+    """Sends the events and logs that wait in this process. Otherwise: the last may miss a stopping server."""
+    if _is_tested("prefect"):
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+
+        EventsWorker.drain_all(timeout=timeout_s)
+        APILogWorker.drain_all(timeout=timeout_s)
+
+
+def edge_from(subflow: "State[Any]") -> object:
+    """Something to wait for that gives the graph an edge, and holds nothing up even if the subflow failed.
+
+    Prefect takes an edge's origin from ``task_run_id``, but its graph knows a subflow by its flow run's id.
+    Otherwise: the graph has no edges.
+    """
+    from prefect import allow_failure
+
+    if not _is_tested("prefect"):
+        return None
+    details = subflow.state_details.model_copy(update={"task_run_id": subflow.state_details.flow_run_id})
+    return allow_failure(subflow.model_copy(update={"state_details": details}))
+
+
+def delete_artifacts(client: "MlflowClient", artifact_uri: str, folders: Collection[str]) -> bool:
+    """Takes those folders out of an MLflow run's artifacts. Otherwise: they stay, and it returns False."""
+    if not _is_tested("mlflow"):
+        return False
+    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+    repository = get_artifact_repository(artifact_uri, client.tracking_uri)
+    for entry in repository.list_artifacts():
+        if entry.path in folders:
+            repository.delete_artifacts(entry.path)  # type: ignore[no-untyped-call]
+    return True
+
+
+def relocate_artifacts(database: Path, old_uri: str, new_uri: str) -> bool:
+    """MLflow stores absolute locations, and has no call that changes them. Otherwise: it returns False."""
+    if not _is_tested("mlflow"):
+        return False
+    columns = [("experiments", "artifact_location"), ("runs", "artifact_uri")]
+    columns += [("model_versions", "source"), ("model_versions", "storage_location")]
+    with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
+        for table, column in columns:
+            connection.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old_uri, new_uri))
+    return True

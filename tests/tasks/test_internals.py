@@ -1,0 +1,42 @@
+"""The private parts of Prefect and MLflow, and the versions that they are tested with."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import httpx
+
+from deployments.services.embedded import LOOPBACK, free_port, prefect_server
+from tasks import internals
+
+PROJECT = Path(__file__).parents[2]
+
+
+def test_only_the_tested_versions_are_allowed():
+    required = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
+    for library, tested in internals.TESTED.items():
+        major, minor = tested.split(".")
+        pattern = rf"{library}>={tested}\.\d+,<{major}\.{int(minor) + 1}"
+        assert any(re.fullmatch(pattern, line) for line in required), library
+    assert internals.version_warnings() == []
+
+
+def test_no_other_module_reaches_into_them():
+    private = (
+        r"(prefect\.(_|server|utilities|events\.worker|logging\.handlers)|mlflow\.(store|utils)|PREFECT__)"
+    )
+    sources = [
+        path for package in ("deployments", "flows", "tasks") for path in (PROJECT / package).rglob("*.py")
+    ]
+    assert [path.name for path in sources if re.search(private, path.read_text())] == ["internals.py"]
+
+
+def test_another_version_is_named_and_left_alone(monkeypatch, tmp_path):
+    monkeypatch.setattr(internals, "TESTED", {"prefect": "3.1", "mlflow": "3.1"})
+    assert ['Install "prefect==3.1.*"' in text for text in internals.version_warnings()] == [True, False]
+    assert not internals.relocate_artifacts(tmp_path / "mlflow.db", "old", "new")
+    assert not internals.delete_artifacts(None, tmp_path.as_uri(), ["tables"])
+    health = f"http://{LOOPBACK}:{(port := free_port())}/api/health"
+    with prefect_server(tmp_path, port, brief=True) as server:
+        server.wait_for(health)
+        assert "uvicorn" not in server.process.args and httpx.get(health).json() is True
