@@ -15,6 +15,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 import psutil
 
@@ -59,10 +60,7 @@ def child(
 ) -> Iterator[Child]:
     """Runs ``python -m`` with these arguments for as long as the block lasts."""
     log.parent.mkdir(parents=True, exist_ok=True)
-    if log.exists() and log.stat().st_size > _MAX_LOG_BYTES:
-        os.truncate(log, 0)
-    # Appending lets the file be emptied while the child writes to it.
-    with log.open("ab") as out:
+    with _opened_log(log) as out:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, *arguments],
             stdin=subprocess.PIPE,
@@ -80,6 +78,17 @@ def child(
                 parent = psutil.Process(process.pid)
                 _end([parent, *parent.children(recursive=True)])
         process.communicate()
+
+
+def _opened_log(log: Path) -> IO[bytes]:
+    try:
+        if log.exists() and log.stat().st_size > _MAX_LOG_BYTES:
+            os.truncate(log, 0)
+        # Appending lets the file be emptied while the child writes to it.
+        return log.open("ab")
+    except OSError as error:
+        print(f"{log} could not be written ({error.strerror}), so that log is not kept.", file=sys.stderr)
+        return Path(os.devnull).open("wb")
 
 
 def _end(processes: list[psutil.Process]) -> None:

@@ -4,7 +4,7 @@ import errno
 import logging
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from importlib.metadata import version
@@ -23,6 +23,7 @@ from tasks.internals import version_warnings
 from tasks.run.console import say
 from tasks.run.links import review_form
 from tasks.run.lock import writer_lock
+from tasks.run.night_records import start_records
 from tasks.run.notify import notify
 from tasks.run.ownership import deployment_warnings, mark_run
 from tasks.run.pruning import prune
@@ -87,9 +88,15 @@ class Run:
         summary, tracker, settings = self.summary, self.tracker, self.workspace.settings
         if error:
             summary.failures.append(f"The run stopped: {str(error) or type(error).__name__}")
-        with suppress(OSError):
+        try:
             has_findings = summary.flow == "nightly" and "report" in summary.seconds and not error
             notify(self.workspace, summary, self.store.read("findings") if has_findings else None)
+        except OSError as cause:
+            # Of a failed replacement's two paths, the first is the temporary one.
+            name = cause.filename2 or cause.filename or "A file"
+            summary.failures.append(
+                f"{name} could not be used ({cause.strerror}), so notifications may repeat."
+            )
         params = (
             self.params | self.identity() | {"timezone": settings.timezone, "holidays": settings.holidays}
         )
@@ -98,7 +105,9 @@ class Run:
         def files(folder: Path) -> None:
             (folder / "summary.md").write_text(summary.markdown(), encoding="utf-8")
 
-        tracker.finish(Log(params, metrics, files=files), failed=error is not None)
+        tracker.finish(
+            Log(params, metrics, files=files), failed=error is not None or summary.ending == "failed"
+        )
         if tracker.not_logged:
             summary.notes.append(f"Not logged to MLflow: {some(tracker.not_logged, 9)} ({tracker.error}).")
         summary.mlflow_url = tracker.url(tracker.run_id)
@@ -116,6 +125,7 @@ def open_run(root: str | Path, stages: Iterable[str] | None = None, **params: An
     with writer_lock(Workspace(root).root), threadpool_limits(1):
         # Read again, since the settings may have changed during a wait for the lock.
         workspace = Workspace(root)
+        start_records(workspace.root)
         identity = identify(workspace)
         mark_run(UUID(flow_run.id), identity)
         opened = open_for_writing(workspace.store)
