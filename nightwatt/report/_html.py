@@ -5,7 +5,7 @@ import shlex
 from datetime import date, timedelta
 from functools import cache
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -25,9 +25,10 @@ def day(value: date) -> str:
 
 
 def _review_link(form: str, subject: str, kind: str, since: date) -> str:
-    """To the form of the review flow, filled in."""
-    parameters = json.dumps({"meter_id": subject, "kind": kind, "since": str(since)})
-    return f"{form}?parameters={quote(parameters, safe='')}"
+    """To the form of the review flow, filled in. Parameters that ``form`` has already are kept."""
+    address, _, given = form.partition("?parameters=")
+    parameters = json.loads(unquote(given) or "{}") | {"meter_id": subject, "kind": kind, "since": str(since)}
+    return f"{address}?parameters={quote(json.dumps(parameters), safe='')}"
 
 
 @cache

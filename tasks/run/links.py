@@ -1,8 +1,9 @@
 """Addresses in Prefect's UI, for the report to link to."""
 
+import json
 import os
 import re
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import quote, urljoin, urlsplit
 
 import httpx
 from prefect import get_client
@@ -30,7 +31,9 @@ def review_form(workspace: Workspace, identity: Identity) -> str:
     if not same_path or not marked_ids(deployment.tags) <= set(identity.ids):
         return ""
     ui_url = re.sub(r"//[^/]*@", "//", ui_url).rstrip("/")
-    return f"{_default_ui(ui_url, api_url)}/deployments/deployment/{deployment.id}/run"
+    form = f"{_default_ui(ui_url, api_url)}/deployments/deployment/{deployment.id}/run"
+    # A link's parameters take the place of all the deployment's own, so it must hold those too.
+    return f"{form}?parameters={quote(json.dumps(deployment.parameters), safe='')}"
 
 
 def _default_ui(ui_url: str, api_url: str) -> str:

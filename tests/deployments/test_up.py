@@ -85,7 +85,7 @@ def test_schedule_backfill_form_and_comparison(small, browser):
 
             # The review flow has tests of its own, so the form's request goes no further.
             page.route("**/create_flow_run", lambda route: route.abort())
-            page.goto((small / "reports" / "index.html").as_uri())
+            page.set_content((small / "reports" / "index.html").read_text("utf-8"))
             page.goto(page.locator("a", has_text="in a form").first.get_attribute("href"))
             assert page.url.startswith(f"{prefect}/v2/deployments/deployment/{deployments['review-north']}/")
             page.get_by_role("combobox", name="decision").click()
