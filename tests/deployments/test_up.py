@@ -88,7 +88,7 @@ def test_schedule_backfill_form_and_comparison(small, browser):
             page.set_content((small / "reports" / "index.html").read_text("utf-8"))
             page.goto(page.locator("a", has_text="in a form").first.get_attribute("href"))
             assert page.url.startswith(f"{prefect}/v2/deployments/deployment/{deployments['review-north']}/")
-            page.get_by_role("combobox", name="decision").click()
+            page.get_by_role("button", name="Select decision").click()
             page.get_by_role("option", name="accept").click()
             photograph(page, "prefect-review")
             with page.expect_request("**/create_flow_run") as submitted:
