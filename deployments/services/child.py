@@ -82,7 +82,10 @@ def child(
 
 def _opened_log(log: Path) -> IO[bytes]:
     try:
-        return log.open("wb" if log.exists() and log.stat().st_size > _MAX_LOG_BYTES else "ab")
+        if log.exists() and log.stat().st_size > _MAX_LOG_BYTES:
+            os.truncate(log, 0)
+        # Appending lets the file be emptied while the child writes to it.
+        return log.open("ab")
     except OSError as error:
         print(f"{log} could not be written ({error.strerror}), so that log is not kept.", file=sys.stderr)
         return Path(os.devnull).open("wb")
