@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from nightwatt import bill_overdue_after_days, bill_rhythm_days
 from nightwatt.core import (
     DAY_S,
     HOUR_S,
@@ -27,10 +28,6 @@ _HIGH_QUANTILE = 0.9
 """Of the days' peaks. A fault may last for a tenth of the days before it counts as the meter's size."""
 _MIN_PEAKS = 3
 """Days or bills with any use. Fewer do not show the meter's size."""
-_PERIODS_TO_ARRIVE = 2
-"""The next day or bill takes one period to end, and may take another to arrive."""
-_RHYTHM_PERIODS = 6
-"""The latest periods, whose median length is the meter's rhythm."""
 
 
 @dataclass(frozen=True)
@@ -129,8 +126,8 @@ def _coverage(spans: Spans, edges_s: IntArray) -> FloatArray:
 
 def _overdue_days(spans: Spans, edges_s: IntArray, late_after_days: int) -> FloatArray:
     """For how many days, by the end of each, the readings after the meter's last have been late."""
-    length_s = (spans.end_s - spans.start_s)[-_RHYTHM_PERIODS:]
-    has_bills = length_s[-1] > MAX_DAILY_DAYS * DAY_S
-    waiting_days = _PERIODS_TO_ARRIVE * np.median(length_s) / DAY_S if has_bills else length_s[-1] / DAY_S - 1
+    period_days = np.round((spans.end_s - spans.start_s) / DAY_S).clip(min=1).astype(int)
+    if period_days[-1] > 1:
+        late_after_days = bill_overdue_after_days(bill_rhythm_days(period_days.tolist()), late_after_days)
     days_open = np.ceil((edges_s[1:] - spans.end_s[-1] - HOUR_S) / DAY_S)
-    return np.asarray((days_open - late_after_days + 1 - max(round(waiting_days), 0)).clip(min=0))
+    return np.asarray((days_open - late_after_days + 1).clip(min=0))

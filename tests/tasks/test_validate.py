@@ -132,8 +132,8 @@ def test_bills_are_late_by_their_own_rhythm_and_old_days_leave_the_table(tmp_pat
     drop(root, "meters/billed.csv", bills(900, 800, 950))
     summary = ingest(root, date(2024, 3, 31))
     rows = table(root, "validations").query("expectation == 'fresh_data'")
-    # Two bills of 31 days and `late_after_days` after the last billed day, 31 December.
-    assert (len(rows), rows.date[~rows.success].min()) == (91, date(2024, 3, 5))
+    # As in the findings: two bills of 31 days and a week after the last billed day, 31 December.
+    assert (len(rows), rows.date[~rows.success].min()) == (91, date(2024, 3, 9))
     assert len(told(summary)) == 1
     assert told(ingest(root, date(2024, 4, 1))) == []
 
