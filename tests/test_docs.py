@@ -47,9 +47,11 @@ def test_the_demo_finds_what_it_planted(beside_demo):
     planted = pd.read_csv(root / "planted.csv")
     labels = table(root, "meter_days").set_index(["meter_id", "date"]).label
     labels = pd.concat([labels, table(root, "meter_periods").set_index(["meter_id", "date"]).label])
+    faulty = set()
     for row in planted[planted.what.str.startswith("fault") & planted.end.notna()].itertuples():
         assert labels[row.meter_id, date.fromisoformat(row.end)] == "fault", row
-    assert (labels == "fault").sum() < 35
+        faulty |= {(row.meter_id, day) for day in pd.date_range(row.start, row.end).date}
+    assert set(labels.index[labels == "fault"]) - faulty == set()
     assert table(root, "validations").query("not success").meters.tolist() == ["Yew school"]
     savings = table(root, "savings").provisional_fraction
     assert savings[:3].tolist() == pytest.approx([0.15, 0.10, 0.20], abs=0.01)
