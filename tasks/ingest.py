@@ -25,6 +25,8 @@ from tasks.weather import weather_notes
 _TASK_BYTES, _TASK_FILES = 2**22, 100
 """A task reads about this much, so that small files share the fixed cost of a validation."""
 _MOST_PERIOD_NOTES = 20
+_BILLS_AHEAD_DAYS = 31
+"""A portfolio's finer readings may be this late before its bills are said to wait for them."""
 
 
 @stage_task("survey the inbox")
@@ -114,6 +116,7 @@ def ingest_log(run: Run, intake: Intake, merged: list[Merged]) -> Log:
         ]
         summary.notes.append(f"{some(doubted)}: {doubt}")
     summary.notes += intake.warnings() + _stray_notes(manifest) + weather_notes(run.store, manifest)
+    summary.notes += _unused_bill_notes(manifest)
     summary.notes += _first_few([note for entry in merged for note in entry.notes])
     summary.notes += intake.corrections({serial for entry in merged for serial in entry.altered})
     summary.notes += unmatched_settings(run.workspace, manifest)
@@ -143,6 +146,22 @@ def _first_few(notes: list[str]) -> list[str]:
     return [
         *notes[:_MOST_PERIOD_NOTES],
         f"{more} about periods: `nightwatt export superseded` and `periods`.",
+    ]
+
+
+def _unused_bill_notes(manifest: Manifest) -> list[str]:
+    """Bills do not move the as-of day, so they wait unseen once the finer readings have stopped."""
+    last = max((stretch.last for stretch in portfolio_stretches(manifest).regular), default=date.max)
+    ahead = sorted(
+        meter_id
+        for meter_id, series in manifest.meters.items()
+        if series.periods and series.rhythm_days > 1 and (series.periods.last - last).days > _BILLS_AHEAD_DAYS
+    )
+    if not ahead:
+        return []
+    return [
+        f"The bills of {some(ahead)} run far beyond the last complete day of finer readings, {last}. The "
+        "later ones count once those catch up, or in a run with a later --as-of."
     ]
 
 

@@ -140,3 +140,10 @@ def test_daily_means_serve_bills_and_never_pass_for_hours(root):
     billed = meter(root, date(2024, 2, 13))
     assert billed.mean_temp_c[:3].tolist() == [7.5, 10, 8.5]
     assert np.isfinite(billed.temp_c).sum() == 24
+
+
+@pytest.mark.parametrize(("first", "is_told"), [("2024-01-08", True), ("2024-01-09", False)])
+def test_bills_that_wait_for_finer_readings_are_named(root, first, is_told):
+    drop(root, "meters/billed/1.csv", bills(*WINTER))
+    drop(root, "meters/smart/1.csv", hours(first, 5))
+    assert any(note.startswith("The bills of billed run") for note in ingest(root).notes) == is_told
