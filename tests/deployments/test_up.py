@@ -78,7 +78,8 @@ def test_schedule_backfill_form_and_comparison(small, browser):
             photograph(page, "prefect-form")
             with page.expect_response("**/create_flow_run"):
                 page.get_by_role("button", name="Submit").click()
-            (backfill,) = eventually(lambda: completed_runs(api, "backfill"))
+            # On a busy machine, several of the nights that were due each minute hold the lock first.
+            (backfill,) = eventually(lambda: completed_runs(api, "backfill"), 900)
             page.goto(f"{prefect}/v2/runs/flow-run/{backfill['id']}")
             page.get_by_text("Completed").first.wait_for()
             photograph(page, "prefect-run")
