@@ -1,5 +1,6 @@
 """Array types, and the NaN-aware array operations that several methods share."""
 
+from math import ceil, floor
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,15 @@ DayMatrix = FloatArray
 
 MAD_TO_SD = 1.4826
 """Scales a median absolute deviation to the standard deviation of a normal distribution."""
+_SHORT_ROW, _MANY_ROWS = 10, 2000
+"""NumPy sorts a row at a time, which is slow for so many rows of so few values."""
 
 
 def runs(flags: BoolArray) -> tuple[IntArray, IntArray]:
     """Starts and exclusive ends of the stretches where ``flags`` holds."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    padded = np.zeros(len(flags) + 2, dtype=bool)
+    padded[1:-1] = flags
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
     return edges[::2], edges[1::2]
 
 
@@ -31,9 +36,15 @@ def run_lengths(flags: BoolArray) -> IntArray:
 
 def mean(values: FloatArray, axis: int = -1) -> FloatArray:
     """The mean of the known values; NaN, without a warning, where there are none."""
-    known = ~np.isnan(values)
-    count = known.sum(axis)
-    return np.asarray(np.where(known, values, 0).sum(axis) / np.where(count, count, np.nan))
+    values = values if axis == -1 else np.moveaxis(values, axis, -1)
+    means = np.asarray(values.sum(axis=-1) / (values.shape[-1] or np.nan))
+    gappy = np.isnan(means)
+    if gappy.any():
+        rows = values[gappy]
+        known = ~np.isnan(rows)
+        count = known.sum(axis=-1)
+        means[gappy] = np.where(known, rows, 0).sum(axis=-1) / np.where(count, count, np.nan)
+    return means
 
 
 def quantile(values: FloatArray, q: float, axis: int = -1) -> FloatArray:
@@ -44,19 +55,42 @@ def quantile(values: FloatArray, q: float, axis: int = -1) -> FloatArray:
         return np.full(shape, np.nan)
     if q in (0, 1):
         return np.asarray((np.fmax if q else np.fmin).reduce(values, axis=-1), dtype=float)
-    ordered = np.sort(values.reshape(-1, width))
+    rows = values.reshape(-1, width)
+    ordered = _sort_short_rows(rows) if width <= _SHORT_ROW and len(rows) >= _MANY_ROWS else np.sort(rows)
+    position = (width - 1) * q
+    low, high = ordered[:, floor(position)], ordered[:, ceil(position)]
+    quantiles = low + (high - low) * (position % 1)
     # NaN sorts last, so only the rows that end in one need counting.
-    count = np.full(len(ordered), width)
-    gappy = np.flatnonzero(np.isnan(ordered[:, -1]))
-    count[gappy] = np.maximum(width - np.isnan(ordered[gappy]).sum(axis=1), 1)
-    position, rows = (count - 1) * q, np.arange(len(ordered))
-    below = position.astype(np.intp)
-    low, high = ordered[rows, below], ordered[rows, below + (position > below)]
-    return np.asarray((low + (high - low) * (position - below)).reshape(shape))
+    gappy = np.isnan(ordered[:, -1]).nonzero()[0]
+    if len(gappy):
+        positions = np.maximum(width - 1 - np.isnan(ordered[gappy]).sum(axis=1), 0) * q
+        below = positions.astype(np.intp)
+        low, high = ordered[gappy, below], ordered[gappy, below + (positions > below)]
+        quantiles[gappy] = low + (high - low) * (positions - below)
+    return np.asarray(quantiles.reshape(shape))
+
+
+def _sort_short_rows(rows: FloatArray) -> FloatArray:
+    """As ``np.sort``, by exchanging neighbours in all rows at once."""
+    columns = np.array(rows.T, dtype=float, order="C")
+    for turn in range(len(columns)):
+        left, right = columns[turn % 2 : -1 : 2], columns[turn % 2 + 1 :: 2]
+        # fmin passes over a NaN and maximum keeps it, so that it moves to the end.
+        lower = np.fmin(left, right)
+        np.maximum(left, right, out=right)
+        left[:] = lower
+    return columns.T
 
 
 def median(values: FloatArray, axis: int = -1) -> FloatArray:
     return quantile(values, 0.5, axis)
+
+
+def windows(values: FloatArray, width: int) -> FloatArray:
+    """A view with a row for each stretch of ``width`` values, as ``sliding_window_view`` but sooner."""
+    values = np.ascontiguousarray(values)
+    shape = (len(values) - width + 1, *values.shape[1:], width)
+    return np.ndarray(shape, values.dtype, values.data.toreadonly(), 0, (*values.strides, values.strides[0]))
 
 
 def shifted(values: FloatArray, by: int) -> FloatArray:
@@ -73,6 +107,9 @@ def shifted(values: FloatArray, by: int) -> FloatArray:
 
 def filled_forward(values: FloatArray) -> FloatArray:
     """Each NaN replaced by the last known value before it along the first axis."""
+    unknown = np.isnan(values)
+    if not unknown.any():
+        return values.copy()
     rows = np.arange(len(values)).reshape((-1,) + (1,) * (values.ndim - 1))
-    last_known = np.maximum.accumulate(np.where(np.isnan(values), 0, rows), axis=0)
+    last_known = np.maximum.accumulate(np.where(unknown, 0, rows), axis=0)
     return np.take_along_axis(values, last_known, axis=0)

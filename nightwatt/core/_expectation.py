@@ -1,14 +1,18 @@
 """What a meter would be expected to use on each day, from its like days nearby and the weather."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, IntArray, mean, median
+from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, IntArray, mean, median, quantile
 from nightwatt.core._degree_days import LABEL_POINTS, degrees
 from nightwatt.core._like_days import EARLIER, NO_DAY, like_days
 from nightwatt.core._timeline import Timeline
 
+Days = slice | IntArray
+"""Rows of a day matrix."""
+EVERY_DAY = slice(None)
 MIN_KNOWN_HOURS = 18
 """A day with fewer is neither judged nor used to judge others."""
 _NEIGHBOURS, _MIN_NEIGHBOURS = 7, 3
@@ -29,11 +33,16 @@ _RIDGE_C2 = 30
 
 @dataclass(frozen=True)
 class Expectation:
-    """NaN where there are too few like days."""
+    """A row for each of ``days``, which is NaN where there are too few like days."""
 
+    days: Days
     kwh: DayMatrix
     spread_kwh: DayMatrix
     """How far the like days lie from their own median."""
+
+    @cached_property
+    def mean_size_kwh(self) -> FloatArray:
+        return mean(np.abs(self.kwh))
 
 
 def comparable_days(
@@ -51,16 +60,19 @@ def comparable_days(
     )
 
 
-def expectation(kwh: DayMatrix, weather_kwh: DayMatrix, neighbours: IntArray) -> Expectation:
-    """The median of each day's neighbours, moved to that day's weather."""
+def expectation(
+    kwh: DayMatrix, weather_kwh: DayMatrix, neighbours: IntArray, days: Days = EVERY_DAY
+) -> Expectation:
+    """For ``days``, the median of each one's neighbours, moved to that day's weather."""
     padded = np.vstack([kwh - weather_kwh, np.full((1, 24), np.nan)])
-    nearby = padded[neighbours].transpose(0, 2, 1)
-    centre = median(nearby)
-    centre[(neighbours != NO_DAY).sum(axis=1) < _MIN_NEIGHBOURS] = np.nan
-    expected = centre + weather_kwh
+    nearby = padded[neighbours[days].T]
+    centre = median(nearby, axis=0)
+    centre[(neighbours[days] != NO_DAY).sum(axis=1) < _MIN_NEIGHBOURS] = np.nan
+    expected = centre + weather_kwh[days]
     if not (kwh < 0).any():
         expected = np.maximum(expected, 0)
-    return Expectation(expected, mean(np.abs(nearby - centre[..., None])))
+    nearby -= centre
+    return Expectation(days, expected, mean(np.abs(nearby, out=nearby), axis=0))
 
 
 def weather_effect(kwh: DayMatrix, temp_c: FloatArray, timeline: Timeline, good: BoolArray) -> DayMatrix:
@@ -95,7 +107,7 @@ def _slopes(change_c: FloatArray, change_kwh: DayMatrix) -> FloatArray:
     slopes: FloatArray = np.zeros((n_terms, 24))
     for _ in range(_REFITS):
         error = np.abs((change_kwh - change_c @ slopes).mean(axis=1))
-        weight = 1 / np.maximum(error / (np.quantile(error, _FULL_WEIGHT_QUANTILE) + 1e-9), 1) ** 2
+        weight = 1 / np.maximum(error / (quantile(error, _FULL_WEIGHT_QUANTILE) + 1e-9), 1) ** 2
         weighted = change_c.T * weight
         slopes = np.linalg.solve(weighted @ change_c + _RIDGE_C2 * np.eye(n_terms), weighted @ change_kwh)
     return slopes

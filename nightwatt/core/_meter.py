@@ -83,12 +83,14 @@ class Meter:
         """The same meter over other days, with NaN for those that this one does not hold."""
         timeline = self.timeline.between(first, last)
         origin = self.timeline.seconds[0] if len(self.kwh) else 0
-        source = (timeline.seconds - origin) // HOUR_S
-        held = (source >= 0) & (source < len(self.kwh))
+        size = len(timeline.seconds)
+        offset = int(timeline.seconds[0] - origin) // HOUR_S if size else 0
+        start = min(max(-offset, 0), size)
+        stop = max(min(len(self.kwh) - offset, size), start)
 
         def moved(values: FloatArray) -> FloatArray:
-            out = np.full(len(source), np.nan)
-            out[held] = values[source[held]]
+            out = np.full(size, np.nan)
+            out[start:stop] = values[start + offset : stop + offset]
             return out
 
         return replace(

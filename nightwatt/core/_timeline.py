@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pandas as pd
 
-from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, IntArray, run_lengths
+from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, IntArray, mean, run_lengths
 from nightwatt.core._calendar import Calendar, first_weekday
 
 HOUR_S = 3600
@@ -115,6 +115,17 @@ class Timeline:
         """How many real hours each clock slot holds: 0 where spring skips one, 2 where autumn repeats one."""
         return np.bincount(self.cell, minlength=24 * self.n_days).reshape(-1, 24)
 
+    @cached_property
+    def plain_day(self) -> BoolArray:
+        """The days without a clock change."""
+        return np.asarray((self.real_hours == 1).all(axis=1))
+
+    @cached_property
+    def _changed_cells(self) -> list[tuple[int, IntArray]]:
+        """Each slot that a clock change repeats or skips, and its real hours."""
+        cells = np.flatnonzero(self.real_hours != 1).tolist()
+        return [(cell, np.flatnonzero(self.cell == cell)) for cell in cells]
+
     def _clock_hours(self, times: pd.DatetimeIndex) -> IntArray:
         wall = epoch_seconds(times.tz_localize(None))
         return (wall - (self.first - date(1970, 1, 1)).days * DAY_S) // HOUR_S
@@ -133,14 +144,14 @@ class Timeline:
 
     def to_days(self, hourly: FloatArray) -> DayMatrix:
         """Hourly values on the clock grid. A repeated hour is averaged and a skipped one interpolated."""
-        known = ~np.isnan(hourly)
-        size = 24 * self.n_days
-        count = np.bincount(self.cell[known], minlength=size)
-        grid = np.bincount(self.cell[known], hourly[known], size) / np.where(count, count, np.nan)
-        for skipped in np.flatnonzero(self.real_hours == 0):
-            # Neighbours come from the same day, so that a day never depends on the next.
-            beside = [cell for cell in (skipped - 1, skipped + 1) if cell // 24 == skipped // 24]
-            grid[skipped] = grid[beside].mean()
+        grid = np.full(24 * self.n_days, np.nan)
+        grid[self.cell] = hourly
+        for cell, hours in self._changed_cells:
+            if len(hours):
+                grid[cell] = mean(hourly[hours])
+            else:
+                # Neighbours come from the same day, so that a day never depends on the next.
+                grid[cell] = grid[[near for near in (cell - 1, cell + 1) if near // 24 == cell // 24]].mean()
         return grid.reshape(-1, 24)
 
     def to_hours(self, days: DayMatrix) -> FloatArray:
@@ -151,8 +162,13 @@ class Timeline:
         size = len(self.seconds)
         if size == 0:
             return np.empty(0)
-        length = interval_min.astype(np.int64) * 60
-        hour, into = np.divmod(start_s - self.seconds[0], HOUR_S)
+        length, elapsed_s = interval_min.astype(np.int64) * 60, start_s - self.seconds[0]
+        hour = elapsed_s // HOUR_S
+        into = elapsed_s - hour * HOUR_S
+        if (length == HOUR_S).all() and not into.any() and (hour[1:] > hour[:-1]).all():
+            hourly, held = np.full(size, np.nan), slice(*hour.searchsorted([0, size]))
+            hourly[hour[held]] = kwh[held]
+            return hourly
         inside = np.minimum(length, HOUR_S - into)
         spills = inside < length
         hours = np.concatenate([hour, hour[spills] + 1])

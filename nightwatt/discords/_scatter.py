@@ -1,6 +1,6 @@
 """A meter's day-to-day scatter, and how far a day lies from an expectation when measured in it.
 
-Every result is a strength, for which 1 is the threshold of ``unusual``.
+Every result is a strength for the expectation's days, for which 1 is the threshold of ``unusual``.
 """
 
 import numpy as np
@@ -54,25 +54,29 @@ class Scatter:
             days = sample & kind if (sample & kind).sum() >= _MIN_DAYS_OF_KIND else sample
             self._hour_share[kind] = _robust_sd(errors[days])
             self._level_share[kind] = _robust_sd(mean(errors[days]))
-        misfits = self._misfit(past)[sample]
+        self._past, self._past_misfit = past, self._misfit(past)
+        self._past_deviations = self._hour_deviations(past)
+        misfits = self._past_misfit[sample]
         self._usual_misfit, self._high_misfit = (quantile(misfits, q) for q in _USUAL_QUANTILES)
-        worst_hours = quantile(self._hour_deviations(past), 1)[sample]
+        worst_hours = quantile(self._past_deviations, 1)[sample]
         self._wildness = max(float(quantile(worst_hours, _SCATTER_QUANTILE)) / _WORST_HOUR_SD, 1.0)
 
     def level(self, expected: Expectation) -> FloatArray:
         """By day, for its mean load; negative below the expectation."""
         size_kwh = self._size_kwh(expected)
         floor_kwh = np.maximum(_LEVEL_FLOOR * size_kwh, _LEVEL_FLOOR_STEPS * self._step_kwh)
-        scatter_kwh = np.hypot(self._level_share * size_kwh, floor_kwh)
-        return np.asarray(mean(self._kwh - expected.kwh) / scatter_kwh / _LEVEL_Z)
+        scatter_kwh = np.hypot(self._level_share[expected.days] * size_kwh, floor_kwh)
+        return np.asarray(mean(self._kwh[expected.days] - expected.kwh) / scatter_kwh / _LEVEL_Z)
 
     def hours(self, expected: Expectation) -> DayMatrix:
         """For each single hour."""
-        return self._hour_deviations(expected) / self._wildness / _HOURS_Z
+        deviations = self._past_deviations if expected is self._past else self._hour_deviations(expected)
+        return deviations / self._wildness / _HOURS_Z
 
     def pattern(self, expected: Expectation) -> FloatArray:
         """By day, for how its hours rise and fall."""
-        excess = np.maximum(self._misfit(expected) - self._usual_misfit, 0)
+        misfit = self._past_misfit if expected is self._past else self._misfit(expected)
+        excess = np.maximum(misfit - self._usual_misfit, 0)
         return np.asarray(excess / (self._high_misfit - self._usual_misfit + _PATTERN_MARGIN) / _PATTERN_Z)
 
     def shape(self, profile: FloatArray) -> FloatArray:
@@ -84,34 +88,35 @@ class Scatter:
         for kind in self._kinds:
             known_distances = distance[self._sample & kind & ~np.isnan(distance)]
             if len(known_distances) >= _MIN_SHAPE_DAYS:
-                usual, high = np.quantile(known_distances, _USUAL_QUANTILES)
+                usual, high = (quantile(known_distances, q) for q in _USUAL_QUANTILES)
                 strength[kind] = (distance[kind] - usual) / (high - usual + _SHAPE_MARGIN) / _SHAPE_Z
         return strength
 
     def _size_kwh(self, expected: Expectation) -> FloatArray:
         """The hourly load that each day's errors are a share of."""
-        return np.maximum(mean(np.abs(expected.kwh)), self._min_size_kwh)
+        return np.maximum(expected.mean_size_kwh, self._min_size_kwh)
 
     def _hour_deviations(self, expected: Expectation) -> DayMatrix:
         """In standard deviations."""
         size_kwh = self._size_kwh(expected)[:, None]
-        history_variance = (self._hour_share * size_kwh) ** 2
+        history_variance = (self._hour_share[expected.days] * size_kwh) ** 2
         nearby_variance = (_MEAN_DEVIATION_TO_SD * expected.spread_kwh) ** 2
-        scatter_kwh = np.sqrt(_HISTORY_WEIGHT * history_variance + (1 - _HISTORY_WEIGHT) * nearby_variance)
+        variance = _HISTORY_WEIGHT * history_variance + (1 - _HISTORY_WEIGHT) * nearby_variance
         load_kwh = np.maximum(size_kwh, np.abs(expected.kwh))
         floor_kwh = np.maximum(_HOUR_FLOOR * load_kwh, _HOUR_FLOOR_STEPS * self._step_kwh)
-        error_kwh = self._kwh - expected.kwh
+        error_kwh = self._kwh[expected.days] - expected.kwh
         error_kwh -= _DAY_OFFSET_SHARE * median(error_kwh)[:, None]
-        return np.asarray(np.abs(error_kwh) / np.hypot(scatter_kwh, floor_kwh))
+        return np.asarray(np.abs(error_kwh) / np.sqrt(variance + floor_kwh**2))
 
     def _misfit(self, expected: Expectation) -> FloatArray:
         """How badly the expected profile, at whatever level and size suits the day, explains its hours."""
-        both_kwh = np.where(np.isnan(self._kwh + expected.kwh), np.nan, [self._kwh, expected.kwh])
+        kwh = self._kwh[expected.days]
+        both_kwh = np.where(np.isnan(kwh + expected.kwh), np.nan, [kwh, expected.kwh])
         swing_kwh, usual_swing_kwh = both_kwh - mean(both_kwh)[..., None]
         stretch = mean(swing_kwh * usual_swing_kwh) / (mean(usual_swing_kwh**2) + 1e-12)
         residual_kwh = swing_kwh - stretch.clip(_MIN_STRETCH, _MAX_STRETCH)[:, None] * usual_swing_kwh
         size_kwh = self._size_kwh(expected)
-        history_variance = mean(self._hour_share**2) * size_kwh**2
+        history_variance = mean(self._hour_share[expected.days] ** 2) * size_kwh**2
         scatter_kwh = np.sqrt(_PATTERN_HISTORY_WEIGHT * history_variance + mean(expected.spread_kwh**2))
         floor_kwh = np.maximum(_PATTERN_FLOOR * size_kwh, _PATTERN_FLOOR_STEPS * self._step_kwh)
         return np.asarray(np.sqrt(mean(residual_kwh**2)) / np.hypot(scatter_kwh, floor_kwh))

@@ -1,5 +1,6 @@
 """How far each day's trusted hours lie from the meter's habit, in level, in single hours and in shape."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,8 +35,8 @@ _UNSETTLED_MARGIN = 1.25
 """The latest days must be this many times as odd, since no later days can yet excuse a close call."""
 _MIN_COMPARED_DAYS = 5
 """Live days with an expectation, from which the meter's scatter is learned."""
-_PAST, _FUTURE, _AS_IF_NO_HOLIDAY = 0, 1, 2
-"""The views of a day: which like days it is held against."""
+_PAST, _FUTURE = 0, 1
+"""The views of a day: which like days it is held against. A holiday has a third, as if it were none."""
 _WEAKER_ASPECT_WEIGHT = 0.25
 """Of its squared strength. It counts for little, since level and hours partly see the same thing."""
 _MAX_SHAPE_FACTOR = 2
@@ -70,14 +71,18 @@ def oddness(meter: Meter, profile: FloatArray) -> Oddness:
     if good.sum() < MIN_DAYS or compared.sum() < _MIN_COMPARED_DAYS:
         return _not_judged(views[_PAST].kwh)
 
-    # These arrays have a row for each view.
+    def each_view(measure: Callable[[Expectation], FloatArray], *more: int) -> FloatArray:
+        """A row for each view, which is NaN on the days that the view leaves out."""
+        values = np.full((len(views), len(good), *more), np.nan)
+        for row, view in zip(values, views, strict=True):
+            row[view.days] = measure(view)
+        return values
+
     scatter = Scatter(meter, views[_PAST])
-    levels = np.array([scatter.level(view) for view in views])
-    hours = np.array([scatter.hours(view) for view in views])
-    patterns = np.array([scatter.pattern(view) for view in views])
+    levels, patterns = each_view(scatter.level), each_view(scatter.pattern)
+    hours = each_view(scatter.hours, 24)
     by_aspect = np.stack([np.abs(levels), np.maximum(quantile(hours, 1), patterns)], axis=-1)
     by_view = np.sqrt((by_aspect**2).max(axis=-1) + _WEAKER_ASPECT_WEIGHT * (by_aspect**2).min(axis=-1))
-    by_view[_AS_IF_NO_HOLIDAY:, ~meter.timeline.holiday] = np.nan
     # A few later days are too little to show that a change has lasted.
     unsettled = np.cumsum(good[::-1])[::-1] <= _SETTLED_DAYS
     by_view[_FUTURE, unsettled] = np.nan
@@ -88,7 +93,7 @@ def oddness(meter: Meter, profile: FloatArray) -> Oddness:
     strength = by_view[chosen]
     shape = np.minimum(scatter.shape(profile), _MAX_SHAPE_FACTOR * strength)
     strength = np.fmax(strength, shape) / np.where(unsettled, _UNSETTLED_MARGIN, 1)
-    expected_kwh = np.array([view.kwh for view in views])[chosen]
+    expected_kwh = each_view(lambda view: view.kwh, 24)[chosen]
     dips = dip_strengths(meter, expected_kwh)
     dip = np.where(np.isnan(strength), np.nan, dips.max(axis=1))
     aspects = np.column_stack([by_aspect[chosen], shape, dip])
@@ -106,12 +111,15 @@ def oddness(meter: Meter, profile: FloatArray) -> Oddness:
 
 def _views(meter: Meter, good: BoolArray) -> list[Expectation]:
     kwh, timeline = meter.faults.trusted_kwh, meter.timeline
-    neighbours = [comparable_days(timeline, good, side) for side in (EARLIER, LATER)]
+    weather_kwh = weather_effect(kwh, meter.day_temp_c, timeline, good)
+    views = [
+        expectation(kwh, weather_kwh, comparable_days(timeline, good, side)) for side in (EARLIER, LATER)
+    ]
     if timeline.holiday.any():
         # Some buildings work through holidays, and either habit is in order.
-        neighbours.append(comparable_days(timeline, good, EARLIER, holidays_off=False))
-    weather_kwh = weather_effect(kwh, meter.day_temp_c, timeline, good)
-    return [expectation(kwh, weather_kwh, days) for days in neighbours]
+        neighbours = comparable_days(timeline, good, EARLIER, holidays_off=False)
+        views.append(expectation(kwh, weather_kwh, neighbours, np.flatnonzero(timeline.holiday)))
+    return views
 
 
 def _not_judged(expected_kwh: DayMatrix) -> Oddness:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nightwatt.core._arguments import ELECTRICITY
-from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, mean, quantile
+from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, mean, median, quantile
 
 if TYPE_CHECKING:
     from nightwatt.core._meter import Meter
@@ -63,7 +63,7 @@ def habits_of(meter: "Meter", kwh: DayMatrix) -> Habits:
     """``kwh`` is the meter's day matrix, with any hours already known to be wrong set to NaN."""
     day_size_kwh = np.nan_to_num(quantile(np.abs(kwh), _BUSY_QUANTILE))
     running = day_size_kwh > 0
-    busy_kwh = np.quantile(day_size_kwh[running], _BUSY_QUANTILE) if running.any() else 0
+    busy_kwh = quantile(day_size_kwh[running], _BUSY_QUANTILE) if running.any() else 0
     highest_kwh = np.nan_to_num(quantile(np.abs(kwh), 1))
     live = (highest_kwh > _LIVE_SHARE * busy_kwh) & ((~np.isnan(kwh)).sum(axis=1) >= _MIN_LIVE_HOURS)
     if not live.any():
@@ -73,15 +73,15 @@ def habits_of(meter: "Meter", kwh: DayMatrix) -> Habits:
     exports = bool((lowest_kwh < 0).mean() > _EXPORT_DAY_SHARE)
     seasonal, cools, in_season = _season(meter, mean(kwh), live, exports)
     # The day of a clock change holds an averaged hour, which lies between the meter's steps.
-    no_clock_change = (meter.timeline.real_hours == 1).all(axis=1)
+    no_clock_change = meter.timeline.plain_day
     steps_kwh = np.diff(np.unique(kwh[live & no_clock_change].round(6)))
     steps_kwh = steps_kwh[steps_kwh > 0]
     return Habits(
         live=live,
-        resolution_kwh=float(np.quantile(steps_kwh, _RESOLUTION_QUANTILE)) if len(steps_kwh) else 0.0,
-        base_kwh=float(np.quantile(lowest_kwh, BASE_QUANTILE)),
-        typical_kwh=float(np.median(mean(np.abs(kwh[live])))),
-        peak_kwh=float(np.quantile(highest_kwh[live], _PEAK_QUANTILE)),
+        resolution_kwh=float(quantile(steps_kwh, _RESOLUTION_QUANTILE)) if len(steps_kwh) else 0.0,
+        base_kwh=float(quantile(lowest_kwh, BASE_QUANTILE)),
+        typical_kwh=float(median(mean(np.abs(kwh[live])))),
+        peak_kwh=float(quantile(highest_kwh[live], _PEAK_QUANTILE)),
         exports=exports,
         seasonal=seasonal,
         in_season=in_season,
@@ -98,7 +98,7 @@ def _season(
     known = live & ~np.isnan(temp_c)
     if known.sum() < _MIN_WEATHER_DAYS:
         return thermal, meter.fuel == "chilledwater", _heavy_weeks(day_kwh) if thermal else every_day
-    cold_c, warm_c = np.quantile(temp_c[known], [_EXTREME_DAY_SHARE, 1 - _EXTREME_DAY_SHARE])
+    cold_c, warm_c = (quantile(temp_c[known], q) for q in (_EXTREME_DAY_SHARE, 1 - _EXTREME_DAY_SHARE))
     cold_kwh, warm_kwh = (np.mean(day_kwh[known & side]) for side in (temp_c <= cold_c, temp_c >= warm_c))
     # A heating meter that nobody listed as gas shows by falling to a fraction as the weather warms.
     runs_when_warm = _SEASONAL_RATIO * warm_kwh > cold_kwh
@@ -106,11 +106,11 @@ def _season(
     if not thermal and (exports or runs_when_warm or one_season_seen):
         return False, False, every_day
     if meter.fuel == "chilledwater" or warm_kwh > _SEASONAL_RATIO * cold_kwh:
-        return True, True, temp_c >= max(float(np.quantile(temp_c[known], 1 - _SEASON_SHARE)), _COOLING_C)
-    return True, False, temp_c <= min(float(np.quantile(temp_c[known], _SEASON_SHARE)), _HEATING_C)
+        return True, True, temp_c >= max(float(quantile(temp_c[known], 1 - _SEASON_SHARE)), _COOLING_C)
+    return True, False, temp_c <= min(float(quantile(temp_c[known], _SEASON_SHARE)), _HEATING_C)
 
 
 def _heavy_weeks(day_kwh: FloatArray) -> BoolArray:
     padded_kwh = np.pad(np.nan_to_num(day_kwh), _HEAVY_WINDOW_DAYS // 2, "edge")
     smooth_kwh = np.convolve(padded_kwh, np.ones(_HEAVY_WINDOW_DAYS) / _HEAVY_WINDOW_DAYS, "valid")
-    return np.asarray(smooth_kwh > _HEAVY_SHARE * np.quantile(smooth_kwh, _PEAK_QUANTILE))
+    return np.asarray(smooth_kwh > _HEAVY_SHARE * quantile(smooth_kwh, _PEAK_QUANTILE))

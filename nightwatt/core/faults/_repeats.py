@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nightwatt.core._arrays import BoolArray, run_lengths, runs
+from nightwatt.core._arrays import BoolArray, quantile, run_lengths, runs
 from nightwatt.core._words import amount, span
 from nightwatt.core.faults._habits import SMALL_LOAD_STEPS
 from nightwatt.core.faults._search import MAX_HABIT_HOURS, Fault, Search
@@ -40,10 +40,12 @@ def check_stuck(search: Search) -> None:
     if habit_days.sum() < _MIN_HABIT_DAYS:
         return
     long_history = habit_days.sum() > _LONG_HISTORY_DAYS
-    usual_hours = np.quantile(
+    usual_hours = quantile(
         longest_hours[habit_days], _HABIT_QUANTILE if long_history else _SHORT_HABIT_QUANTILE
     )
     overlong = repeat & (equal_hours >= max(_MIN_STUCK_HOURS, _HABIT_FACTOR * usual_hours + 1))
+    if not overlong.any():
+        return
     stuck = _beyond_chance(search, overlong, repeat, habit_days)
     if usual_hours > _MIN_STUCK_HOURS - 1:
         # A meter that sits on one small value through quiet seasons is coarse, not stuck.

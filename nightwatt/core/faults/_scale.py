@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from nightwatt.core._arrays import FloatArray, IntArray, mean, median
+from nightwatt.core._arrays import FloatArray, IntArray, mean, median, quantile
 from nightwatt.core._words import span
 from nightwatt.core.faults._search import Search
 
@@ -115,8 +115,9 @@ def _power_of_ten(search: Search, cells: IntArray, size_kwh: FloatArray, level_b
     periods_back = (cells - cells[0]) // period + 1
     earlier_cells = cells[:, None] - period * periods_back[:, None] * np.arange(1, 4)
     earlier_kwh = median(np.where(earlier_cells >= 0, size_kwh[earlier_cells.clip(0)], np.nan))
-    usual_kwh = np.where(np.isnan(earlier_kwh), 10 ** np.median(level_before), earlier_kwh)
-    low, middle, high = np.quantile(np.log10(size_kwh[cells] / usual_kwh), [0.25, 0.5, 0.75])
+    usual_kwh = np.where(np.isnan(earlier_kwh), 10 ** median(level_before), earlier_kwh)
+    ratios = np.log10(size_kwh[cells] / usual_kwh)
+    low, middle, high = (float(quantile(ratios, q)) for q in (0.25, 0.5, 0.75))
     within_reach = middle < 0 or size_kwh[cells].max() < _SEASONAL_PEAKS * search.habits.peak_kwh
     if search.habits.seasonal and abs(middle) < _SEASONAL_DECADES and within_reach:
         return 0

@@ -48,7 +48,8 @@ def find_faults(meter: "Meter") -> Faults:
     if new_scale := check_scale(search):
         return _across_scales(meter, new_scale, search)
     check_silences(search)
-    search.habits = habits_of(meter, search.days)
+    if search.faults:
+        search.habits = habits_of(meter, search.days)
     if search.habits.live.sum() >= _MIN_LIVE_DAYS:
         check_negative(search)
         check_near_zero(search)

@@ -60,6 +60,8 @@ class Search:
     def condemn(self, kind: str, hours: BoolArray, reason: Callable[[int, int], str]) -> None:
         """Records a fault for each stretch of ``hours``. ``reason`` words it, given its start and end."""
         hours = hours & ~self.switched_off
+        if not hours.any():
+            return
         for start, end in zip(*runs(hours & ~np.isnan(self.kwh)), strict=True):
             self.faults.append(Fault(kind, int(start), int(end), reason(start, end)))
         self.kwh[hours] = np.nan

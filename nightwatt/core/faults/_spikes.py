@@ -1,9 +1,8 @@
 """Single readings that are too high: the catch-up lump after a gap, and the spike."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from nightwatt.core._arrays import FloatArray, median, quantile, run_lengths
+from nightwatt.core._arrays import FloatArray, median, quantile, run_lengths, windows
 from nightwatt.core._words import amount, span
 from nightwatt.core.faults._habits import COARSE_STEPS, SMALL_LOAD_STEPS
 from nightwatt.core.faults._search import Search
@@ -79,4 +78,4 @@ def check_spikes(search: Search, expected_kwh: FloatArray) -> None:
 
 def _around(values: FloatArray, reach: int) -> FloatArray:
     """A row for each value: itself, and ``reach`` neighbours on each side."""
-    return sliding_window_view(np.pad(values, reach, constant_values=np.nan), 2 * reach + 1)
+    return windows(np.pad(values, reach, constant_values=np.nan), 2 * reach + 1)

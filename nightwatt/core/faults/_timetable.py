@@ -55,6 +55,8 @@ def _timetabled(
     unfinished = np.isnan(next_live_kwh)
     pause = off & ((length >= _MIN_OFF_HOURS) | unfinished) & (length <= _MAX_OFF_HOURS)
     pause &= ~caught_up & works_between
+    if not pause.any():
+        return np.asarray(pause)
 
     pauses = pause.reshape(-1, 24)
     recurring = np.zeros(pauses.shape, dtype=bool)

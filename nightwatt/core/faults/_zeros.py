@@ -3,9 +3,8 @@
 from functools import partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from nightwatt.core._arrays import BoolArray, median, quantile, run_lengths
+from nightwatt.core._arrays import BoolArray, median, quantile, run_lengths, windows
 from nightwatt.core._words import amount, span
 from nightwatt.core.faults._habits import BASE_QUANTILE, COARSE_STEPS, FAINT_SHARE, NEAR_ZERO_SHARE
 from nightwatt.core.faults._search import MAX_HABIT_HOURS, Search
@@ -44,6 +43,8 @@ def check_zeros(search: Search) -> None:
     """Any zero of a meter that is always on, and for other meters the zeros that break their habits."""
     habits = search.habits
     zero = search.kwh == 0
+    if not zero.any():
+        return
     stretch = across_gaps(zero, search.kwh)
     zero_hours = run_totals(stretch, zero)
     in_season = np.repeat(habits.in_season, 24)
@@ -122,9 +123,11 @@ def check_near_zero(search: Search) -> None:
 
 def _far_below_base(search: Search, faint: BoolArray, live: BoolArray) -> BoolArray:
     kwh = search.kwh
-    lowest_kwh = np.pad(quantile(search.days, 0), _NEARBY_DAYS, constant_values=np.nan)
-    nearby_base_kwh = np.repeat(median(sliding_window_view(lowest_kwh, 2 * _NEARBY_DAYS + 1)), 24)
     low = kwh < NEAR_ZERO_SHARE * search.habits.base_kwh
+    if not low.any():
+        return low
+    lowest_kwh = np.pad(quantile(search.days, 0), _NEARBY_DAYS, constant_values=np.nan)
+    nearby_base_kwh = np.repeat(median(windows(lowest_kwh, 2 * _NEARBY_DAYS + 1)), 24)
     low_hours = run_lengths(low)
     rarely_low = search.share_by_slot(low, live & (low_hours < _MAX_HABITUAL_LOW_HOURS)) < _RARELY_LOW_SHARE
     at_odd_hours = run_totals(low, rarely_low) >= _MIN_RARE_SHARE * low_hours

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from nightwatt.core._arguments import ELECTRICITY
-from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, filled_forward, median, shifted
+from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, filled_forward, median, shifted, windows
 from nightwatt.core._degree_days import LABEL_POINTS, degrees
 from nightwatt.core._meter import Meter
 from nightwatt.core._period_outlook import Outlook
@@ -82,7 +81,9 @@ def _evidence(meter: Meter, trusted_kw: DayMatrix, day_temp_c: FloatArray, has_h
     timeline = meter.timeline
     # Many buildings close at the year's end, which neither ends a rise nor is a level to rise from.
     judged = ((~np.isnan(trusted_kw)).sum(axis=1) >= _MIN_HOURS) & ~timeline.year_end
-    kw = np.where(judged[:, None], _filled(trusted_kw.T).T, np.nan)
+    kw = np.where(judged[:, None], trusted_kw, np.nan)
+    gappy = judged & np.isnan(kw).any(axis=1)
+    kw[gappy] = _filled(kw[gappy].T).T
     scale = _scale(kw)
     temp_c = np.nan_to_num(_filled(day_temp_c), nan=_MILD_C)
     felt_c = temp_c + _YESTERDAY_WEIGHT * np.nan_to_num(shifted(temp_c, 1) - temp_c)
@@ -107,7 +108,7 @@ def _scale(kw: DayMatrix) -> FloatArray:
     if len(days) <= _SCALE_DAYS:
         return scale
     level = np.log10(kw[days].mean(axis=1))
-    weeks = median(sliding_window_view(np.pad(level, _SCALE_DAYS, constant_values=np.nan), _SCALE_DAYS))
+    weeks = median(windows(np.pad(level, _SCALE_DAYS, constant_values=np.nan), _SCALE_DAYS))
     powers = np.nan_to_num(weeks[_SCALE_DAYS:-1] - weeks[: len(days)]).round()
     jumps = np.diff(level, prepend=level[0]) * np.sign(powers) > _JUMP_DECADES
     earliest = 0

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from nightwatt.core._arrays import FloatArray, IntArray, median, quantile
+from nightwatt.core._arrays import FloatArray, IntArray, median, quantile, windows
 from nightwatt.core.rises._evidence import YEAR_DAYS, Evidence
 from nightwatt.core.rises._signs import NIGHT_HOURS, Sign
 
@@ -173,5 +172,5 @@ def _weeks_a_year_before(change: Change, rows: IntArray) -> FloatArray:
     origin = first - YEAR_DAYS - margin
     year, rows = np.full(YEAR_DAYS + 2 * margin, np.nan), rows[days[rows] >= origin]
     year[days[rows] - origin] = change.adjusted[rows]
-    weeks = sliding_window_view(median(sliding_window_view(year, 7)), 2 * _SEASON_DAYS + 1)
+    weeks = windows(median(windows(year, 7)), 2 * _SEASON_DAYS + 1)
     return weeks[(days[change.proof[0] :] - first) % YEAR_DAYS, ::3]

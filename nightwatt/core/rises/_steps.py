@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from nightwatt.core._arrays import MAD_TO_SD, FloatArray, IntArray, median
+from nightwatt.core._arrays import MAD_TO_SD, FloatArray, IntArray, median, windows
 from nightwatt.core.rises._explanations import Change, Seasons, middle
 from nightwatt.core.rises._signs import Sign, trailing_mean
 
@@ -59,16 +58,19 @@ def candidates(sign: Sign) -> list[Candidate]:
     if len(sign.days) < width:
         return []
     rows = np.arange(split, len(sign.days) - sign.proof_days + 1)
-    values = sliding_window_view(sign.values, width)
-    adjusted = values - (sign.slopes[rows, None, :] @ sliding_window_view(sign.terms, width, axis=0))[:, 0]
+    values = windows(sign.values, width)
+    adjusted = values - (sign.slopes[rows, None, :] @ windows(sign.terms, width))[:, 0]
     departures = adjusted - median(adjusted[:, :split])[:, None]
-    sd, excess = MAD_TO_SD * median(np.abs(departures[:, :split])), departures[:, split:]
-    rise = median(excess)
+    rise = median(departures[:, split:])
     least = np.maximum(sign.least[rows - 1], sign.least_share * np.abs(median(values[:, :split])))
     # One fall counts for the least rise at most, so that a single closure does not blind the sign.
-    usual_fall = trailing_mean(np.clip(-rise, 0, least), _FALL_DAYS)
-    least = np.maximum.reduce([least, _MIN_SDS * sd, _MIN_FALLS * usual_fall])
-    held = excess > _HELD_SHARE * least[:, None]
+    least = np.maximum(least, _MIN_FALLS * trailing_mean(np.clip(-rise, 0, least), _FALL_DAYS))
+    higher = rise > least
+    if not higher.any():
+        return []
+    rows, departures, rise = rows[higher], departures[higher], rise[higher]
+    least = np.maximum(least[higher], _MIN_SDS * (MAD_TO_SD * median(np.abs(departures[:, :split]))))
+    held = departures[:, split:] > _HELD_SHARE * least[:, None]
     risen = (least > 0) & (rise > least) & held[:, 0] & ((~held).sum(axis=1) <= sign.proof_days // 7)
     risen &= rise - median(departures[:, split - sign.proof_days : split]) > _SUDDEN_SHARE * least
     return [Candidate(sign, int(rows[i]), float(least[i])) for i in np.flatnonzero(risen)]
