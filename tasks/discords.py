@@ -20,7 +20,8 @@ from tasks.run.batches import Batch, Tables
 from tasks.run.declare import stage_task
 from tasks.run.session import Run
 from tasks.run.years import by_year, in_window, in_year, keys_by_year
-from tasks.store.parts import Result
+from tasks.store.fingerprints import fingerprint
+from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log
@@ -129,26 +130,46 @@ def _accepted(accepted_waste: dict[str, list[date]], meter: Meter) -> list[date]
 
 @stage_task("compare within site {batch.site.site_id}")
 def add_site_context(batch: Batch, labels: list[Written], site: Written) -> Written:
-    """Completes ``meter_days`` with whether the rest of the site did the same."""
+    """Completes ``meter_days`` with whether the rest of the site did the same, a batch and a year at a time.
 
-    def compute(year: int, keys: list[str]) -> Result:
-        tests = batch.store.read("site_days", [site.keys[f"site/{year}"]])[
-            ["date", "fuel", "aldi", "aldi_plus"]
-        ]
-        days = batch.store.read("own_days", keys).merge(tests, how="left", on=["date", "fuel"])
-        days[["aldi", "aldi_plus"]] = days[["aldi", "aldi_plus"]].eq(True)
-        fuels = [
-            with_site_context(rows.join(site_shares(rows), on="date")) for _, rows in days.groupby("fuel")
-        ]
-        return Result({"meter_days": pd.concat(fuels).sort_values(["meter_id", "date"])} if fuels else {})
+    ``batch`` is any batch of the site, and ``labels`` are those of all its batches.
+    """
+    store, own_keys = batch.store, keys_by_year(labels)
 
-    parts = {
-        f"days/{year}": batch.store.cached(
-            ("meter_days", keys, site.keys[f"site/{year}"]), partial(compute, year, keys)
-        )
-        for year, keys in keys_by_year(labels).items()
-    }
+    @cache
+    def context(year: int) -> pd.DataFrame:
+        return _site_context(store, own_keys[year], site.keys[f"site/{year}"])
+
+    def compute(year: int, key: str) -> Result:
+        days = store.read("own_days", [key])
+        if days.empty:
+            return Result()
+        days = with_site_context(days.join(context(year), on=["fuel", "date"]))
+        return Result({"meter_days": days})
+
+    whole_site = {year: fingerprint(keys, site.keys[f"site/{year}"]) for year, keys in own_keys.items()}
+    parts = {}
+    for written in labels:
+        for name, key in written.keys.items():
+            year = int(name.rpartition("/")[2])
+            parts[f"days/{name.partition('/')[2]}"] = store.cached(
+                ("meter_days", key, whole_site[year]), partial(compute, year, key)
+            )
     return Written(site.site_id, parts)
+
+
+def _site_context(store: Store, own_keys: list[str], tests_key: str) -> pd.DataFrame:
+    """By fuel and date, the site's counts of judged and odd meters, and the verdicts of its tests."""
+    shares = [
+        site_shares(rows).assign(fuel=fuel).reset_index()
+        for key in own_keys
+        for fuel, rows in store.read("own_days", [key], columns=["fuel", "date", "label", "odd"]).groupby(
+            "fuel"
+        )
+    ]
+    counts = pd.concat(shares).groupby(["fuel", "date"]).sum()
+    tests = store.read("site_days", [tests_key], columns=["fuel", "date", "aldi", "aldi_plus"])
+    return counts.join(tests.set_index(["fuel", "date"]).reindex(counts.index, fill_value=False))
 
 
 def discords_log(run: Run, as_of: date) -> Log:

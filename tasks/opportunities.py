@@ -41,8 +41,8 @@ def _days_left_out(batch: Batch) -> dict[str, list[date]]:
     The days before an accepted one are left out too, since they are no longer the meter's normal.
     """
     manifest, site_id = batch.store.manifest(), batch.site.site_id
-    days = batch.faulty_days(manifest.label_keys(site_id))
-    waste_keys = manifest.stage("shapes").part_keys(site_id, "waste/")
+    days = batch.faulty_days(manifest.label_keys(site_id, batch.name))
+    waste_keys = manifest.stage("shapes").batch_keys(site_id, "waste/", batch.name)
     wastes = batch.store.read("waste", waste_keys, [("meter_id", "in", batch.meter_ids)])
     for meter_id, since, ended in zip(wastes["meter_id"], wastes["since"], wastes["ended"], strict=True):
         days[meter_id].update(pd.date_range(since, batch.as_of if pd.isna(ended) else ended).date)

@@ -24,7 +24,10 @@ def predict_demand_response(run: Run, night: Night) -> Log:
     plan = plan_events(workspace, plan_batches(workspace, night.as_of))
     every_window = run.each(
         event_windows,
-        [(batch, events, manifest.label_keys(batch.site.site_id)) for batch, events in plan.batches],
+        [
+            (batch, events, manifest.label_keys(batch.site.site_id, batch.name))
+            for batch, events in plan.batches
+        ],
     )
     windows = [parts for parts in every_window if night.covers(parts.site_id)]
     predicted = run.each(

@@ -58,7 +58,11 @@ def _train(run: Run, day: date) -> tuple[Written, list[Written]]:
 def _score(run: Run, night: Night) -> list[Written]:
     manifest = run.store.manifest()
     calls = [
-        (batch, keys_to_score(manifest.stage("forecast"), batch), manifest.label_keys(batch.site.site_id))
+        (
+            batch,
+            keys_to_score(manifest.stage("forecast"), batch),
+            manifest.label_keys(batch.site.site_id, batch.name),
+        )
         for batch in hourly_batches(night.batches(run))
     ]
     return run.each(score_earlier_forecasts, calls)

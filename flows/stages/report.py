@@ -4,12 +4,14 @@ from dataclasses import replace
 from itertools import chain
 
 from flows._declare import stage
+from tasks.front_pages import front_pages
 from tasks.opportunities import opportunities_page
 from tasks.publish import publish
-from tasks.report import front_pages, meter_pages, project_page, project_rows, site_page
+from tasks.report import meter_pages, project_page, project_rows
 from tasks.run.batches import by_site
 from tasks.run.nights import Night
 from tasks.run.session import Run
+from tasks.site_page import site_page
 from tasks.store.replacing import keys_of, of_site
 from tasks.tracking.tracker import Log
 

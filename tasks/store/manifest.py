@@ -129,17 +129,42 @@ class Stage:
 
     def part_keys(self, site_id: str | None = None, prefix: str = "") -> list[str]:
         """Of one site's parts or of all, those whose name starts with ``prefix``."""
+        return [key for _, key in self._named(site_id, prefix)]
+
+    def batch_keys(
+        self, site_id: str | None, prefix: str, batch: str = "", since: date | None = None
+    ) -> list[str]:
+        """Of the parts named ``prefix/batch/year``, those that can hold the batch's rows from ``since`` on.
+
+        A name may lack the batch or the year, and its batch may be of another cut of the site's meters.
+        """
+        keys = []
+        for name, key in self._named(site_id, prefix):
+            steps = name.removeprefix(prefix).split("/")
+            too_early = since and steps[-1].isdigit() and int(steps[-1]) < since.year
+            if not too_early and _may_share_meters(steps[0], batch):
+                keys.append(key)
+        return keys
+
+    def _named(self, site_id: str | None, prefix: str) -> list[tuple[str, str]]:
         return [
-            key
-            for site, parts in sorted(self.parts.items())
-            for name, key in sorted(parts.items())
-            if site_id in (None, site) and name.startswith(prefix)
+            part
+            for site in (sorted(self.parts) if site_id is None else [site_id])
+            for part in sorted(p for p in self.parts.get(site, {}).items() if p[0].startswith(prefix))
         ]
 
     def issued_nights(self) -> list[date]:
         """The nights on which the forecast stage issued forecasts, in order."""
         names = {name for parts in self.parts.values() for name in parts if name.startswith("issued/")}
         return sorted({date.fromisoformat(name.split("/")[1]) for name in names})
+
+
+def _may_share_meters(one: str, other: str) -> bool:
+    """The batch ``3of8`` has the meters whose hash leaves 3 when divided by 8, always a power of two."""
+    (rest, _, count), (other_rest, _, other_count) = one.partition("of"), other.partition("of")
+    if not (count.isdigit() and other_count.isdigit()):
+        return True
+    return (int(rest) - int(other_rest)) % min(int(count), int(other_count)) == 0
 
 
 @dataclass
@@ -185,13 +210,16 @@ class Manifest:
     def stage(self, name: str) -> Stage:
         return self.stages.setdefault(name, Stage())
 
-    def period_label_keys(self, site_id: str) -> list[str]:
-        """The parts that hold a site's rows of ``meter_periods``."""
-        return self.stage("discords").part_keys(site_id, "periods/")
+    def period_label_keys(self, site_id: str, batch: str = "") -> list[str]:
+        """The parts that hold the rows of ``meter_periods`` of a site, or of the batch of that name."""
+        return self.stage("discords").batch_keys(site_id, "periods/", batch)
 
-    def label_keys(self, site_id: str) -> list[str]:
-        """The parts that hold a site's rows of ``meter_days``."""
-        return self.stage("discords").part_keys(site_id, "days/")
+    def label_keys(self, site_id: str | None, batch: str = "", since: date | None = None) -> list[str]:
+        """The parts that hold the rows of ``meter_days`` of a site, or of the batch of that name.
+
+        They may hold other meters and earlier days too.
+        """
+        return self.stage("discords").batch_keys(site_id, "days/", batch, since)
 
     def forecast_keys(self, night: date, site_id: str | None = None) -> list[str]:
         return self.stage("forecast").part_keys(site_id, f"issued/{night}/")

@@ -137,7 +137,7 @@ class Store:
         self, table: str, key: str, filters: Filters | None = None, columns: list[str] | None = None
     ) -> pa.Table:
         if table not in self.part(key).tables:
-            return TABLES[table].schema.empty_table()
+            return _no_rows(table, columns)
         return self.parquet(table, key, filters, columns)
 
     def parquet(
@@ -159,14 +159,18 @@ class Store:
             raise self._damaged(path) from None
 
     def read(
-        self, table: str, keys: Iterable[str] | None = None, filters: Filters | None = None
+        self,
+        table: str,
+        keys: Iterable[str] | None = None,
+        filters: Filters | None = None,
+        columns: list[str] | None = None,
     ) -> pd.DataFrame:
         """The rows of some parts, or else of the whole table, in the table's order."""
         keys = self.manifest().keys_of(table) if keys is None else keys
-        parts = [TABLES[table].schema.empty_table(), *(self.arrow(table, key, filters) for key in keys)]
+        parts = [_no_rows(table, columns), *(self.arrow(table, key, filters, columns) for key in keys)]
         rows = pa.concat_tables(parts, promote_options="permissive")
-        if TABLES[table].order:
-            rows = rows.sort_by([(column, "ascending") for column in TABLES[table].order])
+        if order := [column for column in TABLES[table].order if column in rows.column_names]:
+            rows = rows.sort_by([(column, "ascending") for column in order])
         frame: pd.DataFrame = rows.to_pandas(use_threads=False)
         return frame
 
@@ -190,6 +194,11 @@ class Store:
                 path.unlink()
         for path in [*self.root.glob(".*.tmp"), *self.root.glob("files/.*.tmp")]:
             path.unlink()
+
+
+def _no_rows(table: str, columns: list[str] | None) -> pa.Table:
+    rows = TABLES[table].schema.empty_table()
+    return rows if columns is None else rows.select(columns)
 
 
 def last_days(as_of: date, days: int) -> Filters:

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import pytest
 
 from nightwatt.core import money, slug
-from tasks.report import front_pages
+from tasks.front_pages import front_pages
 from tasks.run.batches import plan_batches
 from tasks.run.summary import Summary
 from tasks.store.workspace import Workspace

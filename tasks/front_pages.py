@@ -1,0 +1,163 @@
+"""The pages that span the portfolio."""
+
+from datetime import date
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nightwatt import report
+from nightwatt.core import counted, records, some
+from nightwatt.findings import Agenda, agenda, events_to_review
+from nightwatt.report import render
+from tasks.findings import portfolio_arrivals, portfolio_snoozed
+from tasks.forecast import readers_tomorrow
+from tasks.report import page_path, project_rows
+from tasks.run.batches import Batch
+from tasks.run.declare import stage_task
+from tasks.run.summary import Summary
+from tasks.store.atomic import write_text
+from tasks.store.day_facts import CHECKED_DAYS
+from tasks.store.manifest import FETCHED_WEATHER
+from tasks.store.outputs import Outputs
+from tasks.store.parts import Store, last_days
+from tasks.store.workspace import Workspace
+from tasks.tracking.tracker import Log
+
+_LISTED = 500
+"""Rows of a long list."""
+
+
+@stage_task("front pages")
+def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) -> tuple[Log, str, list[str]]:
+    """Everything that spans the portfolio. The front page goes last, once all that it links to is there."""
+    store, folder, as_of = workspace.store, workspace.root / "reports", batches[0].as_of
+    shared: dict[str, Any] = {"root": "", "as_of": as_of, "failures": list(dict.fromkeys(summary.failures))}
+    shared["fetched_weather"] = bool(store.manifest().stage("ingest").part_keys(prefix=FETCHED_WEATHER))
+    periods = store.read("meter_periods")
+    latest = report.latest_labels(store.read("meter_days", filters=last_days(as_of, 30)), periods, as_of)
+    facts = sorted(
+        (meter.facts for batch in batches for meter in batch.meters), key=lambda meter: meter.meter_id
+    )
+    meters = [vars(f) | vars(latest.get(f.meter_id, report.Latest())) for f in facts]
+    sites = sorted({meter.site_id for meter in facts})
+    silent = [meter["meter_id"] for meter in meters if meter["label"] == "missing"]
+    outputs = Outputs(workspace.root)
+    _copy_assets(outputs, folder / "assets")
+    outputs.write(folder / "meters.html", render("meters.html", meters=meters, sites=sites, **shared))
+    outputs.write(
+        folder / "quality.html",
+        render(
+            "quality.html",
+            silent=silent,
+            notes=list(dict.fromkeys(summary.notes)),
+            **_quality(store, as_of),
+            **shared,
+        ),
+    )
+    predictions = store.read("dr_predictions", filters=[("model", "==", "default")])
+    tables = predictions, store.read("dr_reductions"), store.read("dr_portfolio")
+    outputs.write(
+        folder / "demand-response.html",
+        report.demand_response_page(*tables, workspace.meter_zone, **shared),
+    )
+    listed = agenda(store.read("findings"))
+    today: dict[str, Any] = _today(workspace, batches, listed, periods) | shared
+    today |= {"meters": len(meters), "review_form": summary.review_form}
+    today["failures"] = [*shared["failures"], *outputs.failures]
+    outputs.write(folder / "index.html", render("today.html", **today))
+    current = {
+        "meters": [meter.meter_id for meter in facts],
+        "sites": sites,
+        "projects": list(project_rows(store)["name"]),
+    }
+    for name, ids in current.items():
+        pages = {page_path(workspace.root, name, page_id) for page_id in ids}
+        outputs.remove(set((folder / name).glob("*.html")) - pages)
+
+    def files(target: Path) -> None:
+        write_text(target / "report" / "index.html", render("today.html", **today | {"root": None}))
+
+    metrics: dict[str, float] = {f"findings_{state}": count for state, count in listed.counts.items()}
+    return Log(metrics=metrics, files=files), _headline(listed, workspace.settings.currency), outputs.failures
+
+
+def _headline(listed: Agenda, currency: str) -> str:
+    headline = f"Findings: {listed.counts['new']} new, {listed.counts['continuing']} continuing."
+    if listed.open_waste.count:
+        headline += f" {listed.open_waste.sentence(currency)}"
+    if late := [site for rows in listed.others.values() for site in rows["site_id"][rows["kind"] == "late"]]:
+        headline += f" Data is late at {counted(len(late), 'site')}: {some(late)}."
+    return headline
+
+
+def _today(
+    workspace: Workspace, batches: list[Batch], listed: Agenda, periods: pd.DataFrame
+) -> dict[str, Any]:
+    store, as_of = workspace.store, batches[0].as_of
+    holding = {meter.facts.meter_id: (batch, meter) for batch in batches for meter in batch.meters}
+    wastes = store.read("waste", store.manifest().stage("shapes").part_keys(prefix="waste/"))
+    weeks = {(waste["meter_id"], waste["since"]): waste for waste in records(wastes)}
+
+    def chart(finding: dict[str, Any]) -> str:
+        if finding["meter_id"] not in holding:
+            return ""
+        batch, stored = holding[finding["meter_id"]]
+        of_periods = report.period_chart(finding, periods[periods["meter_id"] == finding["meter_id"]])
+        if of_periods or not stored.first_hourly_day:
+            return of_periods
+        if finding["kind"] != "waste":
+            return report.day_chart(finding, batch.meter(stored))
+        waste = weeks.get((finding["meter_id"], finding["since"]))
+        return report.waste_chart(waste, batch.site.calendar) if waste else ""
+
+    unpriced = listed.waste["meter_id"][listed.waste["yearly_cost"].isna()]
+    candidates = events_to_review(store.read("nre_events")).value_counts(["meter_id", "project_id"]).to_dict()
+    savings = project_rows(store)
+    issued = store.read("forecasts", store.manifest().forecast_keys(as_of))
+    tomorrow = readers_tomorrow(workspace, issued, as_of)
+    groups = {
+        meter_id: (meter.facts.fuel, batch.site.timezone) for meter_id, (batch, meter) in holding.items()
+    }
+    return {
+        "arrivals": portfolio_arrivals(store),
+        "sections": report.finding_sections(listed, chart),
+        "open_waste": listed.open_waste,
+        "unpriced_fuels": sorted({groups[meter_id][0] for meter_id in unpriced if meter_id in groups}),
+        "currency": workspace.settings.currency,
+        "counts": listed.counts,
+        "snoozed": portfolio_snoozed(store),
+        "savings": [
+            row | {"candidates": candidates.get((row["meter_id"], row["project_id"]), 0)}
+            for row in records(savings)
+        ],
+        "total": next(iter(store.read("portfolio_savings").query("fuel == 'all'").to_dict("records")), None),
+        "forecasts": report.portfolio_forecasts(issued, tomorrow.days, groups),
+        "has_hours": any(meter.first_hourly_day for _, meter in holding.values()),
+        "forecast_notice": tomorrow.notice,
+        "age_days": (workspace.now(as_of).date() - as_of).days,
+    }
+
+
+def _quality(store: Store, as_of: date) -> dict[str, Any]:
+    files, rows = store.read("files"), store.read("quarantine")
+    causes = rows["reason"].str.replace(r": ['\"].*", "", regex=True)
+    reasons = rows.groupby(["file", causes])["row"].agg(count="size", first="min").reset_index()
+    files = pd.concat([files[files["status"] == "refused"], files[files["status"] != "refused"].iloc[::-1]])
+    return {
+        "checks": report.check_lines(store.read("validations"), as_of, CHECKED_DAYS),
+        "checked_days": CHECKED_DAYS,
+        "reasons": reasons.nlargest(_LISTED, "count").to_dict("records"),
+        "files": files.head(_LISTED).to_dict("records"),
+        "n_files": len(files),
+    }
+
+
+def _copy_assets(outputs: Outputs, folder: Path) -> None:
+    """Plotly's script ships inside its Python package, which need not be imported for that."""
+    plotly = find_spec("plotly")
+    assert plotly and plotly.origin
+    charts = Path(report.__file__).with_name("assets") / "charts.js"
+    for source in (Path(plotly.origin).with_name("package_data") / "plotly.min.js", charts):
+        outputs.write(folder / source.name, source.read_bytes())
