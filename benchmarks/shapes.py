@@ -20,8 +20,7 @@ RULES = (("nightwatt", 3), ("zhu", 3), ("zhu", 5))
 
 
 def charted(meter, limits="nightwatt", eta=3):
-    statistics = pd.DataFrame(day_statistics(meter.days), columns=STATISTICS)
-    return load_shapes(meter, statistics, eta, limits=limits)[0]
+    return pd.DataFrame(load_shapes(meter, day_statistics(meter.days), eta, limits=limits)[0])
 
 
 def caught(meter, random, limits, eta):

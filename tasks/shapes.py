@@ -3,14 +3,12 @@
 from datetime import date
 from functools import cache
 
-import pandas as pd
-
-from nightwatt.core import Meter, counted
-from nightwatt.shapes import daily_statistics, find_waste, load_shapes
-from tasks.run.batches import Batch, Tables, for_each_meter
+from nightwatt.core import Meter, Readings, counted
+from nightwatt.shapes import daily_statistics, find_waste, finer_readings, load_shapes
+from tasks.run.batches import Batch, Rows, Tables, for_each_meter
 from tasks.run.declare import stage_task
 from tasks.run.session import Run
-from tasks.run.years import by_year, in_year
+from tasks.run.years import by_year
 from tasks.store.replacing import Written
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log
@@ -29,21 +27,23 @@ def _charts(batch: Batch) -> Written:
     stored = {meter.facts.meter_id: meter for meter in batch.meters}
 
     @cache
-    def whole_history(meter_id: str) -> pd.DataFrame:
-        readings = batch.readings(stored[meter_id])
-        timeline = batch.site.timeline(stored[meter_id].first_day, batch.as_of)
-        return daily_statistics(timeline, readings.start_s, readings.interval_min, readings.kwh)
+    def readings(meter_id: str) -> Readings:
+        return batch.readings(stored[meter_id])
 
-    def statistics(meter: Meter) -> pd.DataFrame:
-        return whole_history(meter.meter_id).loc[meter.timeline.first : meter.timeline.last]
+    def finer(meter: Meter) -> Readings:
+        return finer_readings(readings(meter.meter_id), meter.timeline)
 
-    def chart(year: int, meter: Meter) -> Tables:
-        select = settings.model == "select"
-        charts, models = load_shapes(meter, statistics(meter), settings.eta, select, settings.limits)
-        return {"load_shapes": in_year(charts, year), "shape_models": models.assign(year=year)}
+    def chart(year: int, meter: Meter) -> dict[str, Rows]:
+        statistics, select = daily_statistics(meter, finer(meter)), settings.model == "select"
+        charts, models = load_shapes(
+            meter, statistics, settings.eta, select, settings.limits, date(year, 1, 1)
+        )
+        if models is None:
+            return {"load_shapes": charts}
+        return {"load_shapes": charts, "shape_models": models.assign(year=year)}
 
     def inputs(_year: int, meters: list[Meter]) -> object:
-        return settings, meters, [statistics(meter).to_numpy() for meter in meters]
+        return settings, meters, [finer(meter) for meter in meters]
 
     return by_year(batch, "shapes", inputs, chart)
 

@@ -5,7 +5,7 @@ from nightwatt.shapes._charts import control_charts
 # isort: split
 # The rest serves the application, and is not public.
 from nightwatt.shapes._charts import STATISTIC_NAMES, Limits, load_shapes
-from nightwatt.shapes._statistics import DURATIONS, daily_statistics
+from nightwatt.shapes._statistics import DURATIONS, daily_statistics, finer_readings
 from nightwatt.shapes._waste import find_waste
 
 __all__ = ["control_charts"]

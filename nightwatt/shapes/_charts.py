@@ -1,28 +1,36 @@
 """The control charts of one meter as a table: each day's statistics, their alarms, and the reasons."""
 
 from collections.abc import Iterable
+from datetime import date
+from functools import lru_cache
 from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from nightwatt.core import (
     ELECTRICITY,
+    Columns,
     FloatArray,
     Meter,
+    Timeline,
     Values,
     amount,
     checked_choice,
     checked_number,
     counted,
+    joined,
     mean,
     meter_from_series,
     readings_of,
+    repeated,
+    take_rows,
 )
 from nightwatt.shapes._limits import MAX_NIGHT_SHARE, Runs, duration_limit_h, load_limit_kw, runs_in_alarm
 from nightwatt.shapes._predictors import Days, ridge_model
 from nightwatt.shapes._selection import select_model
-from nightwatt.shapes._statistics import DURATIONS, STATISTICS, daily_statistics
+from nightwatt.shapes._statistics import DURATIONS, STATISTICS, daily_statistics, finer_readings
 from nightwatt.shapes._zhu import zhu_limits
 
 Limits = Literal["nightwatt", "zhu"]
@@ -80,25 +88,27 @@ def control_charts(
     eta = checked_number(eta, "eta", above=0)
     limits = checked_choice(limits, get_args(Limits), "limits")
     meter = meter_from_series(kwh, temp_c, holidays=holidays, fuel=fuel, weekend=weekend)
-    readings = readings_of(kwh)
-    statistics = daily_statistics(meter.timeline, readings.start_s, readings.interval_min, readings.kwh)
-    return load_shapes(meter, statistics, eta, limits=limits)[0]
+    statistics = daily_statistics(meter, finer_readings(readings_of(kwh), meter.timeline))
+    return pd.DataFrame(load_shapes(meter, statistics, eta, limits=limits)[0])
 
 
 def load_shapes(
     meter: Meter,
-    statistics: pd.DataFrame,
+    statistics: FloatArray,
     eta: float = 3.0,
     select: bool = False,
     limits: Limits = "nightwatt",
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+    since: date = date.min,
+) -> tuple[Columns, pd.DataFrame | None]:
     """The ``load_shapes`` table, and with ``select`` the table of the paper's model selection.
 
-    Days with a fault are not charted: they are reported as faults, and would bend the limits.
+    Days with a fault are not charted: they are reported as faults, and would bend the limits. Days before
+    ``since`` are learnt from, but have no rows.
     """
-    faulty, days = meter.faults.days, Days.of(meter)
-    observed = {name: np.where(faulty, np.nan, statistics[name].to_numpy()) for name in STATISTICS}
+    days = Days.of(meter)
+    observed = dict(zip(STATISTICS, np.where(meter.faults.days, np.nan, statistics.T).copy(), strict=True))
     kwh_per_unit = _kwh_per_unit(meter, observed)
+    dates, wanted = _dates(meter.timeline), meter.timeline.days_between(since, None)
     charts, selections = [], []
     for name, values in observed.items():
         if select:
@@ -112,12 +122,17 @@ def load_shapes(
         else:
             expected = model(~np.isnan(values))
             limit = (duration_limit_h if name in DURATIONS else load_limit_kw)(values, expected, eta)
-            runs = _runs(name, values, meter, days, eta)
-        charts.append(_chart(name, values, expected, limit, runs, kwh_per_unit[name]))
-    columns = {name: np.concatenate([chart[name] for chart in charts]) for name in charts[0]}
-    rows = pd.DataFrame({"meter_id": meter.meter_id, "date": meter.timeline.dates * len(charts), **columns})
-    models = pd.concat(selections, ignore_index=True) if selections else pd.DataFrame()
-    return rows.dropna(subset="observed", ignore_index=True), models
+            runs = _runs(name, values, None if select else expected, meter, days, eta)
+        chart = {"date": dates} | _chart(name, values, expected, limit, runs, kwh_per_unit[name])
+        charts.append(take_rows(chart, wanted & ~np.isnan(values)))
+    rows = joined(charts)
+    models = pd.concat(selections, ignore_index=True) if selections else None
+    return {"meter_id": repeated(meter.meter_id, len(rows["date"]))} | rows, models
+
+
+@lru_cache(maxsize=16)
+def _dates(timeline: Timeline) -> NDArray[np.object_]:
+    return np.array(timeline.dates, dtype=object)
 
 
 def _kwh_per_unit(meter: Meter, observed: dict[str, FloatArray]) -> dict[str, FloatArray]:
@@ -133,14 +148,20 @@ def _kwh_per_unit(meter: Meter, observed: dict[str, FloatArray]) -> dict[str, Fl
     }
 
 
-def _runs(name: str, values: FloatArray, meter: Meter, days: Days, eta: float) -> Runs:
+def _runs(
+    name: str, values: FloatArray, day_ahead: FloatArray | None, meter: Meter, days: Days, eta: float
+) -> Runs:
+    """``day_ahead`` is what ``ridge_model`` expects of the values, where that is at hand."""
     if name in DURATIONS:
         return Runs.none(len(values))
-    if name != "near_base_load":
-        return runs_in_alarm(values, days, eta)
-    # A rise at night alone only moves the day's lowest reading to the evening, so nights are watched.
-    night_kw = np.where(np.isnan(values), np.nan, mean(meter.days[:, _NIGHT_HOURS]))
-    return runs_in_alarm(night_kw, days, eta, MAX_NIGHT_SHARE)
+    max_share = np.inf
+    if name == "near_base_load":
+        # A rise at night alone only moves the day's lowest reading to the evening, so nights are watched.
+        values = np.where(np.isnan(values), np.nan, mean(meter.days[:, _NIGHT_HOURS]))
+        day_ahead, max_share = None, MAX_NIGHT_SHARE
+    if day_ahead is None:
+        day_ahead = ridge_model(values, days)(~np.isnan(values))
+    return runs_in_alarm(values, day_ahead, days, eta, max_share)
 
 
 def _chart(
@@ -150,14 +171,14 @@ def _chart(
     limit: FloatArray,
     runs: Runs,
     kwh_per_unit: FloatArray,
-) -> dict[str, np.ndarray]:
+) -> Columns:
     """One statistic's columns. Where a day ends a run in alarm, the run is reported and not the day."""
     error, lasting = values - expected, runs.n_days > 0
     alarm = lasting | (np.abs(error) > limit)
     departure = np.where(lasting, runs.departure, error)
-    direction = np.where(alarm, np.where(departure > 0, "up", "down"), "")
-    reason, subject = np.full(len(values), "", dtype=object), STATISTIC_NAMES[name]
+    direction, reason, subject = repeated("", len(values)), repeated("", len(values)), STATISTIC_NAMES[name]
     for day in np.flatnonzero(alarm):
+        direction[day] = "up" if departure[day] > 0 else "down"
         if name in DURATIONS:
             reason[day] = f"{subject} of {values[day]:.1f} h, against {expected[day]:.1f} h expected"
         elif lasting[day]:
@@ -167,7 +188,7 @@ def _chart(
             loads = f"{amount(values[day])} kW, against {amount(expected[day])} kW expected"
             reason[day] = f"{subject} {direction[day]} to {loads}"
     return {
-        "statistic": np.full(len(values), name),
+        "statistic": repeated(name, len(values)),
         "observed": values,
         "expected": expected,
         "limit": limit,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nightwatt.core import FloatArray, IntArray, quantile, shifted
+from nightwatt.core import FloatArray, IntArray, quantile
 from nightwatt.shapes._predictors import MIN_DAYS, Days, ridge_model
 
 _DAILY_CAUTION, _DURATION_CAUTION, _RUN_CAUTION = 2.7, 1.25, 1.3
@@ -48,8 +48,13 @@ def phase_one_limit(errors: FloatArray, eta: float) -> float:
     errors = np.abs(errors[~np.isnan(errors)])
     if len(errors) < MIN_DAYS:
         return np.nan
-    kept = errors[errors <= errors.mean() + eta * errors.std(ddof=1)]
-    return float(kept.mean() + eta * kept.std(ddof=1))
+    return _mean_plus_deviations(errors[errors <= _mean_plus_deviations(errors, eta)], eta)
+
+
+def _mean_plus_deviations(errors: FloatArray, eta: float) -> float:
+    centre = errors.sum() / len(errors)
+    deviations = errors - centre
+    return float(centre + eta * np.sqrt(deviations @ deviations / (len(errors) - 1)))
 
 
 def duration_limit_h(values: FloatArray, expected: FloatArray, eta: float) -> FloatArray:
@@ -65,39 +70,50 @@ def load_limit_kw(values: FloatArray, expected: FloatArray, eta: float) -> Float
     return np.asarray(share * size_kw)
 
 
-def runs_in_alarm(values: FloatArray, days: Days, eta: float, max_share: float = np.inf) -> Runs:
+def runs_in_alarm(
+    values: FloatArray, day_ahead: FloatArray, days: Days, eta: float, max_share: float = np.inf
+) -> Runs:
     """Finds runs of days that all lie on one side of what was expected before the run began.
 
     A one-day chart misses these, because its lagged predictors absorb a lasting rise within days.
+    ``day_ahead`` is what ``ridge_model`` expects of the values.
     ``max_share`` caps the limit for runs of full length.
     """
     # Row i is predicted without the i days before. The later rows share one fit, which halves the cost.
-    gaps_days = (*range(1, _FULL_RUN_DAYS + 1), _MAX_RUN_DAYS)
-    fits = np.array([ridge_model(values, days, gap_days)(~np.isnan(values)) for gap_days in gaps_days])
-    expected = fits[np.minimum(np.arange(_MAX_RUN_DAYS), _FULL_RUN_DAYS)]
+    gaps_days = (*range(2, _FULL_RUN_DAYS + 1), _MAX_RUN_DAYS)
+    fits = [day_ahead, *(ridge_model(values, days, gap_days)(~np.isnan(values)) for gap_days in gaps_days)]
+    expected = np.array(fits)[np.minimum(np.arange(_MAX_RUN_DAYS), _FULL_RUN_DAYS)]
     departures = values - expected
     shares = departures / _size_kw(values, expected)
-    alarms, limit = Runs.none(len(values)), np.nan
-    for length in range(2, _MAX_RUN_DAYS + 1):
-        run_shares = _runs_ending(shares, length)
-        # The share nearest to zero if all have one sign, and otherwise zero.
-        common_share = np.maximum(run_shares.min(axis=0), 0) + np.minimum(run_shares.max(axis=0), 0)
+    # The share nearest to zero if all have one sign, and otherwise zero.
+    common_shares = np.maximum(_over_runs(np.minimum, shares), 0) + np.minimum(
+        _over_runs(np.maximum, shares), 0
+    )
+    n_days, limit = np.zeros(len(values), dtype=int), np.nan
+    for length, common_share in enumerate(common_shares[1:], 2):
         if length <= _FULL_RUN_DAYS:
             cap = max_share if length == _FULL_RUN_DAYS else np.inf
-            limit = np.clip(_RUN_CAUTION * phase_one_limit(common_share, eta), _MIN_RUN_SHARE, cap)
-        alarm = (common_share > limit) | (common_share < -_DOWNWARD_CAUTION * limit)
-        alarms.n_days[alarm] = length
-        alarms.departure[alarm] = _runs_ending(departures, length).sum(axis=0)[alarm]
-        alarms.share[alarm] = run_shares.mean(axis=0)[alarm]
-    return alarms
+            limit = np.minimum(
+                np.maximum(_RUN_CAUTION * phase_one_limit(common_share, eta), _MIN_RUN_SHARE), cap
+            )
+        n_days[(common_share > limit) | (common_share < -_DOWNWARD_CAUTION * limit)] = length
+
+    def run_total(by_place: FloatArray) -> FloatArray:
+        return np.where(n_days, _over_runs(np.add, by_place)[n_days - 1, np.arange(len(values))], 0)
+
+    return Runs(n_days, run_total(departures), run_total(shares) / np.maximum(n_days, 1))
 
 
-def _runs_ending(by_place: FloatArray, length: int) -> FloatArray:
-    """A column for the run that ends on each day, whose i-th day is taken from row i of ``by_place``."""
-    return np.array([shifted(by_place[place], length - 1 - place) for place in range(length)])
+def _over_runs(combine: np.ufunc, by_place: FloatArray) -> FloatArray:
+    """Row n combines the n + 1 days up to each day, of which the i-th is from row i of ``by_place``."""
+    combined = np.full(by_place.shape, np.nan)
+    combined[0] = by_place[0]
+    for place in range(1, len(by_place)):
+        combine(combined[place - 1, :-1], by_place[place, 1:], out=combined[place, 1:])
+    return combined
 
 
 def _size_kw(values: FloatArray, expected: FloatArray) -> FloatArray:
     """What errors are a share of."""
-    busy_kw = float(np.nan_to_num(quantile(np.abs(values), _BUSY_QUANTILE)))
+    busy_kw = float(np.fmax(quantile(np.abs(values), _BUSY_QUANTILE), 0))
     return np.maximum(np.abs(expected), max(_MIN_SIZE_SHARE * busy_kw, 1e-9))

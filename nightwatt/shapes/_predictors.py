@@ -1,21 +1,23 @@
 """Predict a daily statistic from earlier days, the weather and the calendar, always out of sample."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
 from nightwatt.core import (
     CHART_POINTS,
+    NO_DAY,
     BoolArray,
     FloatArray,
+    IntArray,
     Meter,
     Timeline,
     degrees,
     filled_forward,
     like_days,
     mean,
-    median,
     shifted,
 )
 
@@ -36,6 +38,53 @@ _REFITS, _FULL_WEIGHT_MEDIANS = 4, 1.5
 """In each fit, a day loses weight once its error exceeds this many times the median error."""
 
 
+class _LikeDays:
+    """Earlier days for each day, with what their median and mean need to know beforehand."""
+
+    def __init__(self, days: IntArray) -> None:
+        """``days`` has a row a day, as ``like_days`` gives it."""
+        self.days = days
+        self.by_rank = np.ascontiguousarray(days.T)
+        self._found = self.by_rank != NO_DAY
+        count = self._found.sum(axis=0)
+        self._count = np.where(count, count, np.nan)
+        row_start = np.arange(len(days)) * days.shape[1]
+        self._middle = row_start + np.array([np.maximum(count - 1, 0) // 2, count // 2])
+
+    def median(self, history: FloatArray) -> FloatArray:
+        """``history`` has a value for each day, and then the NaN that ``NO_DAY`` picks."""
+        low, high = np.sort(history.take(self.days)).take(self._middle)
+        return np.asarray(low + (high - low) * 0.5)
+
+    def mean(self, history: FloatArray) -> FloatArray:
+        values = np.where(self._found, history.take(self.by_rank, axis=-1), 0)
+        return np.asarray(values.sum(axis=-2) / self._count)
+
+
+@dataclass(frozen=True, eq=False)
+class _Lags:
+    """The earlier days that predict each day."""
+
+    usual: _LikeDays
+    same_kind: _LikeDays
+    same_weekday: _LikeDays
+    latest: IntArray
+    """A row for each rank, and a column a day."""
+
+
+@lru_cache(maxsize=32)
+def _lags(timeline: Timeline, known: bytes, gap_days: int) -> _Lags:
+    """Cached, since a meter's statistics lack the same days, and so do all sound meters of a site."""
+    usable = np.frombuffer(known, dtype=bool)
+    same_kind = like_days(timeline, usable, _MEAN_DAYS, gap_days=gap_days)
+    return _Lags(
+        _LikeDays(same_kind[:, :_USUAL_DAYS].copy()),
+        _LikeDays(same_kind),
+        _LikeDays(like_days(timeline, usable, _SAME_WEEKDAYS, match="weekday", gap_days=gap_days)),
+        like_days(timeline, usable, _LATEST_DAYS, match="any", gap_days=gap_days).T,
+    )
+
+
 @dataclass(frozen=True)
 class Days:
     """What is known of each day beforehand."""
@@ -44,14 +93,32 @@ class Days:
     weather: FloatArray
     """Columns of heating degrees, cooling degrees and humidity; zero where the site has no weather."""
     temp_c: FloatArray
+    calendar: FloatArray
+    """A row for each day of the week and one for holidays, which is 1 on those days."""
+    _changes: dict[_Lags, FloatArray] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, meter: Meter) -> "Days":
-        temp_c = filled_forward(meter.day_temp_c)
-        humidity_pct = filled_forward(mean(meter.timeline.to_days(meter.humidity_pct)))
+        timeline, temp_c = meter.timeline, filled_forward(meter.day_temp_c)
+        humidity_pct = filled_forward(mean(timeline.to_days(meter.humidity_pct)))
         weather = np.column_stack([degrees(temp_c, CHART_POINTS), humidity_pct / _HUMIDITY_UNIT_PCT])
-        weather = np.nan_to_num(np.where(np.isnan(weather), mean(weather, axis=0), weather))
-        return cls(meter.timeline, weather, temp_c)
+        weather = _or_zero(np.where(np.isnan(weather), mean(weather, axis=0), weather))
+        calendar = np.vstack([timeline.day_in_week == np.arange(7)[:, None], timeline.holiday])
+        return cls(timeline, weather, temp_c, calendar.astype(float))
+
+    def weather_changes(self, lags: _Lags) -> FloatArray:
+        """In rows: the weather against the usual days' and the latest day's, and the day before's heating."""
+        if lags not in self._changes:
+            weather = self.weather.T
+            history = np.column_stack([weather, np.full(len(weather), np.nan)])
+            self._changes[lags] = np.vstack(
+                [
+                    weather - lags.usual.mean(history),
+                    weather - history[:, lags.latest[0]],
+                    shifted(weather[0], 1) - weather[0],
+                ]
+            )
+        return self._changes[lags]
 
 
 def ridge_model(values: FloatArray, days: Days, gap_days: int = 1) -> Model:
@@ -60,61 +127,73 @@ def ridge_model(values: FloatArray, days: Days, gap_days: int = 1) -> Model:
     Only days at least ``gap_days`` before a day go into its predictors. Each day is left out of its own fit.
     """
     usual, features = _first_guess_and_features(values, days, gap_days)
+    surprise = values - usual
 
     def predictions(kept: BoolArray) -> FloatArray:
-        fitted = kept & ~np.isnan(values) & ~np.isnan(usual)
-        if fitted.sum() < MIN_DAYS:
+        fitted = kept & ~np.isnan(surprise)
+        if np.count_nonzero(fitted) < MIN_DAYS:
             return np.full(len(values), np.nan)
-        scaled = features / np.maximum(np.sqrt((features[fitted] ** 2).mean(axis=0)), 1e-12)
-        return np.asarray(usual + _left_out_fit(scaled, np.nan_to_num(values - usual), fitted))
+        return np.asarray(usual + _left_out_fit(features.T, _or_zero(surprise), fitted))
 
     return predictions
 
 
-def _first_guess_and_features(values: FloatArray, days: Days, gap_days: int) -> tuple[FloatArray, FloatArray]:
-    timeline, known = days.timeline, ~np.isnan(values)
-    same_kind = like_days(timeline, known, _MEAN_DAYS, gap_days=gap_days)
-    same_weekday = like_days(timeline, known, _SAME_WEEKDAYS, match="weekday", gap_days=gap_days)
-    latest = like_days(timeline, known, _LATEST_DAYS, match="any", gap_days=gap_days)
-    # NO_DAY picks the row that is appended here.
-    history = np.append(values, np.nan)
-    weather_history = np.vstack([days.weather, np.full(days.weather.shape[1], np.nan)])
+def _or_zero(values: FloatArray) -> FloatArray:
+    return np.where(np.isnan(values), 0, values)
 
-    usual = median(history[same_kind[:, :_USUAL_DAYS]])
-    usual_a_day_ahead = usual if gap_days == 1 else median(history[like_days(timeline, known, _USUAL_DAYS)])
-    surprises = np.append(values - usual_a_day_ahead, np.nan)[latest]
-    last_of_kind, last_of_any = history[same_kind[:, 0]] - usual, history[latest[:, 0]] - usual
-    weather_change = days.weather - mean(weather_history[same_kind[:, :_USUAL_DAYS]], axis=1)
-    heating = days.weather[:, 0]
-    of_all_days = [
-        last_of_kind,
-        mean(history[same_kind]) - usual,
-        median(history[same_weekday]) - usual,
-        history[same_weekday[:, 0]] - usual,
-        last_of_any,
-        surprises,
-        weather_change,
-        days.weather - weather_history[latest[:, 0]],
-        shifted(heating, 1) - heating,
+
+def _first_guess_and_features(values: FloatArray, days: Days, gap_days: int) -> tuple[FloatArray, FloatArray]:
+    """The features have a row each, and a column a day."""
+    known = (~np.isnan(values)).tobytes()
+    lags = _lags(days.timeline, known, gap_days)
+    # NO_DAY picks the value that is appended here.
+    history = np.append(values, np.nan)
+    usual = lags.usual.median(history)
+    usual_a_day_ahead = usual if gap_days == 1 else _lags(days.timeline, known, 1).usual.median(history)
+    surprises = np.append(values - usual_a_day_ahead, np.nan)[lags.latest]
+    levels = [
+        history[lags.same_kind.by_rank[0]],
+        history[lags.latest[0]],
+        lags.same_kind.mean(history),
+        lags.same_weekday.median(history),
+        history[lags.same_weekday.by_rank[0]],
     ]
-    # Days off follow the recent days and the temperature with slopes of their own.
-    of_days_off = np.column_stack([last_of_kind, last_of_any, surprises[:, 0], weather_change[:, :2]])
-    calendar = np.column_stack([timeline.day_in_week[:, None] == np.arange(7), timeline.holiday])
-    features = np.column_stack(
-        [*of_all_days, of_days_off * timeline.off_day[:, None], calendar * usual[:, None]]
-    )
-    return usual, np.nan_to_num(features)
+    departures, weather = np.array(levels) - usual, days.weather_changes(lags)
+    # Days off follow the last of their kind, the last day and the temperature with slopes of their own.
+    of_days_off = np.concatenate([departures[:2], surprises[:1], weather[:2]]) * days.timeline.off_day
+    features = np.concatenate([departures, surprises, weather, of_days_off, days.calendar * usual])
+    np.copyto(features, 0, where=np.isnan(features))
+    return usual, features
 
 
 def _left_out_fit(features: FloatArray, target: FloatArray, fitted: BoolArray) -> FloatArray:
-    """Huber weights keep faults from bending the fit; the hat matrix gives leave-one-out values for free."""
-    fit: FloatArray = np.zeros(len(target))
-    penalty = (_RIDGE_DAYS + _RIDGE_SHARE * fitted.sum()) * np.eye(features.shape[1])
+    """Huber weights keep faults from bending the fit; the hat matrix gives leave-one-out values for free.
+
+    A meter's year takes 16 such fits, and LAPACK's Cholesky solver takes a third of the time of NumPy's.
+    """
+    from scipy.linalg.lapack import dposv, dtrtri
+
+    # With the target as the last row, one product gives both sides of the normal equations.
+    rows = np.concatenate([features.T, target[None]]).compress(fitted, axis=1)
+    terms, observed, n_days = rows[:-1], rows[-1], rows.shape[1]
+    # A penalty in proportion to each feature's mean square treats features of any size alike.
+    mean_squares = np.maximum(np.einsum("ij,ij->i", terms, terms) / n_days, 1e-24)
+    penalty = np.diag((_RIDGE_DAYS + _RIDGE_SHARE * n_days) * mean_squares)
+    slopes = np.zeros(len(terms))
     for _ in range(_REFITS):
-        error = np.abs(target - fit)
-        weight = fitted / np.maximum(error / (_FULL_WEIGHT_MEDIANS * median(error[fitted]) + 1e-12), 1)
-        weighted = features.T * weight
-        normal = weighted @ features + penalty
-        fit = features @ np.linalg.solve(normal, weighted @ target)
-    leverage = np.einsum("ij,ji->i", features, np.linalg.inv(normal) @ weighted)
-    return np.asarray(target - (target - fit) / (1 - leverage))
+        error = np.abs(observed - slopes @ terms)
+        ordered = np.sort(error)
+        full_weight = _FULL_WEIGHT_MEDIANS * (ordered[(n_days - 1) // 2] + ordered[n_days // 2]) / 2 + 1e-12
+        weighted = rows * np.sqrt(full_weight / np.maximum(error, full_weight))
+        products = weighted @ weighted.T
+        cholesky, slopes, _ = dposv(products[:-1, :-1] + penalty, products[-1, :-1], lower=True)
+    whitened = (dtrtri(cholesky, lower=True)[0] * _lower_triangle(len(terms))) @ weighted[:-1]
+    leverage = np.zeros(len(target))
+    leverage[fitted] = np.einsum("ij,ij->j", whitened, whitened)
+    return np.asarray(target - (target - features @ slopes) / (1 - leverage))
+
+
+@lru_cache(maxsize=4)
+def _lower_triangle(size: int) -> FloatArray:
+    """LAPACK leaves the other half of a triangular matrix as it found it."""
+    return np.tri(size)

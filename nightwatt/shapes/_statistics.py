@@ -1,9 +1,8 @@
 """The six daily load statistics of Zhu et al. (2019), at the meter's own interval."""
 
 import numpy as np
-import pandas as pd
 
-from nightwatt.core import HOUR_S, FloatArray, IntArray, Timeline, mean, quantile
+from nightwatt.core import HOUR_S, FloatArray, Meter, Readings, Timeline, mean, quantile
 
 STATISTICS = ("near_base_load", "near_peak_load", "rise_time", "high_load_duration", "fall_time", "mean_load")
 DURATIONS = ("rise_time", "high_load_duration", "fall_time")
@@ -38,21 +37,28 @@ def day_statistics(kw: FloatArray) -> FloatArray:
     return statistics
 
 
-def daily_statistics(
-    timeline: Timeline, start_s: IntArray, interval_min: IntArray, kwh: FloatArray
-) -> pd.DataFrame:
-    """By local day. A day that no one interval covers, such as the day of a change, is taken by the hour."""
-    statistics = day_statistics(timeline.to_days(timeline.energy(start_s, interval_min, kwh)))
-    hour, into_s = np.divmod(start_s - timeline.seconds[0], HOUR_S)
-    inside = (hour >= 0) & (hour < len(timeline.seconds))
-    for minutes in np.unique(interval_min[inside]).tolist():
-        if minutes == 60 or 60 % minutes:
-            continue
-        at_interval, per_hour = inside & (interval_min == minutes), 60 // minutes
+def finer_readings(readings: Readings, timeline: Timeline) -> Readings:
+    """Those in the timeline that divide an hour, which are all that the statistics need besides the hours."""
+    inside = slice(*readings.start_s.searchsorted([timeline.seconds[0], timeline.seconds[-1] + HOUR_S]))
+    minutes = readings.interval_min[inside]
+    finer = np.flatnonzero(minutes < 60)
+    finer = finer[60 % minutes[finer] == 0]
+    return Readings(readings.start_s[inside][finer], minutes[finer], readings.kwh[inside][finer])
+
+
+def daily_statistics(meter: Meter, finer: Readings) -> FloatArray:
+    """A row of ``STATISTICS`` for each of the meter's days, given its ``finer_readings``.
+
+    A day that no one interval covers, such as the day of a change, is taken by the hour.
+    """
+    timeline, statistics = meter.timeline, day_statistics(meter.days)
+    hour, into_s = np.divmod(finer.start_s - timeline.seconds[0], HOUR_S)
+    for minutes in np.unique(finer.interval_min).tolist():
+        at_interval, per_hour = finer.interval_min == minutes, 60 // minutes
         cell = timeline.cell[hour[at_interval]] * per_hour + into_s[at_interval] // (60 * minutes)
         size = timeline.n_days * 24 * per_hour
         count = np.bincount(cell, minlength=size)
-        kw = np.bincount(cell, kwh[at_interval] * per_hour, size) / np.where(count, count, np.nan)
-        finer = day_statistics(kw.reshape(timeline.n_days, -1))
-        statistics = np.where(np.isnan(finer), statistics, finer)
-    return pd.DataFrame(statistics, timeline.dates, list(STATISTICS))
+        kw = np.bincount(cell, finer.kwh[at_interval] * per_hour, size) / np.where(count, count, np.nan)
+        at_own_interval = day_statistics(kw.reshape(timeline.n_days, -1))
+        statistics = np.where(np.isnan(at_own_interval), statistics, at_own_interval)
+    return statistics

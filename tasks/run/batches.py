@@ -1,7 +1,7 @@
 """Batches of meters, which tasks pass to each other, and loading their data from the store."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
@@ -16,12 +16,14 @@ from nightwatt.core import (
     DAY_S,
     HOUR_S,
     MAX_DAILY_DAYS,
+    Columns,
     FloatArray,
     IntArray,
     Meter,
     Periods,
     Readings,
     Timeline,
+    one_frame,
 )
 from nightwatt.readers import EVERY_SITE, VARIABLE
 from schemas.lists import MeterFacts
@@ -35,6 +37,7 @@ _BATCH_METERS = 48
 """Enough to outweigh what a task costs in Prefect, and few enough to keep a worker under a gigabyte."""
 Item = TypeVar("Item")
 Tables = dict[str, pd.DataFrame]
+Rows = pd.DataFrame | Columns
 
 
 def buckets(items: dict[str, Item], size: int = _BATCH_METERS) -> dict[str, list[Item]]:
@@ -274,13 +277,13 @@ def by_site(batches: Iterable[Batch]) -> dict[str, list[Batch]]:
     return dict(sites)
 
 
-def for_each_meter(meters: Iterable[Meter], method: Callable[[Meter], Tables]) -> Result:
+def for_each_meter(meters: Iterable[Meter], method: Callable[[Meter], Mapping[str, Rows]]) -> Result:
     """The rows that ``method`` gives for each meter. One that fails is reported, and the others go on."""
     result = Result()
-    frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    frames: dict[str, list[Rows]] = defaultdict(list)
     for meter in meters:
         with result.local_failure(f"Meter {meter.meter_id}"):
             for name, frame in method(meter).items():
                 frames[name] += [frame] if len(frame) else []
-    result.tables = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items() if parts}
+    result.tables = {name: one_frame(parts) for name, parts in frames.items() if parts}
     return result

@@ -1,14 +1,14 @@
 """Labels settle by calendar year: each year's days are judged within the year of data that ends with them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, timedelta
 from functools import partial
 
 import pandas as pd
 
 from nightwatt.core import Meter
-from tasks.run.batches import Batch, Tables, for_each_meter
+from tasks.run.batches import Batch, Rows, for_each_meter
 from tasks.store.replacing import Written
 
 
@@ -27,7 +27,7 @@ def by_year(
     batch: Batch,
     name: str,
     inputs: Callable[[int, list[Meter]], object],
-    method: Callable[[int, Meter], Tables],
+    method: Callable[[int, Meter], Mapping[str, Rows]],
     *,
     with_history: bool = False,
 ) -> Written:

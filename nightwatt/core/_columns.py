@@ -1,0 +1,32 @@
+"""Tables as plain arrays. A frame for each meter would cost more than many a method does."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Columns = dict[str, NDArray[Any]]
+"""An array for each column, all of one length."""
+
+
+def repeated(value: object, count: int) -> NDArray[np.object_]:
+    """A column of one text or date. Unlike ``np.full``, it makes no copy of a text for each row."""
+    return np.array([value], dtype=object).repeat(count)
+
+
+def take_rows(columns: Columns, which: Any) -> Columns:
+    """``which`` is anything that indexes an array."""
+    return {name: values[which] for name, values in columns.items()}
+
+
+def joined(parts: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def one_frame(parts: Sequence[pd.DataFrame | Columns]) -> pd.DataFrame:
+    """The rows of all parts in their order, which are all frames or all columns."""
+    if frames := [part for part in parts if isinstance(part, pd.DataFrame)]:
+        return pd.concat(frames, ignore_index=True)
+    return pd.DataFrame(joined([part for part in parts if isinstance(part, dict)]), copy=False)
