@@ -2,7 +2,7 @@
 
 import calendar
 from datetime import date, timedelta
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,20 +13,24 @@ from nightwatt.core import Meter, counted
 from nightwatt.discords import days_to_drop
 from nightwatt.forecast import (
     HISTORY_DAYS,
+    SCORED_COLUMNS,
     TRAINING_DAYS,
     ForecastModel,
-    issue_forecast,
+    forecast_meters,
+    is_silent,
     portfolio_errors,
+    sampled_days,
     score_forecasts,
     train_model,
-    training_rows,
+    training_columns,
 )
 from nightwatt.report import Line, Tomorrow, forecast_tomorrow, line_chart
 from schemas.settings import MOST_FORECAST_DAYS, ForecastSettings
-from tasks.run.batches import Batch, Tables, for_each_meter
+from tasks.run.batches import Batch, Rows, for_each_meter
 from tasks.run.declare import stage_task
 from tasks.run.session import Run
 from tasks.store.manifest import WHOLE_PORTFOLIO, Stage
+from tasks.store.meter_rows import rows_by_meter
 from tasks.store.moved_meters import MOVED
 from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written
@@ -62,10 +66,15 @@ def sample_training_rows(batch: Batch, n_meters: int, site: Written | None) -> W
     def compute() -> Result:
         site_days = batch.store.read("site_days", site.keys.values() if site else [])
 
-        def sample(meter: Meter) -> Tables:
+        def sample(meter: Meter) -> dict[str, Rows]:
+            if not len(sampled_days(meter, settings.days, n_meters)[0]):
+                # In a large portfolio, many meters have no day in the sample, and need not be screened.
+                return {}
             faults = meter.faults
             drop = days_to_drop(settings.cleaning, meter, faults, site_days)
-            return {"training_rows": training_rows(meter, faults.trusted_kwh, drop, settings.days, n_meters)}
+            return {
+                "training_rows": training_columns(meter, faults.trusted_kwh, drop, settings.days, n_meters)
+            }
 
         return for_each_meter(meters, sample)
 
@@ -107,22 +116,26 @@ def stored_model(store: Store, key: str) -> ForecastModel | None:
 
 @stage_task("forecast {batch}")
 def issue_forecasts(batch: Batch, nights: list[date], model_key: str) -> Written:
-    days, model = batch.settings.forecast.days, stored_model(batch.store, model_key)
+    days, stored = batch.settings.forecast.days, cache(partial(stored_model, batch.store, model_key))
 
-    def issue(night: date, meter: Meter) -> Tables:
-        try:
-            return {"forecasts": issue_forecast(meter, night, days, model)}
-        except NotEnoughDataError:
-            # The meter has been silent for weeks, which the findings report.
-            return {}
+    def issue(night: date, meters: list[Meter]) -> Result:
+        # The findings report a meter that has been silent for weeks.
+        live, model, result = [meter for meter in meters if not is_silent(meter, night)], stored(), Result()
+        with result.local_failure(str(batch)):
+            result.tables = {"forecasts": forecast_meters(live, night, days, model)} if live else {}
+        if result.failures:
+            # One at a time, so that the meter at fault is named and the others get their forecasts.
+            return for_each_meter(
+                live, lambda meter: {"forecasts": forecast_meters([meter], night, days, model)}
+            )
+        return result
 
     keys = {}
     for night in nights:
         then = batch.on(night)
         meters = [_recent(then.meter(m, night + timedelta(days)), HISTORY_DAYS, night) for m in then.meters]
-        compute = partial(for_each_meter, meters, partial(issue, night))
         keys[f"issued/{night}/{batch.name}"] = batch.store.cached(
-            ("forecasts", meters, night, days, model_key), compute
+            ("forecasts", meters, night, days, model_key), partial(issue, night, meters)
         )
     return Written(batch.site.site_id, keys)
 
@@ -144,15 +157,15 @@ def score_earlier_forecasts(batch: Batch, issued: list[str], label_keys: list[st
     meters = [_recent(meter, _SCORED_NIGHTS, batch.as_of) for meter in batch.load()] if issued else []
 
     def compute() -> Result:
-        forecasts = dict(list(batch.store.read("forecasts", issued).groupby("meter_id")))
+        forecasts = rows_by_meter(batch.store, "forecasts", issued, batch.meter_ids, SCORED_COLUMNS)
         faulty = batch.faulty_days(label_keys)
 
-        def score(meter: Meter) -> Tables:
+        def score(meter: Meter) -> dict[str, Rows]:
             return {
                 "forecast_scores": score_forecasts(meter, forecasts[meter.meter_id], faulty[meter.meter_id])
             }
 
-        return for_each_meter([meter for meter in meters if meter.meter_id in forecasts], score)
+        return for_each_meter(meters, score)
 
     key = batch.store.cached(("scores", meters, issued, label_keys), compute)
     return Written(batch.site.site_id, {f"scores/{batch.name}": key})

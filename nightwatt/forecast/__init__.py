@@ -6,9 +6,16 @@ from nightwatt.forecast._frames import forecast_next_days
 # The rest serves the application, and is not public.
 from nightwatt.forecast._frames import predict_registered
 from nightwatt.forecast._long_horizon import default_split, errors_by_meter, fit_and_predict, sampled_hours
-from nightwatt.forecast._next_days import Night, forecast_nights, issue_forecast
+from nightwatt.forecast._next_days import Night, forecast_meters, forecast_nights, is_silent, issue_forecast
 from nightwatt.forecast._regression import HISTORY_DAYS
-from nightwatt.forecast._scores import portfolio_errors, score_forecasts
-from nightwatt.forecast._training import TRAINING_DAYS, ForecastModel, train_model, training_rows
+from nightwatt.forecast._scores import SCORED_COLUMNS, portfolio_errors, score_forecasts
+from nightwatt.forecast._training import (
+    TRAINING_DAYS,
+    ForecastModel,
+    sampled_days,
+    train_model,
+    training_columns,
+    training_rows,
+)
 
 __all__ = ["forecast_next_days"]

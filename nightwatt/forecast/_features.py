@@ -1,10 +1,11 @@
 """Features for the next days' load. Each is relative to the meter's recent size, so one model serves all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from nightwatt.core import BoolArray, DayMatrix, FloatArray, IntArray, Timeline, mean
+from nightwatt.core import BoolArray, DayMatrix, FloatArray, IntArray, Timeline, joined, mean, take_rows
 
 WINDOW_DAYS = 28
 """The days up to the issue day that features are made from: each weekday four times."""
@@ -43,6 +44,52 @@ class Features:
     """Zero for a meter that has not been negative lately."""
     ready: BoolArray
 
+    def take(self, pairs: slice) -> "Features":
+        return Features(**take_rows(vars(self), pairs))
+
+
+@dataclass(frozen=True)
+class Windows:
+    """What the features of each pair are made from. The pairs may be of many meters."""
+
+    kwh: FloatArray
+    """Shaped (pairs, days, 24): the issue day and those before it, newest first, like the next three."""
+    temp_c: FloatArray
+    off_day: BoolArray
+    holiday: BoolArray
+    horizon: IntArray
+    target_temp_c: DayMatrix
+    """Of the day forecast, like the rest."""
+    target_off_day: BoolArray
+    target_holiday: BoolArray
+    holiday_follows: BoolArray
+    day_in_week: IntArray
+    from_christmas: IntArray
+
+    @classmethod
+    def of(
+        cls, kwh: DayMatrix, temp_c: DayMatrix, timeline: Timeline, issue: IntArray, horizon: IntArray
+    ) -> "Windows":
+        """Uses ``kwh`` up to each issue day only. Hours that are not to be trusted must be NaN."""
+        target = issue + horizon
+        return cls(
+            kwh=_windows(kwh, issue),
+            temp_c=_windows(temp_c, issue),
+            off_day=_windows(timeline.off_day.astype(float), issue) == 1,
+            holiday=_windows(timeline.holiday.astype(float), issue) == 1,
+            horizon=horizon,
+            target_temp_c=temp_c[target],
+            target_off_day=timeline.off_day[target],
+            target_holiday=timeline.holiday[target],
+            holiday_follows=timeline.holiday[np.minimum(target + 1, timeline.n_days - 1)],
+            day_in_week=timeline.day_in_week[target],
+            from_christmas=timeline.from_christmas[target],
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Windows"]) -> "Windows":
+        return cls(**joined([vars(part) for part in parts]))
+
 
 def _windows(values: FloatArray, issue: IntArray) -> FloatArray:
     """For each issue day, that day and those before it, newest first."""
@@ -70,23 +117,18 @@ def _decaying(chosen: BoolArray, half_life: float) -> FloatArray:
     return np.where(chosen, np.maximum(0.5 ** (np.cumsum(chosen, axis=1) / half_life), 1e-6), 1e-12)
 
 
-def build_features(
-    kwh: DayMatrix, temp_c: DayMatrix, timeline: Timeline, issue: IntArray, horizon: IntArray
-) -> Features:
-    """Uses ``kwh`` up to each issue day only. Hours that are not to be trusted must be NaN."""
-    target = issue + horizon
-    load, temp = _windows(kwh, issue), _windows(temp_c, issue)
+def build_features(windows: Windows) -> Features:
+    load, temp, off, holiday = windows.kwh, windows.temp_c, windows.off_day, windows.holiday
+    horizon, target_temp = windows.horizon, windows.target_temp_c
     average, average_temp = _Averager(load), _Averager(np.where(np.isnan(load), np.nan, temp))
-    off = _windows(timeline.off_day.astype(float), issue) == 1
-    holiday = _windows(timeline.holiday.astype(float), issue) == 1
-    target_off, target_holiday = timeline.off_day[target, None], timeline.holiday[target, None]
+    target_off, target_holiday = windows.target_off_day[:, None], windows.target_holiday[:, None]
     like = off == target_off
     same_weekday = np.where(target_holiday, off, ((horizon[:, None] + _AGE) % 7 == 0) & ~holiday)
 
     like_weights, weekday_weights = _decaying(like, _HALF_LIFE), _decaying(same_weekday, _HALF_LIFE)
     recent, weekly = average(like_weights), average(weekday_weights)
     reference = _LIKE_DAY_WEIGHT * recent + _WEEKDAY_WEIGHT * weekly
-    size = mean(np.abs(load).reshape(len(issue), -1))
+    size = mean(np.abs(load).reshape(len(load), -1))
     scale = np.maximum(np.nan_to_num(0.5 * size + 0.5 * mean(np.abs(reference))), MIN_SCALE_KWH)
     deviation = _Averager(np.abs(load - reference[:, None]))(_decaying(like, _SPREAD_HALF_LIFE))
     spread = _HOUR_SPREAD_WEIGHT * deviation + _DAY_SPREAD_WEIGHT * mean(deviation)[:, None]
@@ -97,9 +139,9 @@ def build_features(
     usual_temp = _LIKE_DAY_WEIGHT * average_temp(like_weights) + _WEEKDAY_WEIGHT * average_temp(
         weekday_weights
     )
-    warmer = temp_c[target] - usual_temp
+    warmer = target_temp - usual_temp
     slope = _temperature_slope(mean(load), mean(temp), off)
-    last_week = load[np.arange(len(issue)), (7 - horizon) % 7]
+    last_week = load[np.arange(len(load)), (7 - horizon) % 7]
 
     def per_day(values: FloatArray | IntArray | BoolArray) -> FloatArray:
         return np.asarray(values, dtype=float)[:, None]
@@ -127,22 +169,21 @@ def build_features(
         "hour_temp_effect": per_day(slope) * warmer,
         "day_temp_effect": per_day(slope * mean(warmer)),
     }
-    after = np.minimum(target + 1, timeline.n_days - 1)
     plain = {
         "hour": np.arange(24.0)[None],
         "horizon": per_day(horizon),
-        "day_in_week": per_day(timeline.day_in_week[target]),
-        "holiday": per_day(timeline.holiday[target]),
-        "off_day": per_day(timeline.off_day[target]),
-        "issued_on_off_day": per_day(timeline.off_day[issue]),
-        "holiday_follows": per_day(timeline.holiday[after]),
+        "day_in_week": per_day(windows.day_in_week),
+        "holiday": per_day(windows.target_holiday),
+        "off_day": per_day(windows.target_off_day),
+        "issued_on_off_day": per_day(off[:, 0]),
+        "holiday_follows": per_day(windows.holiday_follows),
         "holidays_last_week": per_day(holiday[:, :7].sum(axis=1)),
-        "from_christmas": per_day(timeline.from_christmas[target].clip(*_CHRISTMAS_DAYS)),
-        "temp_c": temp_c[target],
-        "day_temp_c": per_day(mean(temp_c[target])),
+        "from_christmas": per_day(windows.from_christmas.clip(*_CHRISTMAS_DAYS)),
+        "temp_c": target_temp,
+        "day_temp_c": per_day(mean(target_temp)),
         "warmer_c": warmer,
         "day_warmer_c": per_day(mean(warmer)),
-        "warmer_than_today_c": per_day(mean(temp_c[target]) - mean(temp[:, 0])),
+        "warmer_than_today_c": per_day(mean(target_temp) - mean(temp[:, 0])),
         "log_scale": per_day(np.log(scale)),
     }
     columns = [column / scale[:, None] for column in in_kwh.values()] + list(plain.values())

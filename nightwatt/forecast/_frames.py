@@ -11,7 +11,7 @@ import pandas as pd
 
 from nightwatt._errors import InputError, NotEnoughDataError
 from nightwatt.core import Meter, Values, checked_columns, iso_times, meter_from_series
-from nightwatt.forecast._next_days import is_silent, issue_forecast
+from nightwatt.forecast._next_days import forecast_meters, is_silent
 from nightwatt.forecast._training import ForecastModel, train_model, training_rows
 
 MAX_DAYS = 7
@@ -65,7 +65,7 @@ def forecast_next_days(
         model = train_model(pd.concat(samples), days)
     except NotEnoughDataError:
         model = None
-    return pd.concat([issue_forecast(meter, as_of, days, model) for meter in meters], ignore_index=True)
+    return forecast_meters(meters, as_of, days, model)
 
 
 def predict_registered(model_json: str, rows: pd.DataFrame, params: Mapping[str, Any]) -> pd.DataFrame:
@@ -139,7 +139,7 @@ def _forecast_rows(
         if len(meter_rows) > 1 and meter_rows["kwh"].notna().any()
     ]
     meters, as_of = _live_meters(meters)
-    return pd.concat([issue_forecast(meter, as_of, model.days, model) for meter in meters], ignore_index=True)
+    return forecast_meters(meters, as_of, model.days, model)
 
 
 def _live_meters(meters: list[Meter]) -> tuple[list[Meter], date]:

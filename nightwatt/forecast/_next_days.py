@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from nightwatt._errors import NotEnoughDataError
-from nightwatt.core import DayMatrix, Meter, Timeline, mean
-from nightwatt.forecast._features import MIN_KNOWN_HOURS, WINDOW_DAYS, Features, build_features
+from nightwatt.core import Columns, DayMatrix, Meter, Timeline, joined, mean, repeated
+from nightwatt.forecast._features import MIN_KNOWN_HOURS, WINDOW_DAYS, Features, Windows, build_features
 from nightwatt.forecast._regression import HISTORY_DAYS, regression_forecast
 from nightwatt.forecast._training import ForecastModel, band_unit, blended
 
@@ -29,8 +30,8 @@ def is_silent(meter: Meter, as_of: date) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Night:
-    """What is known of a meter on the night of ``as_of``. It costs far more than a forecast made from it."""
+class _Known:
+    """What is known of a meter on the night of ``as_of``."""
 
     as_of: date
     days: int
@@ -45,7 +46,7 @@ class Night:
     naive_kwh: DayMatrix
 
     @classmethod
-    def of(cls, meter: Meter, as_of: date, days: int) -> "Night":
+    def on(cls, meter: Meter, as_of: date, days: int) -> "_Known":
         first = max(meter.timeline.first, as_of - timedelta(HISTORY_DAYS - 1))
         meter = meter.between(first, as_of + timedelta(days + 1))
         timeline, today = meter.timeline, meter.timeline.index_of(as_of)
@@ -64,11 +65,31 @@ class Night:
     def today(self) -> int:
         return self.timeline.index_of(self.as_of)
 
-    @cached_property
-    def features(self) -> Features:
+    def windows(self) -> Windows:
         temp_c, _ = _with_recent_weather(self.temp_c, self.today, self.days)
         horizon = np.arange(1, self.days + 1) + self.today - self.issue
-        return build_features(self.kwh, temp_c, self.timeline, np.full(self.days, self.issue), horizon)
+        return Windows.of(self.kwh, temp_c, self.timeline, np.full(self.days, self.issue), horizon)
+
+
+@dataclass(frozen=True, eq=False)
+class Night(_Known):
+    """A meter's night with its features. It costs far more than a forecast made from it."""
+
+    features: Features
+
+    @classmethod
+    def of(cls, meter: Meter, as_of: date, days: int) -> "Night":
+        return cls.of_each([meter], as_of, days)[0]
+
+    @classmethod
+    def of_each(cls, meters: Sequence[Meter], as_of: date, days: int) -> list["Night"]:
+        """Builds the features of all meters as one array."""
+        known = [_Known.on(meter, as_of, days) for meter in meters]
+        features = build_features(Windows.joined([night.windows() for night in known]))
+        return [
+            cls(**vars(night), features=features.take(slice(place * days, (place + 1) * days)))
+            for place, night in enumerate(known)
+        ]
 
     @cached_property
     def regression(self) -> DayMatrix:
@@ -95,26 +116,42 @@ class NightForecast:
 
 
 def issue_forecast(meter: Meter, as_of: date, days: int, model: ForecastModel | None) -> pd.DataFrame:
-    """One row for each real hour. No reading after ``as_of`` is used, and no faulty one.
+    """As ``forecast_meters``, for one."""
+    return forecast_meters([meter], as_of, days, model)
 
-    ``meter`` may run on with the weather forecast. Without a model that beat the naive forecast, or with too
-    few good days of late, ``method`` is ``fallback``: a weighted mean of recent like days.
+
+def forecast_meters(
+    meters: Sequence[Meter], as_of: date, days: int, model: ForecastModel | None
+) -> pd.DataFrame:
+    """A row for each meter and real hour. No reading after ``as_of`` is used, and no faulty one.
+
+    The meters share a time zone, and may run on with the weather forecast. Without a model that beat the
+    naive forecast, or with too few good days of late, ``method`` is ``fallback``: a weighted mean of recent
+    like days.
+
+    Raises:
+        NotEnoughDataError: A meter is silent.
     """
-    night = Night.of(meter, as_of, days)
-    (forecast,) = forecast_nights([night], model)
-    _, weather = _with_recent_weather(night.temp_c, night.today, days)
-    future = night.timeline.between(as_of + timedelta(1), as_of + timedelta(days))
-    columns = {
-        "kwh": forecast.kwh,
-        "low_kwh": forecast.low_kwh,
-        "high_kwh": forecast.high_kwh,
-        "naive_kwh": night.naive_kwh,
-    }
-    return pd.DataFrame(
-        {"meter_id": meter.meter_id, "issued": as_of, "timestamp": future.hours}
-        | {name: future.to_hours(values) for name, values in columns.items()}
-        | {"method": forecast.method, "weather": weather[future.day]}
-    )
+    nights = Night.of_each(meters, as_of, days)
+    future = nights[0].timeline.between(as_of + timedelta(1), as_of + timedelta(days))
+    n_hours = len(future.seconds)
+
+    def hours(meter: Meter, night: Night, forecast: NightForecast) -> Columns:
+        _, weather = _with_recent_weather(night.temp_c, night.today, days)
+        return {
+            "meter_id": repeated(meter.meter_id, n_hours),
+            "issued": repeated(as_of, n_hours),
+            "timestamp": np.arange(n_hours),
+            "kwh": future.to_hours(forecast.kwh),
+            "low_kwh": future.to_hours(forecast.low_kwh),
+            "high_kwh": future.to_hours(forecast.high_kwh),
+            "naive_kwh": future.to_hours(night.naive_kwh),
+            "method": repeated(forecast.method, n_hours),
+            "weather": weather[future.day],
+        }
+
+    rows = joined(list(map(hours, meters, nights, forecast_nights(nights, model))))
+    return pd.DataFrame({**rows, "timestamp": future.hours[rows["timestamp"]]})
 
 
 def forecast_nights(nights: Sequence[Night], model: ForecastModel | None) -> list[NightForecast]:
@@ -150,7 +187,7 @@ def _corrected(night: Night, model: ForecastModel | None, correction: DayMatrix 
     )
 
 
-def _with_recent_weather(temp_c: DayMatrix, today: int, days: int) -> tuple[DayMatrix, pd.Index]:
+def _with_recent_weather(temp_c: DayMatrix, today: int, days: int) -> tuple[DayMatrix, NDArray[np.str_]]:
     """Fills the coming days' unknown hours from the last few, and says what each day's weather rests on."""
     coming = slice(today + 1, today + 1 + days)
     recent = mean(temp_c[max(today + 1 - _RECENT_WEATHER_DAYS, 0) : today + 1], axis=0)
@@ -158,4 +195,4 @@ def _with_recent_weather(temp_c: DayMatrix, today: int, days: int) -> tuple[DayM
     filled = temp_c.copy()
     filled[coming] = np.where(unknown, recent, temp_c[coming])
     lacking = "none" if np.isnan(recent).all() else "recent"
-    return filled, pd.Index(np.where((~unknown).sum(axis=1) < MIN_KNOWN_HOURS, lacking, "forecast"))
+    return filled, np.where((~unknown).sum(axis=1) < MIN_KNOWN_HOURS, lacking, "forecast")

@@ -6,6 +6,7 @@ how its weekdays differ, and how it answers the weather. Its constants are empir
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -72,32 +73,68 @@ def regression_forecast(
     return forecast
 
 
-def _running_mean(values: FloatArray, kind: IntArray, half_life: float) -> FloatArray:
-    """For each day, the fading mean of the days of its kind up to it, passing over unknown hours."""
-    known = ~np.isnan(values)
-    # A complex sum carries the weighted values and their weights in one pass.
-    pairs = np.empty(values.shape, complex)
-    pairs.real, pairs.imag = np.where(known, values, 0), known
-    means = np.empty(values.shape, np.float32)
-    for one_kind in range(kind.max() + 1):
-        days = np.flatnonzero(kind == one_kind)
-        # Counted from the middle day, the weights of three years stay within floating point.
-        weights = np.exp2((np.arange(len(days)) - len(days) / 2) / half_life)
-        sums = (pairs[days] * weights[:, None]).cumsum(axis=0)
-        with np.errstate(invalid="ignore"):
-            means[days] = sums.real / sums.imag
-    return means
+class _Kinds:
+    """Days sorted into kinds, such as working days and days off."""
+
+    def __init__(self, kind: IntArray) -> None:
+        self.kind = kind
+        self._order = np.argsort(kind, kind="stable")
+        self._unsorted = np.argsort(self._order)
+        counts = np.bincount(kind)
+        ends = counts.cumsum()
+        self._spans = list(map(slice, ends - counts, ends))
+        # Counted from the middle day of a kind, the weights of three years stay within floating point.
+        self._from_middle = np.arange(len(kind)) - np.repeat(ends - counts / 2, counts)
+        days = np.arange(len(kind))[:, None]
+        self._latest = np.maximum.accumulate(np.where(kind[:, None] == np.arange(len(counts)), days, -1))
+
+    def running_means(self, values: FloatArray, *half_lives: float) -> list[FloatArray]:
+        """For each day, the fading mean of the days of its kind up to it, passing over unknown hours."""
+        values = values[self._order]
+        known = ~np.isnan(values)
+        # A complex sum carries the weighted values and their weights in one pass.
+        pairs = np.empty(values.shape, complex)
+        pairs.real, pairs.imag = np.where(known, values, 0), known
+        means = []
+        for half_life in half_lives:
+            sums = (pairs.view(float) * np.exp2(self._from_middle / half_life)[:, None]).view(complex)
+            for days in self._spans:
+                sums[days].cumsum(axis=0, out=sums[days])
+            with np.errstate(invalid="ignore"):
+                means.append((sums.real / sums.imag).astype(np.float32)[self._unsorted])
+        return means
+
+    def running_mean(self, values: FloatArray, half_life: float) -> FloatArray:
+        return self.running_means(values, half_life)[0]
+
+    def latest(self, ahead: int) -> IntArray:
+        """For each day, the latest day of its kind that is at least ``ahead`` days before it, or -1."""
+        days = np.arange(len(self.kind))
+        return np.where(days >= ahead, self._latest[np.maximum(days - ahead, 0), self.kind], -1)
 
 
-def _latest(kind: IntArray, ahead: int) -> IntArray:
-    """For each day, the latest day of its kind that is at least ``ahead`` days before it, or -1."""
-    days = np.arange(len(kind))
-    latest = np.maximum.accumulate(np.where(kind[:, None] == np.arange(kind.max() + 1), days[:, None], -1))
-    return np.where(days >= ahead, latest[np.maximum(days - ahead, 0), kind], -1)
+@lru_cache(maxsize=16)
+def _kinds(kind: bytes) -> _Kinds:
+    """Cached, since the meters of a site share their calendar."""
+    return _Kinds(np.frombuffer(kind, np.uint8).astype(int))
+
+
+@lru_cache(maxsize=4)
+def _degrees(temp_c: bytes) -> list[DayMatrix]:
+    """Of heating, cooling and heat, as a building feels them. Cached, since a site shares its weather."""
+    hourly_c = np.frombuffer(temp_c)
+    felt_c = pd.Series(hourly_c).ewm(halflife=_TEMP_HALF_LIFE_H).mean().to_numpy()
+    felt_c = np.where(np.isnan(hourly_c), np.nan, felt_c).astype(np.float32).reshape(-1, 24)
+    beyond_c = (_BALANCE_C - felt_c, felt_c - _BALANCE_C, felt_c - _HOT_C)
+    return [np.maximum(degrees, 0) / _TEMP_UNIT_C for degrees in beyond_c]
+
+
+def _or_zero(values: FloatArray) -> FloatArray:
+    return np.where(np.isnan(values), 0, values)
 
 
 def _on(values: FloatArray, days: IntArray) -> FloatArray:
-    rows = values[days]
+    rows = values.take(days, axis=0, mode="clip")
     rows[days < 0] = np.nan
     return np.asarray(rows)
 
@@ -123,7 +160,7 @@ class _Design:
         wild = _WILD_DAY_RATIO * np.nanmean(day_miss) + MIN_SCALE_KWH
         root_weights = (known / np.fmax(day_miss / wild, 1)[:, None]).T.astype(np.float32)
         terms = terms * root_weights[:, None]
-        miss = np.nan_to_num(miss).T.astype(np.float32) * root_weights
+        miss = _or_zero(miss).T.astype(np.float32) * root_weights
         gram = np.tensordot(_NEIGHBOURS, terms @ terms.transpose(0, 2, 1), 1)
         moments = np.tensordot(_NEIGHBOURS, terms @ miss[..., None], 1)
         variance = _NEIGHBOURS @ (miss**2).sum(axis=1) / (_NEIGHBOURS @ (root_weights**2).sum(axis=1))
@@ -138,26 +175,26 @@ class _History:
     """What is known at the end of each day. All horizons share it."""
 
     def __init__(self, kwh: DayMatrix, temp_c: DayMatrix, off: IntArray, weekday: IntArray) -> None:
-        self.kwh, self.off, self.weekday = kwh, off, weekday
-        self.fast, self.usual, self.slow, self.seasonal = (
-            _running_mean(kwh, off, half_life) for half_life in (_FAST, _USUAL, _SLOW, _SEASONAL)
+        self.kwh, self.off = kwh, off
+        self.day_kinds, self.weekdays, all_days = (
+            _kinds(kind.astype(np.uint8).tobytes()) for kind in (off, weekday, np.zeros_like(off))
         )
-        like_day = _latest(off, 1)
+        self.fast, self.usual, self.slow, self.seasonal = self.day_kinds.running_means(
+            kwh, _FAST, _USUAL, _SLOW, _SEASONAL
+        )
+        like_day = self.day_kinds.latest(1)
         unusual = kwh - _on(self.usual, like_day)
-        self.weekday_kwh = _running_mean(kwh, weekday, _WEEKDAY)
-        self.habit = np.nan_to_num(_running_mean(unusual, weekday, _WEEKDAY_HABIT))
-        self.surprise = unusual - _HABIT_WEIGHT * np.nan_to_num(_on(self.habit, _latest(weekday, 1)))
-        self.usual_eve = _running_mean(shifted(kwh[:, 23:], 1), off, _USUAL)
-        day_size = mean(np.abs(kwh))[:, None]
-        sizes = [_running_mean(day_size, np.zeros_like(off), half_life) for half_life in _SIZE_HALF_LIVES]
+        self.weekday_kwh = self.weekdays.running_mean(kwh, _WEEKDAY)
+        self.habit = _or_zero(self.weekdays.running_mean(unusual, _WEEKDAY_HABIT))
+        self.surprise = unusual - _HABIT_WEIGHT * _or_zero(_on(self.habit, self.weekdays.latest(1)))
+        self.usual_eve = self.day_kinds.running_mean(shifted(kwh[:, 23:], 1), _USUAL)
+        sizes = all_days.running_means(mean(np.abs(kwh))[:, None], *_SIZE_HALF_LIVES)
         self.size_kwh = np.fmax(np.mean(sizes, axis=0), MIN_SCALE_KWH)
 
-        felt_c = pd.Series(temp_c.ravel()).ewm(halflife=_TEMP_HALF_LIFE_H).mean().to_numpy().reshape(-1, 24)
-        felt_c = np.where(np.isnan(temp_c), np.nan, felt_c).astype(np.float32)
-        beyond_c = (_BALANCE_C - felt_c, felt_c - _BALANCE_C, felt_c - _HOT_C)
-        self.degrees = [np.maximum(degrees, 0) / _TEMP_UNIT_C for degrees in beyond_c]
+        self.degrees = _degrees(temp_c.astype(float).tobytes())
         self.usual_degrees = [
-            _running_mean(np.where(np.isnan(kwh), np.nan, degrees), off, _USUAL) for degrees in self.degrees
+            self.day_kinds.running_mean(np.where(np.isnan(kwh), np.nan, degrees), _USUAL)
+            for degrees in self.degrees
         ]
         self.degree_surprises = [
             degrees - _on(usual, like_day)
@@ -166,11 +203,11 @@ class _History:
 
     def design(self, ahead: int) -> _Design:
         issue = np.arange(len(self.kwh)) - ahead
-        like_day, same_weekday = _latest(self.off, ahead), _latest(self.weekday, ahead)
+        like_day, same_weekday = self.day_kinds.latest(ahead), self.weekdays.latest(ahead)
         size_kwh, usual, slow = _on(self.size_kwh, issue), _on(self.usual, like_day), _on(self.slow, like_day)
-        habit, surprise = np.nan_to_num(_on(self.habit, same_weekday)), _on(self.surprise, issue)
+        habit, surprise = _or_zero(_on(self.habit, same_weekday)), _on(self.surprise, issue)
         expected = usual + _HABIT_WEIGHT * habit
-        beside = np.pad(expected, ((0, 0), (1, 1)), "edge")
+        beside = np.hstack([expected[:, :1], expected, expected[:, -1:]])
         in_kwh = {
             "fast": _on(self.fast, like_day) - usual,
             "slow": slow - usual,

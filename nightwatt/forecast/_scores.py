@@ -6,30 +6,40 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import HOUR_S, Meter, epoch_seconds
+from nightwatt.core import HOUR_S, Columns, FloatArray, Meter, repeated
 from nightwatt.forecast._features import MIN_KNOWN_HOURS
 
+SCORED_COLUMNS = ["issued", "timestamp", "kwh", "low_kwh", "high_kwh", "naive_kwh"]
+"""Of ``forecasts``, with dates and times as ``datetime64``, the times in UTC."""
 
-def score_forecasts(meter: Meter, forecasts: pd.DataFrame, faulty_days: Collection[date]) -> pd.DataFrame:
+
+def score_forecasts(meter: Meter, forecasts: Columns, faulty_days: Collection[date]) -> Columns:
     """A row for each issue and day, over the hours that have both a reading and a naive forecast."""
-    hour = (epoch_seconds(forecasts["timestamp"]) - meter.timeline.seconds[0]) // HOUR_S
+    timeline = meter.timeline
+    hour = (forecasts["timestamp"].astype("datetime64[s]").astype(np.int64) - timeline.seconds[0]) // HOUR_S
     arrived = (hour >= 0) & (hour < len(meter.kwh))
-    rows, hour = forecasts[arrived], hour[arrived]
-    observed = meter.kwh[hour]
-    hours = pd.DataFrame(
-        {
-            "issued": rows["issued"],
-            "date": np.array(meter.timeline.dates)[meter.timeline.day[hour]],
-            "observed_kwh": np.abs(observed),
-            "rmse_kwh": (rows["kwh"] - observed) ** 2,
-            "naive_rmse_kwh": (rows["naive_kwh"] - observed) ** 2,
-            "coverage": (rows["low_kwh"] <= observed) & (observed <= rows["high_kwh"]),
-        }
-    ).dropna()
-    by_day = hours[~hours["date"].isin(faulty_days)].groupby(["issued", "date"])
-    scores = by_day.mean()[by_day.size() >= MIN_KNOWN_HOURS].reset_index()
-    scores[["rmse_kwh", "naive_rmse_kwh"]] **= 0.5
-    return scores.assign(meter_id=meter.meter_id)
+    hour = np.where(arrived, hour, 0)
+    observed, day = meter.kwh[hour], timeline.day[hour]
+    sound = np.array([one not in faulty_days for one in timeline.dates])
+    error, naive_error = forecasts["kwh"] - observed, forecasts["naive_kwh"] - observed
+    scored = arrived & sound[day] & ~np.isnan(error + naive_error)
+    issue_and_day = forecasts["issued"].astype(np.int64) * timeline.n_days + day
+    pairs, pair, n_hours = np.unique(issue_and_day[scored], return_inverse=True, return_counts=True)
+    enough = n_hours >= MIN_KNOWN_HOURS
+    issued, days = np.divmod(pairs[enough], timeline.n_days)
+
+    def mean_by_pair(values: FloatArray) -> FloatArray:
+        return np.asarray((np.bincount(pair, values[scored]) / n_hours)[enough])
+
+    return {
+        "meter_id": repeated(meter.meter_id, len(days)),
+        "issued": issued.astype("datetime64[D]").astype(object),
+        "date": (np.datetime64(timeline.first) + days).astype(object),
+        "observed_kwh": mean_by_pair(np.abs(observed)),
+        "rmse_kwh": np.sqrt(mean_by_pair(error**2)),
+        "naive_rmse_kwh": np.sqrt(mean_by_pair(naive_error**2)),
+        "coverage": mean_by_pair((forecasts["low_kwh"] <= observed) & (observed <= forecasts["high_kwh"])),
+    }
 
 
 def portfolio_errors(scores: pd.DataFrame) -> pd.DataFrame:

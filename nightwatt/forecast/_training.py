@@ -15,15 +15,17 @@ import pandas as pd
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import (
     BoolArray,
+    Columns,
     DayMatrix,
     FloatArray,
     IntArray,
     Meter,
     load_trees,
     predict_trees,
+    repeated,
     train_trees,
 )
-from nightwatt.forecast._features import MIN_SCALE_KWH, build_features
+from nightwatt.forecast._features import MIN_SCALE_KWH, Windows, build_features
 from nightwatt.forecast._regression import regression_forecast
 
 if TYPE_CHECKING:
@@ -130,12 +132,9 @@ def _calibrating(age: IntArray) -> BoolArray:
     return np.asarray(age // 7 % _CALIBRATION_EVERY_WEEKS == _CALIBRATION_WEEK)
 
 
-def training_rows(
-    meter: Meter, trusted_kwh: DayMatrix, drop: BoolArray, days: int, n_meters: int
-) -> pd.DataFrame:
-    """A seeded sample of the meter's days. ``drop`` marks those that cleaning keeps out of training."""
-    timeline = meter.timeline
-    last = timeline.n_days - 1
+def sampled_days(meter: Meter, days: int, n_meters: int) -> tuple[IntArray, IntArray]:
+    """A seeded sample of the meter's days, and how far ahead each is forecast."""
+    last = meter.timeline.n_days - 1
     random = np.random.default_rng(zlib.crc32(meter.meter_id.encode()))
     targets = np.arange(max(last - TRAINING_DAYS, days), last + 1)
     targets = targets[~np.isnan(meter.days[targets]).all(axis=1)]
@@ -143,14 +142,30 @@ def training_rows(
     held = last - targets < HELD_OUT_DAYS
     chance = np.where(held, quota * _HELD_OUT_SHARE / HELD_OUT_DAYS, quota / max((~held).sum(), 1))
     targets = targets[random.random(len(targets)) < chance]
-    if len(targets) == 0:
-        return pd.DataFrame()
     day_ahead = random.random(len(targets)) < _DAY_AHEAD_SHARE
-    horizon = np.where(day_ahead, 1, random.integers(1, days + 1, len(targets)))
+    return targets, np.where(day_ahead, 1, random.integers(1, days + 1, len(targets)))
+
+
+def training_rows(
+    meter: Meter, trusted_kwh: DayMatrix, drop: BoolArray, days: int, n_meters: int
+) -> pd.DataFrame:
+    """``training_columns`` as a frame."""
+    return pd.DataFrame(training_columns(meter, trusted_kwh, drop, days, n_meters))
+
+
+def training_columns(
+    meter: Meter, trusted_kwh: DayMatrix, drop: BoolArray, days: int, n_meters: int
+) -> Columns:
+    """The hours of the ``sampled_days``. ``drop`` marks the days that cleaning keeps out of training."""
+    timeline = meter.timeline
+    last = timeline.n_days - 1
+    targets, horizon = sampled_days(meter, days, n_meters)
+    if len(targets) == 0:
+        return {}
     # One more day tells the last target whether a holiday follows it.
     padded = timeline.between(timeline.first, timeline.last + timedelta(1))
     temp_c, issue = timeline.to_days(meter.temp_c), targets - horizon
-    features = build_features(trusted_kwh, temp_c, padded, issue, horizon)
+    features = build_features(Windows.of(trusted_kwh, temp_c, padded, issue, horizon))
     scale = features.scale_kwh[:, None]
     held = (last - targets < HELD_OUT_DAYS)[:, None]
     # The trees do not learn from the regression, so only the days that test the two together need it.
@@ -173,9 +188,9 @@ def training_rows(
     keep = (
         features.ready[:, None] & ~np.isnan(actual) & (held | ~drop[targets, None]) & (scale > MIN_SCALE_KWH)
     )
-    rows = pd.DataFrame(features.values[keep]).add_prefix("x")
+    rows = {f"x{place}": values for place, values in enumerate(features.values[keep].T)}
     bookkeeping = {name: np.broadcast_to(values, keep.shape)[keep] for name, values in columns.items()}
-    return rows.assign(meter_id=meter.meter_id, **bookkeeping)
+    return rows | {"meter_id": repeated(meter.meter_id, int(keep.sum()))} | bookkeeping
 
 
 def train_model(rows: pd.DataFrame, days: int, settings: Mapping[str, float] | None = None) -> ForecastModel:

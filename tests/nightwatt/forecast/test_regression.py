@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from nightwatt.core import Calendar, shared_timeline
-from nightwatt.forecast._regression import _latest, _running_mean, regression_forecast
+from nightwatt.forecast._regression import _Kinds, regression_forecast
 
 TIMELINE = shared_timeline(date(2022, 1, 1), date(2023, 6, 30), "Europe/London", Calendar("GB-ENG"))
 SHAPE = (TIMELINE.n_days, 24)
@@ -29,7 +29,7 @@ def test_running_means_and_latest_days_match_a_loop():
     random = np.random.default_rng(1)
     values = np.where(random.random((40, 3)) < 0.3, np.nan, random.normal(size=(40, 3)))
     kind = random.integers(0, 3, 40)
-    means, latest = _running_mean(values, kind, 2), _latest(kind, 2)
+    means, latest = _Kinds(kind).running_mean(values, 2), _Kinds(kind).latest(2)
     for day in range(40):
         alike = [earlier for earlier in range(day + 1) if kind[earlier] == kind[day]]
         expected = pd.DataFrame(values[alike]).ewm(halflife=2).mean().iloc[-1]
