@@ -15,14 +15,13 @@ import pandas as pd
 from benchmarks import datasets
 from benchmarks.markdown import header, row
 from benchmarks.shapes import charted
-from nightwatt.core import Meter, records
+from nightwatt.core import Meter, label_window, lasting_rises, records
 from nightwatt.discords import daily_matrix_profile, meter_days, site_discords, site_shares, with_site_context
 from nightwatt.findings import ACTIVE, Listing, SiteResults, arrivals, site_findings
 from nightwatt.shapes import find_waste
 from nightwatt.studies import FAULT_KINDS, plant_fault
 from schemas.settings import Settings
 from schemas.tables import TABLES
-from tasks.run.years import label_window
 
 YEARS = {"cambridge": 2019, "Fox": 2017, "Panther": 2017}
 _PLANTED_KWH = 100
@@ -44,7 +43,7 @@ def topics(meter: Meter, as_of: date) -> Topics:
     year = meter.between(*label_window(as_of.year, as_of))
     charts, history = charted(year), meter.between(meter.timeline.first, as_of)
     return Topics(
-        meter_days(year, daily_matrix_profile(year.days), history),
+        meter_days(year, daily_matrix_profile(year.days), lasting_rises(history)),
         charts[charts.alarm | (charts.statistic == "mean_load")].sort_values(["date", "statistic"]),
         find_waste(history),
     )

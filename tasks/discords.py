@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import pandas as pd
 
-from nightwatt.core import DRIFT_DAYS, FloatArray, Meter, counted
+from nightwatt.core import DRIFT_DAYS, Columns, Meter, counted, lasting_rises
 from nightwatt.discords import (
     MIN_METERS,
     daily_matrix_profile,
@@ -16,11 +16,14 @@ from nightwatt.discords import (
     with_site_context,
 )
 from nightwatt.report import Line, line_chart
+from nightwatt.shapes import waste_table
 from tasks.run.batches import Batch, Tables
 from tasks.run.declare import stage_task
+from tasks.run.screening import screen
 from tasks.run.session import Run
-from tasks.run.years import by_year, in_window, in_year, keys_by_year
+from tasks.run.years import by_year, in_year, keys_by_year
 from tasks.store.fingerprints import fingerprint
+from tasks.store.meter_rows import rows_by_meter
 from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written
 from tasks.tracking.artifacts import artifacts
@@ -75,51 +78,60 @@ def site_discord_days(batch: Batch, profiles: list[Written]) -> Written:
 
 
 @stage_task("label {batch}")
-def meter_labels(batch: Batch, profiles: Written) -> Written:
-    keys = keys_by_year([profiles])
-    accepted = partial(_accepted, batch.accepted_waste())
+def meter_labels(batch: Batch, profiles: Written) -> tuple[Written, Written]:
+    """The labels, with the waste in the hours up to each year's end; and the screenings that they rest on."""
+    keys, accepted = keys_by_year([profiles]), partial(_accepted, batch.accepted_waste())
+    whole = {meter.meter_id: meter for meter in batch.load()}
+    screenings: dict[str, str] = {}
 
     @cache
-    def profiles_of(year: int) -> dict[str, FloatArray]:
-        rows = batch.store.read("profiles", keys[year]).groupby("meter_id")["matrix_profile"]
-        return {str(meter_id): values.to_numpy() for meter_id, values in rows}
+    def profiles_of(year: int) -> dict[str, Columns]:
+        return rows_by_meter(batch.store, "profiles", keys[year], batch.meter_ids, ["matrix_profile"])
 
-    def inputs(year: int, meters: list[Meter]) -> object:
-        return keys[year], meters, [accepted(meter) for meter in meters]
+    def inputs(year: int, windows: list[Meter]) -> object:
+        screenings[f"screenings/{batch.name}/{year}"] = screen(batch.store, windows)
+        for window in windows:
+            whole[window.meter_id].screened.update(window.screened)
+        # The screenings' keys stand for the readings and the weather of all the years so far.
+        return keys[year], screenings, [accepted(window) for window in windows]
 
-    def label(year: int, meter: Meter) -> Tables:
-        days = meter_days(in_window(meter, year), profiles_of(year)[meter.meter_id], meter, accepted(meter))
-        return {"own_days": in_year(days, year).assign(fuel=meter.fuel)}
+    def label(year: int, window: Meter) -> Tables:
+        rises = lasting_rises(_up_to(whole[window.meter_id], window), accepted(window))
+        days = meter_days(window, profiles_of(year)[window.meter_id]["matrix_profile"], rises)
+        tables = {"own_days": in_year(days, year).assign(fuel=window.fuel)}
+        return tables | {"hourly_waste": waste_table(window.meter_id, rises)} if rises else tables
 
-    return by_year(batch, "labels", inputs, label, with_history=True)
+    labels = by_year(batch, "labels", inputs, label, list(whole.values()))
+    return labels, Written(labels.site_id, screenings)
 
 
 @stage_task("label days and bills of {batch}")
 def period_labels(batch: Batch) -> Written:
     """A period belongs to the year in which it ends."""
     accepted = partial(_accepted, batch.accepted_waste())
+    whole = {meter.meter_id: meter for meter in batch.load()}
 
-    def inputs(_year: int, meters: list[Meter]) -> object:
-        return meters, [accepted(meter) for meter in meters]
+    def inputs(_year: int, windows: list[Meter]) -> object:
+        return [(_up_to(whole[window.meter_id], window), accepted(window)) for window in windows]
 
-    def label(year: int, meter: Meter) -> Tables:
-        new_year = date(year, 1, 1)
+    def label(year: int, window: Meter) -> Tables:
+        meter, new_year = _up_to(whole[window.meter_id], window), date(year, 1, 1)
         ends_in_year = meter.periods.end_s > meter.timeline.between(new_year, new_year).seconds[0]
         if not ends_in_year.any():
             return {}
         rows = meter_periods(meter, accepted(meter))
         return {"meter_periods": rows[ends_in_year[rows.index]]}
 
-    return by_year(batch, "periods", inputs, label, with_history=True)
+    return by_year(batch, "periods", inputs, label, list(whole.values()))
+
+
+def _up_to(whole: Meter, window: Meter) -> Meter:
+    """The meter from its first day to the window's last."""
+    return whole.between(whole.timeline.first, window.timeline.last)
 
 
 def batches_with_periods(batches: list[Batch]) -> list[Batch]:
-    """Each narrowed to its meters that have daily readings or bills."""
-    narrowed = [
-        batch.only({m.facts.meter_id for m in batch.meters if "periods" in batch.store.part(m.key).tables})
-        for batch in batches
-    ]
-    return [batch for batch in narrowed if batch.meters]
+    return [narrowed for batch in batches if (narrowed := batch.with_periods()).meters]
 
 
 def _accepted(accepted_waste: dict[str, list[date]], meter: Meter) -> list[date]:

@@ -28,6 +28,7 @@ from nightwatt.report import Line, Tomorrow, forecast_tomorrow, line_chart
 from schemas.settings import MOST_FORECAST_DAYS, ForecastSettings
 from tasks.run.batches import Batch, Rows, for_each_meter
 from tasks.run.declare import stage_task
+from tasks.run.screening import screen
 from tasks.run.session import Run
 from tasks.store.manifest import WHOLE_PORTFOLIO, Stage
 from tasks.store.meter_rows import rows_by_meter
@@ -119,6 +120,10 @@ def issue_forecasts(batch: Batch, nights: list[date], model_key: str) -> Written
     days, stored = batch.settings.forecast.days, cache(partial(stored_model, batch.store, model_key))
 
     def issue(night: date, meters: list[Meter]) -> Result:
+        pasts = [meter.between(meter.timeline.first, night) for meter in meters]
+        screen(batch.store, pasts)
+        for meter, past in zip(meters, pasts, strict=True):
+            meter.screened.update(past.screened)
         # The findings report a meter that has been silent for weeks.
         live, model, result = [meter for meter in meters if not is_silent(meter, night)], stored(), Result()
         with result.local_failure(str(batch)):

@@ -1,14 +1,19 @@
 """Load shapes: control charts on each meter's daily statistics, and the waste that lasts."""
 
+from dataclasses import replace
 from datetime import date
 from functools import cache
 
+import pandas as pd
+
 from nightwatt.core import Meter, Readings, counted
 from nightwatt.shapes import daily_statistics, find_waste, finer_readings, load_shapes
-from tasks.run.batches import Batch, Rows, Tables, for_each_meter
+from tasks.run.batches import Batch, Rows, for_each_meter
 from tasks.run.declare import stage_task
+from tasks.run.screening import screen
 from tasks.run.session import Run
 from tasks.run.years import by_year
+from tasks.store.parts import Result
 from tasks.store.replacing import Written
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log
@@ -43,19 +48,29 @@ def _charts(batch: Batch) -> Written:
         return {"load_shapes": charts, "shape_models": models.assign(year=year)}
 
     def inputs(_year: int, meters: list[Meter]) -> object:
-        return settings, meters, [finer(meter) for meter in meters]
+        return settings, screen(batch.store, meters), meters, [finer(meter) for meter in meters]
 
     return by_year(batch, "shapes", inputs, chart)
 
 
 def _waste(batch: Batch) -> str:
-    """One part for all years, because a waste outlasts the year in which it starts."""
-    meters, accepted = list(batch.load()), batch.accepted_waste()
+    """One part for all years, because a waste outlasts the year in which it starts.
 
-    def waste(meter: Meter) -> Tables:
-        return {"waste": find_waste(meter, accepted[meter.meter_id])}
+    That of a meter with hours alone was found with this year's labels.
+    """
+    store, coarse = batch.store, batch.with_periods()
+    meters, accepted = list(coarse.load()), coarse.accepted_waste()
+    name = f"labels/{batch.name}/{batch.as_of.year}"
+    label_keys = store.manifest().stage("discords").part_keys(batch.site.site_id, name)
 
-    return batch.store.cached(("waste", meters, accepted), lambda: for_each_meter(meters, waste))
+    def compute() -> Result:
+        result = for_each_meter(meters, lambda meter: {"waste": find_waste(meter, accepted[meter.meter_id])})
+        hourly = store.read("hourly_waste", label_keys)
+        frames = [hourly[~hourly["meter_id"].isin(coarse.meter_ids)], *result.tables.values()]
+        frames = [frame for frame in frames if len(frame)]
+        return replace(result, tables={"waste": pd.concat(frames)} if frames else {})
+
+    return store.cached(("waste", label_keys, meters, accepted), compute)
 
 
 def shapes_log(run: Run, as_of: date) -> Log:

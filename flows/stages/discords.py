@@ -24,11 +24,12 @@ def label_days(run: Run, night: Night) -> Log:
     every = night.batches(run)
     batches = hourly_batches(every)
     profiles, site_days = find_site_discords(run, batches)
-    labels = run.each(meter_labels, zip(batches, profiles, strict=True))
+    labelled = run.each(meter_labels, zip(batches, profiles, strict=True))
+    labels, screenings = [own_days for own_days, _ in labelled], [faults for _, faults in labelled]
     sites = by_site(batches)
     days = run.each(add_site_context, [(sites[s][0], of_site(s, labels), site_days[s]) for s in sites])
     periods = run.each(period_labels, [(batch,) for batch in batches_with_periods(every)])
-    publish(run, "discords", night, [*profiles, *site_days.values(), *labels, *days, *periods])
+    publish(run, "discords", night, [*profiles, *site_days.values(), *screenings, *labels, *days, *periods])
     return discords_log(run, night.as_of)
 
 

@@ -71,5 +71,6 @@ from nightwatt.core._timeline import (
     utc_times,
 )
 from nightwatt.core._words import amount, counted, did_you_mean, money, slug, some, span
+from nightwatt.core._years import in_window, label_window
 from nightwatt.core.faults import Fault, Faults, Habits
 from nightwatt.core.rises import DRIFT_DAYS, Pattern, Rise, lasting_rises, period_rises

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nightwatt.core._arguments import ELECTRICITY
-from nightwatt.core._arrays import DayMatrix, FloatArray, IntArray, mean
+from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, IntArray, mean
 from nightwatt.core._period_days import PeriodDays
 from nightwatt.core._periods import NO_PERIODS, Periods
 from nightwatt.core._timeline import HOUR_S, Timeline
@@ -71,6 +71,17 @@ class Meter:
         return find_faults(self)
 
     @cached_property
+    def screened(self) -> dict[tuple[date, date], BoolArray]:
+        """The faulty hours of any spans of these days that were screened elsewhere, by first and last day."""
+        return {}
+
+    @property
+    def faulty_hours(self) -> BoolArray:
+        """``faults.hours``, for a method that needs no more and can so be spared the screening."""
+        known = self.screened.get((self.timeline.first, self.timeline.last))
+        return self.faults.hours if known is None else known
+
+    @cached_property
     def period_days(self) -> PeriodDays:
         return PeriodDays.of(self.periods, self.timeline)
 
@@ -81,6 +92,8 @@ class Meter:
 
     def between(self, first: date, last: date) -> "Meter":
         """The same meter over other days, with NaN for those that this one does not hold."""
+        if (first, last) == (self.timeline.first, self.timeline.last):
+            return self
         timeline = self.timeline.between(first, last)
         origin = self.timeline.seconds[0] if len(self.kwh) else 0
         size = len(timeline.seconds)
@@ -93,7 +106,7 @@ class Meter:
             out[start:stop] = values[start + offset : stop + offset]
             return out
 
-        return replace(
+        meter = replace(
             self,
             timeline=timeline,
             kwh=moved(self.kwh),
@@ -103,3 +116,7 @@ class Meter:
             periods=self.periods.within(timeline),
             stated_mean_temp_c=None if self.stated_mean_temp_c is None else moved(self.stated_mean_temp_c),
         )
+        for span, faulty in self.screened.items():
+            if first <= span[0] and span[1] <= last:
+                meter.screened[span] = faulty
+        return meter

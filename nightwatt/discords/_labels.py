@@ -1,7 +1,6 @@
 """One label, score and reason for each day of a meter."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,10 @@ from nightwatt.core import (
     Fault,
     FloatArray,
     Meter,
+    Rise,
     Values,
     amount,
+    lasting_rises,
     mean,
     meter_from_series,
     runs,
@@ -79,21 +80,19 @@ def label_days(
     return meter_days(meter, daily_matrix_profile(meter.days)).drop(columns="odd")
 
 
-def meter_days(
-    meter: Meter, profile: FloatArray, history: Meter | None = None, accepted: Sequence[date] = ()
-) -> pd.DataFrame:
+def meter_days(meter: Meter, profile: FloatArray, rises: Sequence[Rise] | None = None) -> pd.DataFrame:
     """The rows of ``label_days``, with a column ``odd`` for ``site_shares``, which no lasting pattern sets.
 
     Args:
         meter: The days to label.
         profile: Their matrix profile.
-        history: The same meter up to the same day from an earlier start, for a waste that began before.
-        accepted: First days of rises that are the new normal.
+        rises: The lasting rises of the meter's whole history up to the same day. By default, those that
+            these days alone show.
     """
     faults, timeline, odd = meter.faults, meter.timeline, oddness(meter, profile)
     known_hours = (~np.isnan(meter.days)).sum(axis=1)
     missing = known_hours < MIN_KNOWN_HOURS
-    week, waste = schedule(meter), waste_days(meter, history or meter, accepted)
+    week, waste = schedule(meter), waste_days(meter, lasting_rises(meter) if rises is None else rises)
     strength = np.fmax(odd.strength, np.maximum(week.strength, waste.strength))
     unusual, unlike_nearby = (strength >= 1) & ~missing, (odd.strength >= 1) & ~missing
     label = np.select([faults.days, missing, unusual], ["fault", "missing", "unusual"], "normal")

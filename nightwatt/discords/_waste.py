@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
-from nightwatt.core import FloatArray, Meter, Pattern, Rise, lasting_rises
+from nightwatt.core import FloatArray, Meter, Pattern, Rise
 
 _WORDS: dict[Pattern, str] = {
     "base_load": "a higher base load",
@@ -30,18 +29,19 @@ def waste_reason(rise: Rise) -> str:
     return f"part of a lasting waste: {_WORDS[rise.pattern]} since {rise.first}"
 
 
-def waste_days(meter: Meter, history: Meter, accepted: Sequence[date]) -> WasteDays:
-    """For the days of ``meter``. ``history`` is the same meter up to the same day, and may start earlier."""
-    timeline, first = history.timeline, history.timeline.index_of(meter.timeline.first)
-    excess_kwh = np.zeros(meter.timeline.n_days)
+def waste_days(meter: Meter, rises: Sequence[Rise]) -> WasteDays:
+    """``rises`` were found in the meter up to its last day, but may be from an earlier start."""
+    timeline = meter.timeline
+    excess_kwh = np.zeros(timeline.n_days)
     reasons: dict[int, str] = {}
-    for rise in lasting_rises(history, accepted):
-        wasteful = rise.excess_kwh > 0
+    for rise in rises:
+        rise_kwh = rise.excess_kwh[-timeline.n_days :]
+        wasteful = rise_kwh > 0
         if rise.pattern == "base_load":
             # It also runs on the days that cannot measure it, such as those of the year's end.
             wasteful = timeline.days_between(rise.first, rise.last if rise.ended else None)
-        excess_kwh += rise.excess_kwh[first:]
-        reasons |= dict.fromkeys(np.flatnonzero(wasteful[first:]).tolist(), waste_reason(rise))
+        excess_kwh += rise_kwh
+        reasons |= dict.fromkeys(np.flatnonzero(wasteful).tolist(), waste_reason(rise))
     share = excess_kwh / max(24 * meter.faults.habits.typical_kwh, 1e-9)
     strength = np.isin(np.arange(len(share)), list(reasons)) * (1 + share)
     return WasteDays(strength, excess_kwh, reasons)

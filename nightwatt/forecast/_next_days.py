@@ -52,7 +52,8 @@ class _Known:
         timeline, today = meter.timeline, meter.timeline.index_of(as_of)
         if is_silent(meter, as_of):
             raise NotEnoughDataError(f"no reading in the last {WINDOW_DAYS} days")
-        trusted_kwh = meter.between(first, as_of).faults.trusted_kwh
+        past = meter.between(first, as_of)
+        trusted_kwh = np.where(past.faulty_hours, np.nan, past.days)
         good = np.flatnonzero((~np.isnan(trusted_kwh)).sum(axis=1) >= MIN_KNOWN_HOURS)
         kwh = trusted_kwh if len(good) else meter.days[: today + 1]
         # A meter that has been broken for weeks is forecast from its last good ones.

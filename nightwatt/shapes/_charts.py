@@ -106,7 +106,8 @@ def load_shapes(
     ``since`` are learnt from, but have no rows.
     """
     days = Days.of(meter)
-    observed = dict(zip(STATISTICS, np.where(meter.faults.days, np.nan, statistics.T).copy(), strict=True))
+    faulty = meter.faulty_hours.any(axis=1)
+    observed = dict(zip(STATISTICS, np.where(faulty, np.nan, statistics.T).copy(), strict=True))
     kwh_per_unit = _kwh_per_unit(meter, observed)
     dates, wanted = _dates(meter.timeline), meter.timeline.days_between(since, None)
     charts, selections = [], []

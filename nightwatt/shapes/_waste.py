@@ -23,9 +23,13 @@ def find_waste(meter: Meter, accepted: Sequence[date] = ()) -> pd.DataFrame:
     rises = [] if np.isnan(meter.kwh).all() else lasting_rises(meter, accepted)
     if len(meter.periods):
         rises += period_rises(period_outlook(meter), accepted)
+    return waste_table(meter.meter_id, rises)
+
+
+def waste_table(meter_id: str, rises: Sequence[Rise]) -> pd.DataFrame:
     rows = [
         (
-            meter.meter_id,
+            meter_id,
             rise.first,
             rise.last,
             rise.seen,

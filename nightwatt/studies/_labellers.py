@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import Meter
+from nightwatt.core import Meter, lasting_rises
 from nightwatt.discords import (
     DEVIATIONS,
     aldi_plus,
@@ -52,7 +52,7 @@ def judged_days(
     with _timed(seconds, "aldi", "aldi_plus", "nightwatt"):
         profile = daily_matrix_profile(meter.days)
     with _timed(seconds, "nightwatt"):
-        days = meter_days(meter, profile, history, accepted)
+        days = meter_days(meter, profile, lasting_rises(history or meter, accepted))
     with _timed(seconds, "2sd"):
         days["deviation"] = largest_deviation(meter)
     days = days.assign(

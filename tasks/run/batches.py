@@ -33,7 +33,7 @@ from tasks.store.manifest import FETCHED_WEATHER, Manifest
 from tasks.store.parts import Result, Store
 from tasks.store.workspace import Site, Workspace
 
-_BATCH_METERS = 48
+_BATCH_METERS = 64
 """Enough to outweigh what a task costs in Prefect, and few enough to keep a worker under a gigabyte."""
 Item = TypeVar("Item")
 Tables = dict[str, pd.DataFrame]
@@ -103,6 +103,11 @@ class Batch:
     def hourly(self) -> "Batch":
         """For the methods that need hours: the meters that have any, each from its first."""
         meters = (replace(m, first_day=m.first_hourly_day) for m in self.meters if m.first_hourly_day)
+        return replace(self, meters=tuple(meters))
+
+    def with_periods(self) -> "Batch":
+        """The meters that have daily readings or bills."""
+        meters = (meter for meter in self.meters if "periods" in self.store.part(meter.key).tables)
         return replace(self, meters=tuple(meters))
 
     def only(self, meter_ids: Container[str]) -> "Batch":

@@ -1,26 +1,15 @@
-"""Labels settle by calendar year: each year's days are judged within the year of data that ends with them."""
+"""Results a calendar year at a time, so that a past year's stand until its own data changes."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
 
 import pandas as pd
 
-from nightwatt.core import Meter
+from nightwatt.core import Meter, in_window
 from tasks.run.batches import Batch, Rows, for_each_meter
 from tasks.store.replacing import Written
-
-
-def label_window(year: int, as_of: date) -> tuple[date, date]:
-    last = min(date(year, 12, 31), as_of)
-    return min(date(year, 1, 1), last - timedelta(364)), last
-
-
-def in_window(meter: Meter, year: int) -> Meter:
-    """Of a meter that ends with the year's window, the days within it."""
-    first, last = label_window(year, meter.timeline.last)
-    return meter if meter.timeline.first >= first else meter.between(first, last)
 
 
 def by_year(
@@ -28,20 +17,17 @@ def by_year(
     name: str,
     inputs: Callable[[int, list[Meter]], object],
     method: Callable[[int, Meter], Mapping[str, Rows]],
-    *,
-    with_history: bool = False,
+    whole: list[Meter] | None = None,
 ) -> Written:
-    """One part a year. A year is computed again only if what ``inputs`` gives for it has changed.
+    """One part a year, oldest first. A year is computed again only if what ``inputs`` gives has changed.
 
-    Meters hold the year's window, and ``with_history`` also the days before it, but never a later one.
+    Both functions get meters that hold the year's window. ``whole`` are the batch's meters, if loaded.
     """
-    whole, keys = list(batch.load()), {}
+    whole, keys = list(batch.load()) if whole is None else whole, {}
     for year in range(batch.first_day.year, batch.as_of.year + 1):
-        first, last = label_window(year, batch.as_of)
-        first = batch.first_day if with_history else first
-        meters = [m.between(max(first, m.timeline.first), last) for m in whole if m.timeline.first <= last]
-        compute = partial(for_each_meter, meters, partial(method, year))
-        keys[f"{name}/{batch.name}/{year}"] = batch.store.cached((name, year, inputs(year, meters)), compute)
+        windows = [in_window(meter, year) for meter in whole if meter.timeline.first.year <= year]
+        compute = partial(for_each_meter, windows, partial(method, year))
+        keys[f"{name}/{batch.name}/{year}"] = batch.store.cached((name, year, inputs(year, windows)), compute)
     return Written(batch.site.site_id, keys)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import Meter
+from nightwatt.core import Meter, in_window, label_window
 from nightwatt.studies import (
     Study,
     Truth,
@@ -24,7 +24,7 @@ from nightwatt.studies import (
 from schemas.lists import UserLabel
 from tasks.run.batches import Batch, Tables, by_site, for_each_meter
 from tasks.run.declare import stage_task
-from tasks.run.years import in_window, in_year, label_window
+from tasks.run.years import in_year
 from tasks.store.fingerprints import fingerprint
 from tasks.store.parts import Result, Store
 from tasks.studies.plan import Plan, labelled_bad

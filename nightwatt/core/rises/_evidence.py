@@ -6,11 +6,21 @@ from functools import cached_property
 import numpy as np
 
 from nightwatt.core._arguments import ELECTRICITY
-from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, filled_forward, median, shifted, windows
+from nightwatt.core._arrays import (
+    BoolArray,
+    DayMatrix,
+    FloatArray,
+    filled_forward,
+    median,
+    quantile,
+    shifted,
+    windows,
+)
 from nightwatt.core._degree_days import LABEL_POINTS, degrees
 from nightwatt.core._meter import Meter
 from nightwatt.core._period_outlook import Outlook
 from nightwatt.core._timeline import Timeline
+from nightwatt.core._years import settled_kwh
 
 YEAR_DAYS = 364
 """Whole weeks, so that a day a year before has the same weekday."""
@@ -28,6 +38,10 @@ _JUMP_DECADES = 0.4
 """From one day to the next. A tenfold change at noon is shared between two days."""
 _SCALE_TOLERANCE, _MIN_SCALED_HOURS = 1.6, 18
 """A multiplier moves so many hours of the day to within this ratio of one power of ten."""
+_KNOWN_LEVEL_DAYS = 4
+"""A level that so many days of the year before had is one of the building's own, as when it closes."""
+_UNIT_DECADES = 3
+"""Heating rightly starts and stops by less than this, which lies between Wh and kWh."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +81,7 @@ class Evidence:
 
 
 def evidence_of(meter: Meter) -> Evidence:
-    return _evidence(meter, meter.faults.trusted_kwh, meter.day_temp_c, has_hours=True)
+    return _evidence(meter, settled_kwh(meter), meter.day_temp_c, has_hours=True)
 
 
 def daily_evidence(outlook: Outlook) -> Evidence:
@@ -84,14 +98,13 @@ def _evidence(meter: Meter, trusted_kw: DayMatrix, day_temp_c: FloatArray, has_h
     kw = np.where(judged[:, None], trusted_kw, np.nan)
     gappy = judged & np.isnan(kw).any(axis=1)
     kw[gappy] = _filled(kw[gappy].T).T
-    scale = _scale(kw)
+    heats = meter.fuel != ELECTRICITY
+    scale = _scale(kw, heats)
     temp_c = np.nan_to_num(_filled(day_temp_c), nan=_MILD_C)
     felt_c = temp_c + _YESTERDAY_WEIGHT * np.nan_to_num(shifted(temp_c, 1) - temp_c)
     terms = np.column_stack([degrees(felt_c, LABEL_POINTS), timeline.off_day])
     has_weather = ~np.isnan(day_temp_c)
-    return Evidence(
-        timeline, kw / scale[:, None], scale, felt_c, has_weather, terms, meter.fuel != ELECTRICITY, has_hours
-    )
+    return Evidence(timeline, kw / scale[:, None], scale, felt_c, has_weather, terms, heats, has_hours)
 
 
 def _filled(values: FloatArray) -> FloatArray:
@@ -99,7 +112,7 @@ def _filled(values: FloatArray) -> FloatArray:
     return filled_forward(filled_forward(values)[::-1])[::-1]
 
 
-def _scale(kw: DayMatrix) -> FloatArray:
+def _scale(kw: DayMatrix, heats: bool) -> FloatArray:
     """Each day's power of ten against the first day's, and NaN on the two days around a change.
 
     Screening takes a wrong multiplier for the meter's new one after a month, but the load is the same.
@@ -117,8 +130,20 @@ def _scale(kw: DayMatrix) -> FloatArray:
         ratios = median(kw[days[row : row + _SCALE_DAYS]], axis=0) / np.where(before_kw, before_kw, np.nan)
         ratios /= 10 ** powers[row]
         alike = (ratios < _SCALE_TOLERANCE) & (ratios > 1 / _SCALE_TOLERANCE)
-        if row >= earliest and alike.sum() >= _MIN_SCALED_HOURS:
+        past = (level - np.log10(scale[days]))[max(row - YEAR_DAYS, 0) : max(row - 1, 1)]
+        now = weeks[_SCALE_DAYS + row] - np.log10(scale[-1])
+        mends = round(np.log10(scale[-1])) == -powers[row]
+        is_own = not mends and _is_own_level(now, past, heats and abs(powers[row]) < _UNIT_DECADES)
+        if row >= earliest and alike.sum() >= _MIN_SCALED_HOURS and not is_own:
             scale[days[row] :] *= 10 ** powers[row]
             scale[days[row - 1 : row + 1]] = np.nan
             earliest = row + _SCALE_DAYS // 2
     return scale
+
+
+def _is_own_level(now: float, past: FloatArray, may_switch: bool) -> bool:
+    """Whether the building itself explains a level. Both are in powers of ten."""
+    tolerance = np.log10(_SCALE_TOLERANCE)
+    if may_switch:
+        return not now > quantile(past, 1) + tolerance
+    return bool((np.abs(past - now) < tolerance).sum() >= _KNOWN_LEVEL_DAYS)

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from nightwatt.core import period_outlook
+from nightwatt.core.rises._evidence import daily_evidence
 from nightwatt.discords import meter_periods
 from nightwatt.findings import (
     Listing,
@@ -169,3 +171,12 @@ def test_bills_give_the_years_use_by_floor_area():
     meter = replace(coarse_meter(30, change=lambda _, kwh: np.full(len(kwh), 100.0)), floor_area_m2=365)
     (row,) = opportunity_profile(meter).itertuples()
     assert (row.kind, row.skipped, row.measure) == ("kwh_per_m2", "", pytest.approx(100))
+
+
+@pytest.mark.parametrize("factor", [1, 10, 0.001])
+def test_heating_that_starts_and_stops_is_no_change_of_scale(factor):
+    meter = coarse_meter(1, gas=True)
+    in_last_winter = np.arange(len(meter.periods)) >= len(meter.periods) - 60
+    periods = replace(meter.periods, kwh=meter.periods.kwh * np.where(in_last_winter, factor, 1))
+    scale = daily_evidence(period_outlook(replace(meter, periods=periods))).scale
+    assert (scale[:700] == 1).all() and scale[-1] == pytest.approx(factor)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from nightwatt.core import lasting_rises, meter_from_series
+from nightwatt.core.rises._evidence import evidence_of
 from nightwatt.shapes import find_waste
 from nightwatt.simulation import KINDS
 from schemas.tables import TABLES
@@ -158,3 +159,14 @@ def test_a_short_or_empty_history_gives_no_rows(office, days):
     short = meter(*office, FIRST + timedelta(days - 1))
     assert find_waste(short).empty
     assert find_waste(short.between(date(2021, 1, 1), date(2021, 3, 1))).empty
+
+
+def test_a_closure_to_a_tenth_is_no_change_of_scale_where_the_building_has_closed_before():
+    kwh, temp_c = building(FIRST, LAST)
+    kwh = 20 + np.random.default_rng(0).normal(0, 1, len(kwh)) + 0 * kwh
+    kwh += 12 * between(kwh, START, LAST)
+    for first in (date(2022, 10, 1), date(2022, 12, 3), date(2023, 1, 14), date(2023, 2, 4)):
+        kwh[between(kwh, first, first + timedelta(1))] *= 0.16
+    kwh[between(kwh, date(2023, 6, 5), LAST)] *= 0.1
+    evidence = evidence_of(meter(kwh, temp_c))
+    assert (evidence.scale == 1).all() and evidence.judged[-1]
