@@ -31,7 +31,7 @@ from nightwatt.readers._roles.value_columns import WeatherOnlyError
 from nightwatt.readers._rules import WARNING
 from nightwatt.readers._series.estimates import join_estimates
 from nightwatt.readers._series.overlay import Overlay, bridge_registers, contested, overlay, ranges
-from nightwatt.readers._series.rows import WRITTEN
+from nightwatt.readers._series.rows import WRITTEN, Series
 from nightwatt.readers._series.series import as_frame
 from nightwatt.readers._values.zones import site_zone, zone_named
 

@@ -38,6 +38,10 @@ class Ledger:
             earlier_s = self.implausible.get((reason, series_id), time_s[:0])
             self.implausible[reason, series_id] = np.union1d(earlier_s, time_s[~np.isnan(time_s)])
 
+    @property
+    def n_rejected(self) -> int:
+        return sum(len(rows) for parts in self._rejected.values() for rows in parts)
+
     def quarantine(self) -> pd.DataFrame:
         rows = [np.concatenate(parts) for parts in self._rejected.values()]
         group = np.repeat(np.arange(len(rows)), [len(part) for part in rows])

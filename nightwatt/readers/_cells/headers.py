@@ -18,6 +18,8 @@ IMPORTED, EXPORTED = 1, -1
 """The directions of a channel, as the sign of its energy in the net."""
 _SHORT_UNITS = ("w", "wh", "mw", "mj", "gj")
 """Units that could be part of a name, as in Block W."""
+_KEPT_NAMES = 2**15
+"""What a name says is remembered, since each night's file has the same ones. It exceeds ``MAX_COLUMNS``."""
 
 
 def _words(text: str) -> frozenset[str]:
@@ -26,23 +28,30 @@ def _words(text: str) -> frozenset[str]:
 
 def tokens(text: str) -> list[str]:
     """Lower-case words and numbers without accents: ``ReadDateTime (°C)`` gives read, date, time, deg, c."""
+    return list(_tokens(text))
+
+
+@lru_cache(maxsize=_KEPT_NAMES)
+def _tokens(text: str) -> tuple[str, ...]:
     text = text.replace("°", " deg ").replace("º", " deg ").replace("℃", " deg c ").replace("℉", " deg f ")
     text = _PARTED_PREFIX.sub(r"\1\2", without_accents(text))
     text = _PER_HOUR.sub(lambda m: f" {m[1]} " if m[1] else f" {m[2]}h ", _TIMES_HOURS.sub(r"\1h", text))
     text = re.sub(
         r"(?i:(kvarh?|kvah|[kmg]wh|kbtuh?|mmbtuh?))|([kK]W|MW)", lambda m: f" {m[0].lower()} ", text
     )
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()))
 
 
 def squeezed(text: str) -> str:
     """A name without case, spacing or punctuation."""
-    return "".join(tokens(text))
+    return "".join(_tokens(text))
 
 
 _STAMP, _DATE, _CLOCK, _START, _END, _TIME_FILLER = (
     WORDS["time"][kind] for kind in ("stamp", "date", "clock", "start", "end", "filler")
 )
+_TIME_WORDS = _STAMP | _DATE | _CLOCK | _START | _END | _TIME_FILLER
+_TIME_WORD = "|".join(word for word in sorted(_TIME_WORDS, key=len, reverse=True) if len(word) > 2)
 _ENERGY, _TARIFF, _WEATHER, _OTHER = (WORDS[topic] for topic in ("energy", "tariff", "weather", "other"))
 _POWER, _IMPORT, _EXPORT = _ENERGY["power"], _ENERGY["imported"], _ENERGY["exported"]
 _QUANTITY = _POWER.union(
@@ -116,6 +125,7 @@ def tariff_in(text: str) -> str:
     )
 
 
+@lru_cache(maxsize=_KEPT_NAMES)
 def unit_in(text: str, *, bare: bool = False) -> str | None:
     """The energy or power unit that a text names. Short ones, as in "Block W", count only if ``bare``."""
     text = _TIMES_HOURS.sub(r"\1h", text)
@@ -140,7 +150,7 @@ def temperature_unit(text: str) -> str | None:
     return None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_KEPT_NAMES)
 def classify(text: str) -> Header:
     """What a column's name says on its own."""
     text = text.strip()
@@ -211,13 +221,11 @@ def _time_header(text: str) -> Header | None:
     """The header of a column of dates or times, if every word of its name fits one."""
     plain = " ".join(tokens(re.sub(r"[(\[].*?[)\]]", "", text)))
     # Upper-case or lower-case run-together names, such as READDATETIME, have no word boundaries to go by.
-    vocabulary = sorted(_STAMP | _DATE | _CLOCK | _START | _END | _TIME_FILLER, key=len, reverse=True)
-    pattern = "|".join(word for word in vocabulary if len(word) > 2)
     words: set[str] = set()
     for word in plain.split():
-        whole = word not in vocabulary and re.fullmatch(f"(?:{pattern})+", word)
-        words |= set(re.findall(pattern, word)) if whole else {word}
-    if not words or not words <= set(vocabulary):
+        whole = word not in _TIME_WORDS and re.fullmatch(f"(?:{_TIME_WORD})+", word)
+        words |= set(re.findall(_TIME_WORD, word)) if whole else {word}
+    if not words or not words <= _TIME_WORDS:
         return None
     edge = "end" if words & _END or "ending" in tokens(text) else "start" if words & _START else None
     if words & _STAMP or (words & _DATE and words & _CLOCK and "of" not in words):

@@ -93,13 +93,18 @@ def parse_numbers(column: pa.Array, decimal: str) -> tuple[FloatArray, BoolArray
     return np.where(bad, np.nan, values), bad
 
 
+def plain_numbers(column: pa.Array) -> FloatArray | None:
+    """The values of texts that are all empty or written as a program writes numbers; else None."""
+    try:
+        values = pc.if_else(pc.equal(column, ""), None, column).cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    return np.asarray(values.to_numpy(zero_copy_only=False))
+
+
 def _from_text(column: pa.Array, decimal: str) -> tuple[FloatArray, BoolArray]:
-    if decimal == ".":
-        try:
-            plain = pc.if_else(pc.equal(column, ""), None, column).cast(pa.float64())
-            return plain.to_numpy(zero_copy_only=False), np.zeros(len(column), dtype=bool)
-        except pa.ArrowInvalid:
-            pass
+    if decimal == "." and (plain := plain_numbers(column)) is not None:
+        return plain, np.zeros(len(column), dtype=bool)
     encoded = column.dictionary_encode()
     texts = _cleaned(encoded.dictionary)
     valid = pc.match_substring_regex(texts, _number(decimal))

@@ -24,9 +24,9 @@ _NEVER_AIR = (99.9, 999, 999.9, 999.99, 9999, 9999.9, 99999, 32767, 65535, -99, 
 def is_sentinel(written: FloatArray) -> BoolArray:
     """Which numbers, as a file wrote them, are no reading in any unit, on any meter or dial."""
     size = np.abs(written)
-    found = size > 0.999 * _LARGEST_FLOAT32
-    suspects = np.flatnonzero((written < -999) | (size >= 10**8 - 1))
-    found[suspects] |= np.isin(written[suspects], _NEVER_REAL)
+    found = (written < -999) | (size >= 10**8 - 1)
+    if found.any():
+        found[found] = (size[found] > 0.999 * _LARGEST_FLOAT32) | np.isin(written[found], _NEVER_REAL)
     return np.asarray(found)
 
 

@@ -23,9 +23,9 @@ are no readings, and a sound file may consist mostly of them."""
 
 def refuse_if_mostly_faulty(ledger: Ledger, rule: FileRule) -> None:
     """Raises ``InputError``, with the commonest cause, if more rows were lost than read."""
-    quarantine = ledger.quarantine()
-    if len(quarantine) < _MIN_FAULTY_ROWS:
+    if ledger.n_rejected < _MIN_FAULTY_ROWS:
         return
+    quarantine = ledger.quarantine()
     rows_read = np.flatnonzero(ledger.was_read)
     kinds = {reason: match[0] for reason in quarantine["reason"].unique() if (match := _FAULTS.match(reason))}
     lost = quarantine[quarantine["reason"].isin(list(kinds)) & ~quarantine["row"].isin(rows_read)]

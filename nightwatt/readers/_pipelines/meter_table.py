@@ -272,7 +272,7 @@ class MeterTable:
         return rows
 
     def _series(self, meter_id: str, rows: IntArray, column: int) -> Series:
-        factor, power = self._unit(self.layout.headers[column], rows)
+        factor, power = self.unit(self.layout.headers[column], rows)
         if self.row_factors is not None:
             stated = self.row_factors[rows] > 0
             self.ledger.reject(self.columns.rows[rows[~stated]], "the row has no factor", meter_id)
@@ -409,7 +409,7 @@ class MeterTable:
                 )
         return np.full(len(rows), np.nan)
 
-    def _unit(self, header: Header, rows: IntArray) -> tuple[FloatArray, BoolArray]:
+    def unit(self, header: Header, rows: IntArray) -> tuple[FloatArray, BoolArray]:
         """For each row, the factor to kWh or kW (NaN for other quantities) and whether it is a power."""
         roles = [] if self.rule.unit else [role for role in ("unit", "channel") if role in self.layout.labels]
         for role in roles:

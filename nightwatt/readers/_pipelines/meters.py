@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from nightwatt.readers._cells.times import DAY_MIN
 from nightwatt.readers._formats import METER_FORMATS
 from nightwatt.readers._formats.weather_years import is_epw
 from nightwatt.readers._ledger import Ledger
+from nightwatt.readers._pipelines.alike import AlikeMeters
 from nightwatt.readers._pipelines.arguments import existing_path, zone_name
 from nightwatt.readers._pipelines.faults import refuse_if_mostly_faulty, remedy_for
 from nightwatt.readers._pipelines.meter_table import MeterTable
@@ -157,15 +159,20 @@ class MeterScan:
             tables = [table for payload in payloads for table in self._tables(payload)]
         intervals: set[int] = set()
         missing: list[str] = []
+        read: Callable[[str], Series] = partial(self._meter, tables=tables)
+        if len(tables) == 1:
+            read = AlikeMeters(tables[0], read).series
         for meter_id in sorted({meter_id for table in tables for meter_id in table.meters}):
             if len(meter_id) > MAX_ID_LENGTH:
                 raise InputError(
                     f"the meter id {meter_id[:30]!r}... has over {MAX_ID_LENGTH} characters. "
                     f"{remedy('meter_column')}"
                 )
-            series = self._meter(meter_id, [table for table in tables if meter_id in table.meters])
+            series = read(meter_id)
             if len(series.row):
-                intervals.update(np.unique(series.interval_min).astype(int).tolist())
+                lengths_min = series.interval_min
+                is_steady = (lengths_min == lengths_min[0]).all()
+                intervals.update(map(int, lengths_min[:1] if is_steady else np.unique(lengths_min)))
                 self.ledger.accept(series.row, meter_id)
                 missing += gaps(series)
                 yield series
@@ -230,6 +237,7 @@ class MeterScan:
         raise WeatherOnlyError("it holds weather but no energy. Move it to inbox/weather.")
 
     def _meter(self, meter_id: str, tables: list[MeterTable]) -> Series:
+        tables = [table for table in tables if meter_id in table.meters]
         channels: dict[int, list[Series]] = {}
         for table in tables:
             for sign, series in table.channels(meter_id):

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 from nightwatt._errors import InputError
 from nightwatt.readers._cells.headers import Header, squeezed, tokens
-from nightwatt.readers._cells.numbers import MISSING
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._rules import position, remedy
-from nightwatt.readers._tables.table import TOTALS, Table
+from nightwatt.readers._tables.table import Table
 
 NUMERIC = re.compile(r"[-+−(]?[\d.,]*\d[\d\s.,'’]*([eE][-+]?\d+)?[)-]?")
 _CODE = re.compile(r"\d{10,}")
@@ -21,14 +20,13 @@ _MAX_LISTED = 8
 
 def sample_cells(table: Table, column: int) -> list[str]:
     """The column's first cells, without missing values and rows of totals."""
-    rows = [row for row in table.sample if not any(TOTALS.match(cell) for cell in row[:3])]
-    return [row[column] for row in rows if row[column].lower() not in MISSING]
+    return table.sample_columns[column].copy()
 
 
 def mostly(cells: Sequence[str], test: re.Pattern[str]) -> bool:
     """Whether more than half of the cells fit the pattern."""
     match = test.fullmatch if test is NUMERIC else test.search
-    return sum(bool(match(cell)) for cell in cells) > len(cells) / 2
+    return sum(map(bool, map(match, cells))) > len(cells) / 2
 
 
 def is_numeric(table: Table, column: int) -> bool:

@@ -39,9 +39,11 @@ def _span(rows: pd.DataFrame) -> tuple[IntArray, IntArray]:
     return start_s, start_s + rows["length_s"].to_numpy()
 
 
-def contested(rows: pd.DataFrame) -> BoolArray:
-    """Which rows overlap another. They have ``start_s`` and ``length_s``, and may be in any order."""
-    start_s, end_s = _span(rows)
+def contested(start_s: IntArray, length_s: IntArray) -> BoolArray:
+    """Which rows overlap another. They may be in any order."""
+    end_s = start_s + length_s
+    if (start_s[1:] >= end_s[:-1]).all():
+        return np.zeros(len(start_s), dtype=bool)
     begun = np.searchsorted(np.sort(start_s), end_s, side="left")
     ended = np.searchsorted(np.sort(end_s), start_s, side="right")
     return np.asarray(begun - ended > 1)

@@ -38,6 +38,13 @@ DIAL_DECIMALS = 9
 """Differences of dials are rounded to this many decimals, to drop the noise of floating point."""
 
 
+def falls_often(values: FloatArray) -> bool:
+    """A quick look that most loads pass, and no values of a register of any kind. Zeros may be dropouts."""
+    shown = values[values != 0]
+    n_falls = np.count_nonzero(shown[1:] < shown[:-1])
+    return bool(n_falls > 1 and (_MIN_RISES_A_DAY + 1) * n_falls >= len(values))
+
+
 def looks_cumulative(values: FloatArray) -> bool:
     """Whether values in time order keep rising, as no building's use does. Zeros may be dropouts."""
     return _keeps_rising(values) or _keeps_rising(values[values != 0])

@@ -59,7 +59,7 @@ def _from_use(series: Series, rule: FileRule, timing: Timing, ledger: Ledger) ->
     if len(series.row) == 0:
         return series
     if rule.cumulative is None:
-        _refuse_register(series, timing)
+        refuse_register(series, timing)
     series = _with_lengths(series, rule, timing, ledger)
     if not rule.unit and (series.power & (60 * series.interval_min > DAY_S + HOUR_S)).any():
         raise InputError(
@@ -110,7 +110,8 @@ def _with_lengths(series: Series, rule: FileRule, timing: Timing, ledger: Ledger
     return series.without(np.isnan(series.interval_min), NO_INTERVAL, ledger)
 
 
-def _refuse_register(series: Series, timing: Timing) -> None:
+def refuse_register(series: Series, timing: Timing) -> None:
+    """Raises ``InputError`` if values in time order look like a dial's."""
     is_coarse = are_mostly_long(np.diff(series.time_s), timing.step_min)
     may_be_reads = is_coarse and (timing.named_dial or np.isnan(series.interval_min).all())
     if len(daily_resets(series.time_s, series.value)):
@@ -197,15 +198,22 @@ def concatenated(parts: list[Series]) -> Series:
         name: np.concatenate([getattr(part, name) for part in parts])
         for name in ("row", "time_s", "value", "power", "interval_min")
     }
-    extras = {n: np.concatenate([p.extras.get(n, np.full(len(p.row), np.nan)) for p in parts]) for n in names}
+    extras = {
+        name: np.concatenate(
+            [p.extras[name] if name in p.extras else np.full(len(p.row), np.nan) for p in parts]
+        )
+        for name in names
+    }
     return Series(parts[0].meter_id, extras=extras, **columns)
 
 
-def as_frame(series: Series) -> pd.DataFrame:
-    """Readings and periods as ``meter_id, timestamp, interval_min, kwh, row``, then its extras."""
+def as_frame(*meters: Series) -> pd.DataFrame:
+    """Readings and periods as ``meter_id, timestamp, interval_min, kwh, row``, then the extras."""
+    series = concatenated(list(meters))
+    owner = np.repeat(np.arange(len(meters)), [len(meter.row) for meter in meters])
     return pd.DataFrame(
         {
-            "meter_id": series.meter_id,
+            "meter_id": pd.array([meter.meter_id for meter in meters], dtype="str").take(owner),
             "timestamp": utc_times(series.time_s.astype(np.int64)),
             "interval_min": series.interval_min.astype(np.int64),
             "kwh": series.value,

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +12,7 @@ import pyarrow as pa
 from nightwatt._errors import InputError
 from nightwatt.core import IntArray
 from nightwatt.readers._cells.headers import temperature_unit, unit_in
+from nightwatt.readers._cells.numbers import MISSING
 from nightwatt.readers._rules import MAX_COLUMNS
 
 Rows = list[list[str]]
@@ -57,6 +60,14 @@ class Table:
     overlong: Sequence[int] = ()
     """Rows with more cells than the header, known once ``chunks`` has run."""
 
+    @cached_property
+    def sample_columns(self) -> list[list[str]]:
+        """Each column's first cells, without missing values and rows of totals."""
+        rows = [row for row in self.sample if not any(map(TOTALS.match, row[:3]))]
+        missing = set(MISSING)
+        columns = zip_longest(*rows, [""] * len(self.header), fillvalue="")
+        return [[cell for cell in column if cell.lower() not in missing] for column in columns]
+
 
 def table_of(header: list[str], rows: Rows, first_row: int, preamble: Rows, sheet: str = "") -> Table:
     """A table from rows that are already in memory."""
@@ -88,8 +99,10 @@ def split_head(rows: Rows, at: int) -> tuple[list[str], int]:
         return [""] * max(map(len, rows)), 0
     header = rows[at]
     below = padded(rows[at + 1], len(header)) if at + 1 < len(rows) else []
+    if any(re.search(r"\d\d", cell) for cell in below):
+        return header, at + 1
     units = [unit_in(cell, bare=True) or temperature_unit(cell) for cell in below]
-    if any(units) and not any(re.search(r"\d\d", cell) for cell in below):
+    if any(units):
         joined = zip(header, below, units, strict=True)
         return [f"{name} ({cell.strip('()[]')})" if unit else name for name, cell, unit in joined], at + 2
     return header, at + 1

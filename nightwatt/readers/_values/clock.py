@@ -93,6 +93,13 @@ class Clock:
                 )
         return resolved
 
+    def ignores_values(self, site_zone: str, ends: bool) -> bool:
+        """Whether ``resolve`` gives the same instants for the same times, whatever a series' values."""
+        if self.stamps.numbering or self.stated.title_offset:
+            return False
+        candidates = (self._instants(site_zone, just_before) for just_before in {False, ends})
+        return not any((times.late > times.early).any() for times in candidates)
+
     def _belies_title(self, codes: IntArray, site_zone: str) -> bool:
         """Whether the title's offset only names the site's zone, since the times change with its clocks."""
         if not self.stated.title_offset:

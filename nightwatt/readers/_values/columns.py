@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from nightwatt._errors import InputError
 from nightwatt.core import BoolArray, FloatArray, IntArray
-from nightwatt.readers._cells.numbers import decimal_mark, parse_numbers
+from nightwatt.readers._cells.numbers import decimal_mark, parse_numbers, plain_numbers
 from nightwatt.readers._cells.sentinels import is_sentinel
 from nightwatt.readers._rules import BY_RULE, Decisions, FileRule
 from nightwatt.readers._tables.table import Table
@@ -51,8 +51,8 @@ class Columns:
 def load_columns(
     table: Table, text: Iterable[int], numbers: Iterable[int], rule: FileRule, decisions: Decisions
 ) -> Columns:
-    # These grow in place. Joining a list of chunks would hold a large file twice.
     """Stream the table once, and keep the columns at the positions ``text`` and ``numbers``, in row order."""
+    # These grow in place. Joining a list of chunks would hold a large file twice.
     row_numbers = array("i")
     number_columns = {column: array("d") for column in numbers}
     code_columns = {column: array("i") for column in text}
@@ -65,7 +65,7 @@ def load_columns(
             texts = [chunk.columns[c] for c in number_columns if "string" in str(chunk.columns[c].type)]
             if not texts:
                 return
-            yield pa.concat_arrays([column.cast(pa.string()) for column in texts])
+            yield pa.concat_arrays([c if c.type == pa.string() else c.cast(pa.string()) for c in texts])
 
     decimal, evidence = (
         (rule.decimal, BY_RULE) if rule.decimal else decimal_mark(number_cells(), table.separator)
@@ -73,10 +73,10 @@ def load_columns(
     decisions.add("decimal mark", repr(decimal), evidence)
     for chunk in table.chunks():
         row_numbers.frombytes(chunk.rows.astype(np.int32).tobytes())
-        for column, loaded in number_columns.items():
-            values, bad = parse_numbers(chunk.columns[column], decimal)
+        parsed = _parse_each([chunk.columns[column] for column in number_columns], decimal)
+        for (column, loaded), (values, bad) in zip(number_columns.items(), parsed, strict=True):
             loaded.frombytes(values.astype(np.float64, copy=False).tobytes())
-            for i in np.flatnonzero(bad):
+            for i in bad.nonzero()[0]:
                 bad_cells[column][int(chunk.rows[i])] = str(chunk.columns[column][i].as_py())[:40]
         for column, known in text_codes.items():
             encoded = pc.dictionary_encode(_plain(chunk.columns[column]), null_encoding="encode")
@@ -102,6 +102,15 @@ def load_columns(
         bad_cells,
         sentinels,
     )
+
+
+def _parse_each(columns: list[pa.Array], decimal: str) -> Iterable[tuple[FloatArray, BoolArray]]:
+    """Columns of plain numbers are parsed in one call, which counts where they are many and short."""
+    are_texts = len(columns) > 1 and all(column.type == pa.string() for column in columns)
+    if are_texts and decimal == "." and (values := plain_numbers(pa.concat_arrays(columns))) is not None:
+        values = values.reshape(len(columns), -1)
+        return zip(np.where(np.isinf(values), np.nan, values), np.isinf(values), strict=True)
+    return (parse_numbers(column, decimal) for column in columns)
 
 
 def _plain(column: pa.Array) -> pa.Array:
