@@ -1,6 +1,6 @@
 """Ingest: follow the inbox's files, read and validate what is new, and make the result current."""
 
-from copy import deepcopy
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -59,7 +59,7 @@ def record_readings(intake: Intake, readers: list[Reader]) -> list[MergeBatch]:
 
 @stage_task("publish readings")
 def commit_ingest(intake: Intake, merged: list[Merged]) -> None:
-    workspace, store, manifest = intake.workspace, intake.workspace.store, deepcopy(intake.manifest)
+    workspace, store, manifest = intake.workspace, intake.workspace.store, intake.manifest.copy()
     sites_before = {meter_id: series.site_id for meter_id, series in manifest.meters.items()}
     for entry in merged:
         series, histories = manifest.series(entry.weather), manifest.histories(entry.weather)
@@ -70,7 +70,7 @@ def commit_ingest(intake: Intake, merged: list[Merged]) -> None:
         if entry.history:
             histories[entry.series_id] = entry.history
     for meter_id, meter in manifest.meters.items():
-        meter.site_id = workspace.facts(meter_id).site_id
+        manifest.meters[meter_id] = replace(meter, site_id=workspace.facts(meter_id).site_id)
     sites_now = {meter_id: series.site_id for meter_id, series in manifest.meters.items()}
     moved = {meter_id for meter_id, _ in sites_before.items() - sites_now.items()}
     note_changed_sites(

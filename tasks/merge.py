@@ -1,10 +1,13 @@
 """Ingest, second half: lay each meter's and site's files over each other, the newest on top."""
 
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from nightwatt import bill_rhythm_days
 from nightwatt.core import (
@@ -14,7 +17,6 @@ from nightwatt.core import (
     IntArray,
     Periods,
     Timeline,
-    epoch_seconds,
     runs,
     shared_timeline,
     utc_times,
@@ -22,16 +24,19 @@ from nightwatt.core import (
 from nightwatt.readers import ranges
 from schemas.tables import TABLES
 from tasks.run.declare import stage_task
+from tasks.store.columns import Columns, stacked, taken
 from tasks.store.history import History
 from tasks.store.intake import Intake
 from tasks.store.manifest import Series, Stretch
-from tasks.store.parts import Result, Store
+from tasks.store.parts import Result, Store, as_table, epoch_s
 from tasks.store.reading import Chunk
 from tasks.store.resolutions import Standing, doubts, standing_rows
 from tasks.store.stretches import KEPT_STRETCHES, joined
 
 _MERGE_SERIES = 48
-"""In one task, which holds all their histories."""
+"""In one task, which holds all their new rows."""
+_NOT_MEASURED = ("start_s", "length_s", "layer", "dial_start", "dial_end", "estimated", "kwh")
+_SPAN_COLUMNS = {"readings": ["timestamp", "interval_min", "kwh"], "periods": ["start", "end", "kwh"]}
 _COMPLETE_DAY_HOURS = 20
 """A day that misses a few hours still shows that its data has arrived."""
 
@@ -125,54 +130,55 @@ def merge_series(root: Path, batch: MergeBatch) -> list[Merged]:
     store = Store(root)
     standing = store.read("standing", [batch.standing])
     reread, accepted = (standing["serial"][standing[name]].tolist() for name in ("reread", "accepted"))
-    value, histories, before = "temp_c" if batch.merges[0].weather else "kwh", {}, {}
+    arrived: dict[str, list[Columns]] = {merge.series_id: [] for merge in batch.merges}
+    for chunk in batch.chunks:
+        for series_id, rows in chunk.rows_of(store, arrived):
+            arrived[series_id].append(rows)
+    layers = standing[standing["live"]].reset_index(drop=True)
+    value, merged = "temp_c" if batch.merges[0].weather else "kwh", []
     for merge in batch.merges:
         history = History.read(store, merge.history)
-        histories[merge.series_id], before[merge.series_id] = (
-            history.without(reread),
-            history.digests(reread, value),
-        )
-    for chunk in batch.chunks:
-        for series_id, rows in chunk.rows_of(store, histories):
+        before, history = history.digests(reread, value), history.without(reread)
+        if pieces := arrived.pop(merge.series_id):
+            rows = stacked(pieces)
             # A chunk also has the first rows of a file that was refused further on.
-            if len(rows := rows[rows["serial"].isin(accepted)]):
-                histories[series_id] = histories[series_id].with_rows(rows)
-    layers = standing[standing["live"]].reset_index(drop=True)
-    merged = []
-    for merge in batch.merges:
-        history, then = histories[merge.series_id], before[merge.series_id]
-        altered = frozenset(serial for serial, _ in then.items() - history.digests(list(then), value).items())
+            if (is_accepted := np.isin(rows["serial"], accepted)).any():
+                history = history.with_rows(taken(rows, is_accepted))
+        altered = frozenset(serial for serial, _ in before.items() - history.digests(before, value).items())
         merged.append(replace(_merge(store, merge, history, layers), altered=altered))
     return merged
 
 
 def _merge(store: Store, merge: Merge, history: History, layers: pd.DataFrame) -> Merged:
-    history_key = history.write(store) if len(history.claims) else None
-    if not history.claims["serial"].isin(layers["serial"]).any():
+    history_key, serials = history.write(store) if len(history) else None, layers["serial"].to_numpy()
+    if not np.isin(history.claims["serial"], serials).any():
         return Merged(merge.series_id, merge.weather, history_key, None)
     if merge.weather:
         key = store.put(Result(_weather_tables(history, layers, merge.series_id)))
         return Merged(merge.series_id, True, history_key, Series(key))
-    standing = standing_rows(history, layers["serial"].to_numpy())
-    result = Result(
-        _meter_tables(standing, layers, merge.series_id),
-        [f"Meter {merge.series_id}: {doubt}." for doubt in doubts(standing, merge.timezone)],
-    )
-    series = _series(store.put(result), standing, merge.timezone)
+    standing = standing_rows(history, serials)
+    tables = {"readings": _readings(standing.readings, merge.series_id)}
+    if len(standing.periods):
+        tables["periods"] = _periods(standing.periods, merge.series_id)
+    if len(standing.corrected) or len(standing.covered):
+        tables["superseded"] = _superseded(standing, layers, merge.series_id)
+    notes = [f"Meter {merge.series_id}: {doubt}." for doubt in doubts(standing, merge.timezone)]
+    series = _series(store.put_arrow(tables, notes), standing, merge.timezone)
     if not merge.stored:
-        return Merged(merge.series_id, False, history_key, series, len(standing.corrected), result.notes)
+        return Merged(merge.series_id, False, history_key, series, len(standing.corrected), notes)
+    stored = store.part(merge.stored)
     changed = sum(
-        _changed(_spans(store.read(name, [merge.stored])), _spans(result.tables[name]))
-        for name in ("readings", "periods")
+        _changed(_spans(store.parquet(name, stored.key, columns=columns)), _spans(tables[name]))
+        for name, columns in _SPAN_COLUMNS.items()
+        if name in stored.tables and name in tables
     )
-    told = set(store.part(merge.stored).notes)
-    notes = [note for note in result.notes if note not in told]
+    notes = [note for note in notes if note not in stored.notes]
     return Merged(merge.series_id, False, history_key, series, changed, notes)
 
 
 def _weather_tables(history: History, layers: pd.DataFrame, site_id: str) -> dict[str, pd.DataFrame]:
     """Observations and daily means stand side by side, and neither replaces the other."""
-    is_mean, tables = history.rows["length_s"].to_numpy() > HOUR_S, {}
+    is_mean, tables = history.rows["length_s"] > HOUR_S, {}
     for name, among in (("weather", ~is_mean), ("daily_weather", is_mean)):
         rows = history.laid_over(layers["serial"].to_numpy(), "temp_c", among).rows
         rows = rows.assign(site_id=site_id, timestamp=utc_times(rows["start_s"].to_numpy()))
@@ -180,59 +186,67 @@ def _weather_tables(history: History, layers: pd.DataFrame, site_id: str) -> dic
     return tables
 
 
-def _meter_tables(standing: Standing, layers: pd.DataFrame, meter_id: str) -> dict[str, pd.DataFrame]:
+def _readings(rows: pd.DataFrame, meter_id: str) -> pa.Table:
+    own = {
+        "timestamp": 1000 * rows["start_s"].to_numpy(),
+        "interval_min": (rows["length_s"].to_numpy() // 60).astype(np.int16),
+    }
+    return _meter_table("readings", meter_id, own, rows)
+
+
+def _periods(rows: pd.DataFrame, meter_id: str) -> pa.Table:
+    start_s, length_s = (rows[name].to_numpy() for name in ("start_s", "length_s"))
+    estimated = rows["estimated"].to_numpy() == 1 if "estimated" in rows else np.zeros(len(rows), dtype=bool)
+    own = {"start": 1000 * start_s, "end": 1000 * (start_s + length_s), "estimated": estimated}
+    return _meter_table("periods", meter_id, own, rows)
+
+
+def _meter_table(name: str, meter_id: str, own: Columns, rows: pd.DataFrame) -> pa.Table:
+    """The table's ``own`` columns, with the energy of ``rows`` and whatever else the files measured."""
+    schema, given = TABLES[name].schema, own | {"kwh": rows["kwh"].to_numpy()}
+    columns = {"meter_id": pa.repeat(pa.scalar(meter_id, pa.string()), len(rows))}
+    for column in schema.names[1:]:
+        columns[column] = pa.array(given[column], schema.field(column).type, from_pandas=True)
+    for column in sorted(set(rows.columns).difference(_NOT_MEASURED)):
+        if not np.isnan(values := rows[column].to_numpy()).all():
+            columns[column] = pa.array(values, from_pandas=True)
+    return pa.table(columns)
+
+
+def _superseded(standing: Standing, layers: pd.DataFrame, meter_id: str) -> pa.Table:
     replaced = pd.concat([standing.corrected, standing.covered], ignore_index=True)
     old, new = (layers.iloc[replaced[name]] for name in ("layer", "replaced_by"))
-    superseded = _as_readings(replaced[["start_s", "length_s", "kwh"]], meter_id).assign(
-        file=old["file"].to_numpy(),
-        version=old["version"].to_numpy(),
-        replaced_by=new["file"].to_numpy(),
-        replaced_by_version=new["version"].to_numpy(),
-        finer_kwh=replaced["finer_kwh"],
-    )
-    start_s, length_s = (standing.periods[name].to_numpy() for name in ("start_s", "length_s"))
-    periods = _values(standing.periods).assign(
-        meter_id=meter_id,
-        start=utc_times(start_s),
-        end=utc_times(start_s + length_s),
-        estimated=standing.periods.reindex(columns=["estimated"])["estimated"] == 1,
-    )
-    return {
-        "readings": _as_readings(standing.readings, meter_id),
-        "periods": periods,
-        "superseded": superseded,
+    rows = {
+        "meter_id": meter_id,
+        "timestamp": utc_times(replaced["start_s"].to_numpy()),
+        "interval_min": replaced["length_s"] // 60,
+        "kwh": replaced["kwh"],
+        "file": old["file"].to_numpy(),
+        "version": old["version"].to_numpy(),
+        "replaced_by": new["file"].to_numpy(),
+        "replaced_by_version": new["version"].to_numpy(),
+        "finer_kwh": replaced["finer_kwh"],
     }
+    return as_table("superseded", pd.DataFrame(rows))
 
 
-def _values(rows: pd.DataFrame) -> pd.DataFrame:
-    """The energy, and whatever else the files measured with it."""
-    own = ["start_s", "length_s", "layer", "dial_start", "dial_end", "estimated"]
-    values = rows.drop(columns=own, errors="ignore")
-    values = values.dropna(axis=1, how="all") if len(rows) else values
-    return values[sorted(values.columns)]
-
-
-def _as_readings(rows: pd.DataFrame, meter_id: str) -> pd.DataFrame:
-    return _values(rows).assign(
-        meter_id=meter_id,
-        timestamp=utc_times(rows["start_s"].to_numpy()),
-        interval_min=rows["length_s"] // 60,
-    )
-
-
-def _spans(rows: pd.DataFrame) -> Periods:
+def _spans(rows: pa.Table) -> Periods:
     """Rows of ``readings`` or of ``periods``, in one shape."""
-    if "timestamp" in rows:
-        start_s = epoch_seconds(rows["timestamp"])
-        end_s = start_s + 60 * rows["interval_min"].to_numpy(np.int64)
+    if "timestamp" in rows.column_names:
+        start_s = epoch_s(rows["timestamp"])
+        end_s = start_s + 60 * rows["interval_min"].to_numpy().astype(np.int64)
     else:
-        start_s, end_s = epoch_seconds(rows["start"]), epoch_seconds(rows["end"])
+        start_s, end_s = epoch_s(rows["start"]), epoch_s(rows["end"])
     return Periods(start_s, end_s, rows["kwh"].to_numpy(), np.zeros(len(rows), dtype=bool))
 
 
 def _changed(before: Periods, after: Periods) -> int:
     """How many earlier rows lie under one with another value or interval."""
-    if not len(after):
+    is_extended = all(
+        np.array_equal(getattr(before, name), getattr(after, name)[: len(before)])
+        for name in ("start_s", "end_s", "kwh")
+    )
+    if is_extended or not len(after):
         return 0
     nearest = after.take(np.searchsorted(after.end_s, before.start_s, side="right").clip(max=len(after) - 1))
     covered = (nearest.start_s < before.end_s) & (nearest.end_s > before.start_s)
@@ -244,30 +258,35 @@ def _changed(before: Periods, after: Periods) -> int:
 def _series(key: str, standing: Standing, timezone: str) -> Series:
     """A day is complete if it misses few hours, and the readings run to its end. A bill completes none."""
 
-    def days_of(rows: pd.DataFrame) -> Stretch:
-        ends_s = np.array([rows["start_s"].min(), (rows["start_s"] + rows["length_s"]).max() - 1])
-        return Stretch(*utc_times(ends_s).tz_convert(timezone).date)
+    def days_of(*frames: pd.DataFrame) -> tuple[Stretch, int]:
+        """With the instant at which the rows end. Each frame's are in order, and do not overlap."""
+        spans = [(rows["start_s"].to_numpy(), rows["length_s"].to_numpy()) for rows in frames if len(rows)]
+        start_s = min(int(starts_s[0]) for starts_s, _ in spans)
+        end_s = max(int(starts_s[-1] + lengths_s[-1]) for starts_s, lengths_s in spans)
+        first, last = (datetime.fromtimestamp(s, ZoneInfo(timezone)).date() for s in (start_s, end_s - 1))
+        return Stretch(first, last), end_s
 
     readings, periods = standing.readings, standing.periods
-    rows = pd.concat([readings, periods])[["start_s", "length_s"]]
-    days = days_of(rows)
+    days, end_s = days_of(readings, periods)
     timeline = shared_timeline(days.first, days.last, timezone)
     minutes = readings["length_s"].to_numpy() // 60
     hourly = timeline.energy(readings["start_s"].to_numpy(), minutes, readings["kwh"].to_numpy())
-    daily = periods[periods["length_s"] <= MAX_DAILY_DAYS * DAY_S]
-    hourly[_hours_within(daily, timeline)] = 0
+    if len(periods):
+        hourly[_hours_within(periods[periods["length_s"] <= MAX_DAILY_DAYS * DAY_S], timeline)] = 0
     complete = (~np.isnan(timeline.to_days(hourly))).sum(axis=1) >= _COMPLETE_DAY_HOURS
-    complete[-1] &= (rows["start_s"] + rows["length_s"]).max() >= timeline.seconds[-1] + HOUR_S
+    complete[-1] &= end_s >= timeline.seconds[-1] + HOUR_S
     stretches = joined(
         Stretch(timeline.dates[a], timeline.dates[b - 1]) for a, b in zip(*runs(complete), strict=True)
     )
     series = Series(key, "", timezone, days.first, stretches[-KEPT_STRETCHES:])
-    if len(periods):
-        series.periods = days_of(periods)
-        lengths_s = periods.sort_values("start_s")["length_s"]
-        series.rhythm_days = bill_rhythm_days([max(round(length_s / DAY_S), 1) for length_s in lengths_s])
-        series.readings_from = days_of(readings).first if len(readings) else None
-    return series
+    if not len(periods):
+        return series
+    return replace(
+        series,
+        periods=days_of(periods)[0],
+        rhythm_days=bill_rhythm_days([max(round(length_s / DAY_S), 1) for length_s in periods["length_s"]]),
+        readings_from=days_of(readings)[0].first if len(readings) else None,
+    )
 
 
 def _hours_within(rows: pd.DataFrame, timeline: Timeline) -> IntArray:

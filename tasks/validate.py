@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from nightwatt import NotEnoughDataError
 from nightwatt.core import counted, some
 from tasks.run.declare import stage_task
 from tasks.store.check_results import CHECK, CheckResults, series_outcomes
+from tasks.store.columns import stacked
 from tasks.store.day_facts import CHECKED_DAYS, Spans, checked_days, day_facts, midnights_s
 from tasks.store.manifest import WHOLE_PORTFOLIO, Manifest, Stage
 from tasks.store.parts import Result, Store
@@ -50,15 +52,16 @@ class ValidationPlan:
     workspace: Workspace
     as_of: date | None
     """None while no meter has a complete day."""
-    batches: list[MeterBatch]
 
 
-def plan_validation(workspace: Workspace, day_of: Callable[[Manifest], date]) -> ValidationPlan:
+def plan_validation(
+    workspace: Workspace, day_of: Callable[[Manifest], date]
+) -> tuple[ValidationPlan, list[MeterBatch]]:
     manifest = workspace.store.manifest()
     try:
         as_of = day_of(manifest)
     except NotEnoughDataError:
-        return ValidationPlan(workspace, None, [])
+        return ValidationPlan(workspace, None), []
     sites = {site_id: workspace.site(site_id) for site_id in {s.site_id for s in manifest.meters.values()}}
     meters = [
         CheckedMeter(
@@ -73,9 +76,9 @@ def plan_validation(workspace: Workspace, day_of: Callable[[Manifest], date]) ->
     ]
     suites = [file for file in workspace.suite_files if file.frame == "readings"]
     groups = [meters[first : first + _BATCH_METERS] for first in range(0, len(meters), _BATCH_METERS)]
-    return ValidationPlan(
-        workspace, as_of, [MeterBatch(workspace.store, as_of, group, suites) for group in groups]
-    )
+    return ValidationPlan(workspace, as_of), [
+        MeterBatch(workspace.store, as_of, group, suites) for group in groups
+    ]
 
 
 @stage_task("describe the days of {batch}")
@@ -84,17 +87,22 @@ def describe_days(batch: MeterBatch) -> str:
     store, as_of = batch.store, batch.as_of
 
     def compute() -> Result:
-        days = [
-            facts.assign(meter_id=meter.meter_id, site_id=meter.site_id, fuel=meter.fuel)
-            for meter in batch.meters
-            if len(
-                facts := day_facts(Spans.read(store, meter.key), as_of, meter.timezone, meter.late_after_days)
-            )
-        ]
         result = series_outcomes("readings", batch.suites, _recent_readings(batch))
-        return replace(result, tables=result.tables | ({"day_facts": pd.concat(days)} if days else {}))
+        return replace(result, tables=result.tables | {"day_facts": _days(batch)})
 
     return store.cached(("day_facts", as_of, batch.meters, batch.suites), compute)
+
+
+def _days(batch: MeterBatch) -> pd.DataFrame:
+    days = []
+    for meter in batch.meters:
+        spans = Spans.read(batch.store, meter.key)
+        if facts := day_facts(spans, batch.as_of, meter.timezone, meter.late_after_days):
+            named = {"meter_id": meter.meter_id, "site_id": meter.site_id, "fuel": meter.fuel}
+            days.append(
+                facts | {name: np.full(len(facts["date"]), text, object) for name, text in named.items()}
+            )
+    return pd.DataFrame(stacked(days))
 
 
 def _recent_readings(batch: MeterBatch) -> Iterator[tuple[str, pd.DataFrame]]:

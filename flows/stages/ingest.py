@@ -34,8 +34,8 @@ def ingest_files(run: Run, day_of: Callable[[Manifest], date]) -> Log:
     merged = [series for batch in batches for series in batch]
     run.call(commit_ingest, intake, merged)
     run.summary.notes += run.call(fetch_weather, run.workspace)
-    plan = plan_validation(run.workspace, day_of)
-    described = run.each(describe_days, [(batch,) for batch in plan.batches])
+    plan, meter_batches = plan_validation(run.workspace, day_of)
+    described = run.each(describe_days, [(batch,) for batch in meter_batches])
     told = run.call(commit_validations, plan, described, run.call(check_days, plan, described))
     log = ingest_log(run, intake, merged)
     run.summary.notes += told.notes

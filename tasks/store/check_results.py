@@ -17,6 +17,8 @@ from tasks.store.workspace import Workspace
 
 _MOST_NAMED = 100
 """Meters in one cell of ``validations``."""
+_PARTS_AT_A_TIME = 4
+"""Of the frame ``days``, in one call of Great Expectations."""
 CHECK = ["suite", "expectation"]
 """The columns that name a check."""
 
@@ -50,7 +52,6 @@ class CheckResults:
     ) -> None:
         """``weather`` gives each site's key and zone. ``described`` and ``quarantine`` are keys too."""
         self.workspace, self.as_of, self.described, self.quarantine = workspace, as_of, described, quarantine
-        self.days = workspace.store.read("day_facts", described)
         self.weather = {site_id: self._recent_weather(*place) for site_id, place in sorted(weather.items())}
         self.rows: list[dict[str, object]] = []
         self.failed_days: list[pd.DataFrame] = []
@@ -59,13 +60,12 @@ class CheckResults:
     def of_every_check(self) -> Result:
         store = self.workspace.store
         failed_rows = store.read("failed_rows", [self.quarantine])
-        stored_readings = self.days.groupby("date")["readings"].sum()
+        stored_readings = self._of_days()
         self._quarantined("readings", failed_rows, stored_readings, self.workspace.meter_zone)
         weather_days = pd.Series(
             [day for rows in self.weather.values() for day in rows["date"]], dtype=object
         )
         self._quarantined("weather", failed_rows, weather_days.value_counts(), self.workspace.site_zone)
-        self._of_days()
         self._of_series("readings", store.read("check_outcomes", self.described))
         weather = series_outcomes("weather", self.workspace.suite_files, iter(self.weather.items()))
         self._of_series("weather", weather.tables["check_outcomes"])
@@ -109,18 +109,38 @@ class CheckResults:
             if len(of_check) or not any(text.startswith(check.could_not_run) for text in problems):
                 self._add(check, checked, of_check)
 
-    def _of_days(self) -> None:
-        done = validate(self.days, self._checks("days"))
+    def _of_days(self) -> pd.Series:
+        """Checks the frame ``days`` a piece at a time. Returns the number of stored readings by date."""
+        store, checks = self.workspace.store, self._checks("days")
+        failed: dict[Check, list[pd.DataFrame]] = {check: [] for check in checks if check.by_row}
+        counts = []
+        for first in range(0, max(len(self.described), 1), _PARTS_AT_A_TIME):
+            days = store.read("day_facts", self.described[first : first + _PARTS_AT_A_TIME])
+            counts.append(days.groupby("date")["readings"].agg(["sum", "size"]))
+            if len(days):
+                done = validate(days, list(failed))
+                self.problems += done.problems
+                # A check that could not run on some of the rows has not passed.
+                failed = {
+                    check: [*failed[check], days[["meter_id", "date"]].iloc[places]]
+                    for check, places in done.failed_rows.items()
+                }
+        totals = pd.concat(counts).groupby("date").sum()
+        for check, pieces in failed.items():
+            if pieces:
+                self._add(check, totals["size"], pd.concat(pieces).rename(columns={"meter_id": "series_id"}))
+        self._across_days([check for check in checks if not check.by_row])
+        return totals["sum"]
+
+    def _across_days(self, checks: list[Check]) -> None:
+        """A user's check of the frame as a whole, such as of a mean, needs all of it at once."""
+        if not checks:
+            return
+        done = validate(self.workspace.store.read("day_facts", self.described), checks)
         self.problems += done.problems
         for check, success in done.success.items():
-            if check.by_row:
-                failed = self.days.iloc[done.failed_rows[check]].rename(columns={"meter_id": "series_id"})
-                self._add(check, self.days["date"].value_counts(), failed)
-            else:
-                portfolio = pd.DataFrame(
-                    {"series_id": [] if success else [WHOLE_PORTFOLIO], "date": self.as_of}
-                )
-                self._add(check, pd.Series({self.as_of: 1}), portfolio)
+            portfolio = pd.DataFrame({"series_id": [] if success else [WHOLE_PORTFOLIO], "date": self.as_of})
+            self._add(check, pd.Series({self.as_of: 1}), portfolio)
 
     def _of_series(self, frame: str, outcomes: pd.DataFrame) -> None:
         for check in self._checks(frame):

@@ -5,8 +5,6 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
 from nightwatt import bill_overdue_after_days, bill_rhythm_days
 from nightwatt.core import (
@@ -18,7 +16,8 @@ from nightwatt.core import (
     IntArray,
     shared_timeline,
 )
-from tasks.store.parts import Store
+from tasks.store.columns import Columns, taken
+from tasks.store.parts import Store, epoch_s
 
 CHECKED_DAYS = 91
 """The merged series are checked for this many days, up to the as-of day."""
@@ -41,11 +40,12 @@ class Spans:
     @classmethod
     def read(cls, store: Store, key: str) -> "Spans":
         readings = store.arrow("readings", key, columns=["timestamp", "interval_min", "kwh"])
-        periods = store.arrow("periods", key, columns=["start", "end", "kwh"])
-        reading_s = _seconds(readings["timestamp"])
+        reading_s = epoch_s(readings["timestamp"])
         reading_end_s = reading_s + 60 * readings["interval_min"].to_numpy().astype(np.int64)
-        start_s = np.append(reading_s, _seconds(periods["start"]))
-        end_s = np.append(reading_end_s, _seconds(periods["end"]))
+        if not len(periods := store.arrow("periods", key, columns=["start", "end", "kwh"])):
+            return cls(reading_s, reading_end_s, readings["kwh"].to_numpy())
+        start_s = np.append(reading_s, epoch_s(periods["start"]))
+        end_s = np.append(reading_end_s, epoch_s(periods["end"]))
         kwh = np.append(readings["kwh"].to_numpy(), periods["kwh"].to_numpy())
         order = np.argsort(start_s, kind="stable")
         return cls(start_s[order], end_s[order], kwh[order])
@@ -53,10 +53,6 @@ class Spans:
     def ended_by(self, time_s: int) -> "Spans":
         count = np.searchsorted(self.end_s, time_s, side="right")
         return Spans(self.start_s[:count], self.end_s[:count], self.kwh[:count])
-
-
-def _seconds(times: pa.ChunkedArray) -> IntArray:
-    return np.asarray(times.cast(pa.int64()).to_numpy() // 1000)
 
 
 @lru_cache(maxsize=64)
@@ -71,12 +67,12 @@ def checked_days(as_of: date) -> list[date]:
     return [as_of - timedelta(back) for back in reversed(range(CHECKED_DAYS))]
 
 
-def day_facts(spans: Spans, as_of: date, timezone: str, late_after_days: int) -> pd.DataFrame:
+def day_facts(spans: Spans, as_of: date, timezone: str, late_after_days: int) -> Columns:
     """A row for each checked day from the meter's first on. A reading or period counts on the day it ends."""
     edges_s = midnights_s(as_of - timedelta(_HISTORY_DAYS - 1), as_of, timezone)
     spans = spans.ended_by(edges_s[-1])
     if not len(spans.kwh):
-        return pd.DataFrame()
+        return {}
     length_s = spans.end_s - spans.start_s
     changes = np.append(False, np.diff(_interval_kinds(length_s)) != 0)
     ended = np.searchsorted(spans.end_s, edges_s, side="right")
@@ -93,7 +89,8 @@ def day_facts(spans: Spans, as_of: date, timezone: str, late_after_days: int) ->
     }
     recent = {name: values[-CHECKED_DAYS:] for name, values in facts.items()}
     has_begun = edges_s[-CHECKED_DAYS:] > spans.start_s[0]
-    return pd.DataFrame({"date": checked_days(as_of)} | recent).iloc[np.flatnonzero(has_begun)]
+    dates = np.datetime64(as_of) + np.arange(1 - CHECKED_DAYS, 1)
+    return taken({"date": dates} | recent, has_begun)
 
 
 def _by_day(combine: np.ufunc, values: FloatArray, ended: IntArray) -> FloatArray:
@@ -126,8 +123,8 @@ def _coverage(spans: Spans, edges_s: IntArray) -> FloatArray:
 
 def _overdue_days(spans: Spans, edges_s: IntArray, late_after_days: int) -> FloatArray:
     """For how many days, by the end of each, the readings after the meter's last have been late."""
-    period_days = np.round((spans.end_s - spans.start_s) / DAY_S).clip(min=1).astype(int)
-    if period_days[-1] > 1:
+    if round((spans.end_s[-1] - spans.start_s[-1]) / DAY_S) > 1:
+        period_days = np.round((spans.end_s - spans.start_s) / DAY_S).clip(min=1).astype(int)
         late_after_days = bill_overdue_after_days(bill_rhythm_days(period_days.tolist()), late_after_days)
     days_open = np.ceil((edges_s[1:] - spans.end_s[-1] - HOUR_S) / DAY_S)
     return np.asarray((days_open - late_after_days + 1).clip(min=0))

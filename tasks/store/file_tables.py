@@ -1,10 +1,10 @@
 """The tables ``files`` and ``quarantine``, from the record of every version."""
 
-from dataclasses import asdict
-
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from nightwatt.readers import ranges
 from tasks.store.manifest import Counts, Version
 from tasks.store.parts import Result, Store
 
@@ -17,7 +17,7 @@ def files_part(store: Store, versions: list[Version]) -> str:
             "status": _status(version),
             "message": version.message,
         }
-        | asdict(version.reading.counts if version.reading else Counts())
+        | vars(version.reading.counts if version.reading else Counts())
         for version in versions
     ]
     spans = [(version.reading and version.reading.span_s) or (np.nan, np.nan) for version in versions]
@@ -54,16 +54,19 @@ def quarantine_part(store: Store, versions: list[Version]) -> str:
     ]
 
     def compute() -> Result:
-        rejected = {key: store.read("rejected", [key]) for _, _, key in shown}
-        frames = [
-            rejected[key].assign(file=name, version=number, entry=rejected[key].index + 1)
-            for name, number, key in shown
-        ]
-        failed_rows = store.read("failed_rows", rejected).drop_duplicates()
-        tables = {"quarantine": pd.concat(frames), "failed_rows": failed_rows} if frames else {}
-        return Result(
-            tables, failures=sorted({text for key in rejected for text in store.part(key).failures})
-        )
+        keys = list(dict.fromkeys(key for _, _, key in shown))
+        tables = {}
+        if shown:
+            rejected = [store.arrow("rejected", key) for _, _, key in shown]
+            file, place = ranges(np.zeros(len(shown), np.int64), np.array([len(rows) for rows in rejected]))
+            names, numbers, _ = zip(*shown, strict=True)
+            tables["quarantine"] = (
+                pa.concat_tables(rejected)
+                .to_pandas()
+                .assign(file=pd.array(names, "str")[file], version=np.array(numbers)[file], entry=place + 1)
+            )
+            tables["failed_rows"] = store.read("failed_rows", keys).drop_duplicates()
+        return Result(tables, failures=sorted({text for key in keys for text in store.part(key).failures}))
 
     return store.cached(("quarantine", shown), compute)
 

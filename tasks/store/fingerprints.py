@@ -33,7 +33,9 @@ def fingerprint(*inputs: object) -> str:
     digest = hashlib.sha256()
 
     def add(value: object) -> None:
-        if isinstance(value, np.ndarray):
+        if type(value) is str:
+            digest.update(repr(value).encode() + b"\0")
+        elif isinstance(value, np.ndarray):
             digest.update(np.ascontiguousarray(value).data)
         elif dataclasses.is_dataclass(value):
             add([getattr(value, f.name) for f in dataclasses.fields(value)])

@@ -9,111 +9,132 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from nightwatt.core import BoolArray, IntArray, epoch_seconds
+from nightwatt.core import BoolArray, IntArray
 from nightwatt.readers import Overlay, contested, overlay, ranges
-from tasks.store.parts import Result, Store
+from tasks.store.columns import Columns, as_arrow, as_columns, stacked, taken
+from tasks.store.parts import Store
 
-_NOT_VALUES = ("meter_id", "site_id", "timestamp", "interval_min", "serial")
+_SPAN = ("start_s", "length_s")
 _COMPARED_DECIMALS = 6
 """Another order of adding a reading's parts may change the later ones."""
+NO_ROWS = pd.DataFrame(
+    {name: np.zeros(0, np.int64) for name in (*_SPAN, "layer", "replaced_by")}
+    | {name: np.zeros(0) for name in ("kwh", "finer_kwh", "coverage")}
+)
+"""Stands for any frame of rows that gave way, where there are none. It is shared, so never change it."""
 
 
 @dataclass(frozen=True)
 class History:
-    rows: pd.DataFrame
+    rows: Columns
     """``start_s`` and ``length_s``, then the values. Weather lasts a second, or a day for a mean."""
-    claims: pd.DataFrame
+    claims: Columns
     """A version's ``serial``, with the ``first`` of a range of its rows and the exclusive ``stop``."""
 
     @classmethod
+    def empty(cls) -> "History":
+        nothing = np.zeros(0, np.int64)
+        return cls(dict.fromkeys(_SPAN, nothing), dict.fromkeys(("serial", "first", "stop"), nothing))
+
+    @classmethod
     def read(cls, store: Store, key: str | None) -> "History":
-        keys = [key] if key else []
-        return cls(store.read("history_rows", keys), store.read("history_claims", keys))
+        if not key:
+            return cls.empty()
+        return cls(*(as_columns(store.arrow(name, key)) for name in ("history_rows", "history_claims")))
 
     def write(self, store: Store) -> str:
-        return store.put(Result({"history_rows": self.rows, "history_claims": self.claims}))
+        rows = {name: self.rows[name] for name in (*_SPAN, *sorted(self.rows.keys() - set(_SPAN)))}
+        return store.put_arrow({"history_rows": as_arrow(rows), "history_claims": pa.table(self.claims)})
 
-    def with_rows(self, read: pd.DataFrame) -> "History":
-        """Adds rows as the readers give them, each with the ``serial`` of its version."""
-        minutes = read.reindex(columns=["interval_min"])["interval_min"]
-        lengths = (60 * minutes.astype(float)).fillna(1).to_numpy(np.int64)
-        values = {
-            str(name): column.to_numpy(float) for name, column in read.items() if name not in _NOT_VALUES
+    def __len__(self) -> int:
+        return len(self.rows["start_s"])
+
+    def with_rows(self, read: Columns) -> "History":
+        """Adds rows, each with the ``serial`` of its version beside the columns of ``rows``."""
+        added = {
+            name: column
+            for name, column in read.items()
+            if name in _SPAN or (name != "serial" and not np.isnan(column).all())
         }
-        values = {name: column for name, column in values.items() if not np.isnan(column).all()}
-        added = pd.DataFrame({"start_s": epoch_seconds(read["timestamp"]), "length_s": lengths} | values)
-        both = pd.concat([self.rows, added], ignore_index=True) if len(self.rows) else added
-        place = _places_of_distinct(both)
-        first_arrivals = np.unique(place, return_index=True)[1]
-        claims = _claims(read["serial"].to_numpy(np.int64), place[len(self.rows) :])
-        return History(
-            both.iloc[first_arrivals].reset_index(drop=True),
-            pd.concat([self.claims, claims], ignore_index=True),
-        )
+        both, start_s = stacked([self.rows, added]), added["start_s"]
+        # Only the rows of the same times can be repeated, and on most nights there are none.
+        rivals = np.flatnonzero((both["start_s"] >= start_s.min()) & (both["start_s"] <= start_s.max()))
+        first_equal = rivals[_first_equal(taken(both, rivals))][-len(start_s) :]
+        is_kept = np.append(np.ones(len(self), bool), first_equal == len(self) + np.arange(len(start_s)))
+        claims = _claims(read["serial"], np.cumsum(is_kept)[first_equal] - 1)
+        return History(taken(both, is_kept), stacked([self.claims, claims]))
 
     def without(self, serials: Collection[int]) -> "History":
         """Drops these versions' claims, and the rows that only they claimed."""
-        claims = self.claims[~self.claims["serial"].isin(serials)]
-        if len(claims) == len(self.claims):
+        if not (dropped := np.isin(self.claims["serial"], list(serials))).any():
             return self
-        edges = [np.bincount(claims[name], minlength=len(self.rows) + 1) for name in ("first", "stop")]
+        claims = taken(self.claims, ~dropped)
+        edges = [np.bincount(claims[name], minlength=len(self) + 1) for name in ("first", "stop")]
         claimed = np.cumsum(edges[0] - edges[1])[:-1] > 0
         new_place = np.append(0, np.cumsum(claimed))
-        claims = claims.assign(first=new_place[claims["first"]], stop=new_place[claims["stop"]])
-        rows = self.rows[claimed].reset_index(drop=True)
-        return History(rows.dropna(axis=1, how="all") if len(rows) else rows, claims.reset_index(drop=True))
+        rows = {
+            name: column
+            for name, column in taken(self.rows, claimed).items()
+            if name in _SPAN or not np.isnan(column).all()
+        }
+        return History(rows, claims | {name: new_place[claims[name]] for name in ("first", "stop")})
 
     def digests(self, serials: Collection[int], value: str) -> dict[int, int]:
         """For each of these versions that has rows here, a number that changes with their times or values."""
-        claims = self.claims[self.claims["serial"].isin(serials)]
-        if claims.empty:
+        claims = taken(self.claims, np.isin(self.claims["serial"], list(serials)))
+        if not len(claims["serial"]):
             return {}
-        rows = self.rows.reindex(columns=["start_s", "length_s", value]).round(_COMPARED_DECIMALS)
+        rows = pd.DataFrame(self.rows).reindex(columns=[*_SPAN, value]).round(_COMPARED_DECIMALS)
         running = np.cumsum(np.append(np.uint64(0), pd.util.hash_pandas_object(rows, index=False)))
-        sums = running[claims["stop"]] - running[claims["first"]]
-        return {
-            serial: int(sums[claims["serial"] == serial].sum()) for serial in set(claims["serial"].tolist())
-        }
+        distinct, owner = np.unique(claims["serial"], return_inverse=True)
+        sums = np.zeros(len(distinct), np.uint64)
+        np.add.at(sums, owner, running[claims["stop"]] - running[claims["first"]])
+        return dict(zip(distinct.tolist(), sums.tolist(), strict=True))
 
     def laid_over(self, ranked_serials: IntArray, value: str, among: BoolArray) -> Overlay:
         """The series that these versions make of the rows that ``among`` marks.
 
         The versions come lowest first, and ``layer`` is a place among them.
         """
-        if not among.any():
-            rows = self.rows[:0].assign(layer=0)
-            return Overlay(rows, rows.assign(replaced_by=0))
-        layers = pd.Index(ranked_serials).get_indexer(pd.Index(self.claims["serial"]))
+        layer_of = np.full(max(self.claims["serial"].max(initial=0), ranked_serials.max(initial=0)) + 1, -1)
+        layer_of[ranked_serials] = np.arange(len(ranked_serials))
+        layers = layer_of[self.claims["serial"]]
         order = np.argsort(layers, kind="stable")[np.count_nonzero(layers < 0) :]
-        layers, firsts, stops = (
-            layers[order],
-            *(self.claims[name].to_numpy()[order] for name in ("first", "stop")),
-        )
-        top_layer = np.full(len(self.rows), -1)
+        layers, firsts, stops = layers[order], self.claims["first"][order], self.claims["stop"][order]
+        top_layer = np.full(len(self), -1)
         for layer, first, stop in zip(layers.tolist(), firsts.tolist(), stops.tolist(), strict=True):
             top_layer[first:stop] = layer
         claimed = np.flatnonzero((top_layer >= 0) & among)
+        claimed = claimed[np.argsort(self.rows["start_s"][claimed], kind="stable")]
         # A row that overlaps no other needs only its highest claim. So a repeat costs almost nothing.
-        in_dispute = contested(self.rows.iloc[claimed])
-        settled, disputed = claimed[~in_dispute], claimed[in_dispute]
+        in_dispute = contested(*(self.rows[name][claimed] for name in _SPAN))
+        settled = taken(self.rows | {"layer": top_layer}, claimed[~in_dispute])
+        if not in_dispute.any():
+            return Overlay(pd.DataFrame(settled, copy=False), NO_ROWS)
+        disputed = np.sort(claimed[in_dispute])
         claim, place = ranges(np.searchsorted(disputed, firsts), np.searchsorted(disputed, stops))
-        stack = self.rows.iloc[np.concatenate([settled, disputed[place]])]
-        return overlay(stack.assign(layer=np.concatenate([top_layer[settled], layers[claim]])), value)
+        laid = overlay(pd.DataFrame(taken(self.rows, disputed[place]) | {"layer": layers[claim]}), value)
+        rows = stacked([settled, {name: laid.rows[name].to_numpy() for name in settled}])
+        rows = taken(rows, np.argsort(rows["start_s"], kind="stable"))
+        return Overlay(pd.DataFrame(rows, copy=False), laid.replaced)
 
 
-def _places_of_distinct(rows: pd.DataFrame) -> IntArray:
-    """Numbers the rows in order of first appearance, equal rows alike."""
-    places: IntArray = np.zeros(len(rows), dtype=np.int64)
-    for _, column in rows.items():
-        codes, distinct = pd.factorize(column.to_numpy(), use_na_sentinel=False)
-        places = pd.factorize(places * len(distinct) + codes)[0]
-    return places
+def _first_equal(rows: Columns) -> IntArray:
+    """For each row, the place of the first one that equals it."""
+    if (np.diff(rows["start_s"]) > 0).all():
+        return np.arange(len(rows["start_s"]))
+    groups: IntArray = np.zeros(len(rows["start_s"]), dtype=np.int64)
+    for column in rows.values():
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        groups = pd.factorize(groups * len(distinct) + codes)[0]
+    return np.unique(groups, return_index=True)[1][groups]
 
 
-def _claims(serials: IntArray, places: IntArray) -> pd.DataFrame:
+def _claims(serials: IntArray, places: IntArray) -> Columns:
     order = np.lexsort((places, serials))
     serials, places = serials[order], places[order]
     starts = np.flatnonzero((np.diff(places, prepend=-2) != 1) | (np.diff(serials, prepend=-1) != 0))
     lasts = np.append(starts[1:], len(places)) - 1
-    return pd.DataFrame({"serial": serials[starts], "first": places[starts], "stop": places[lasts] + 1})
+    return {"serial": serials[starts], "first": places[starts], "stop": places[lasts] + 1}

@@ -31,10 +31,10 @@ def zone_lookup(workspace: Workspace, name: str) -> Callable[[str], str]:
     return workspace.site_zone if is_weather(name) else workspace.meter_zone
 
 
-def stamp_of(path: Path) -> Stamp | None:
+def stamp_of(path: Path | str) -> Stamp | None:
     """The time of the status change shows a new content that came with the old size and modification time."""
     try:
-        status = path.stat()
+        status = os.stat(path)
     except FileNotFoundError:
         return None
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns
@@ -85,28 +85,25 @@ def _walk(root: Path, listing: Listing) -> None:
         if folder.resolve() in entered or folder.resolve() in folder.parent.resolve().parents:
             continue
         entered.add(folder.resolve())
+        prefix = folder.relative_to(root).as_posix()
         try:
             entries = (
                 sorted(os.scandir(folder), key=lambda entry: entry.name) if os.path.lexists(folder) else []
             )
         except OSError as error:
-            listing.problems.append(_cannot_open(folder.relative_to(root).as_posix(), error))
+            listing.problems.append(_cannot_open(prefix, error))
             continue
         for entry in entries:
-            path = Path(entry.path)
-            name = path.relative_to(root).as_posix()
+            name = f"{prefix}/{entry.name}"
             if entry.name.startswith((".", "~$", "__MACOSX")):
                 continue
-            if os.path.isdir(path):
-                waiting.insert(len(waiting) if entry.is_symlink() else 0, path)
-            elif not os.path.exists(path) and entry.is_symlink():
-                listing.problems.append(f"{name}: it is a link to {path.readlink()}, which is not there.")
-            elif (
-                path.is_file()
-                and not name.lower().endswith(_UNFINISHED + _CLUTTER)
-                and (stamp := stamp_of(path))
-            ):
-                listing.stamps[name] = stamp
+            if os.path.isfile(entry):
+                if not name.lower().endswith(_UNFINISHED + _CLUTTER) and (stamp := stamp_of(entry.path)):
+                    listing.stamps[name] = stamp
+            elif os.path.isdir(entry):
+                waiting.insert(len(waiting) if entry.is_symlink() else 0, Path(entry))
+            elif not os.path.exists(entry) and entry.is_symlink():
+                listing.problems.append(f"{name}: it is a link to {os.readlink(entry)}, which is not there.")
 
 
 def _cannot_open(name: str, error: Exception) -> str:

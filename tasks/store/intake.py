@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
 
 from nightwatt.core import counted, some
+from nightwatt.readers import FileRule
 from tasks.store.archive import Archive, FileChangedError
 from tasks.store.fingerprints import fingerprint, reader_libraries
 from tasks.store.inbox import is_weather, list_inbox
@@ -38,14 +38,14 @@ class Intake:
         self._archive = Archive(workspace.store.root)
         self._kept = self._archive.contents()
         self.lost_histories = self._note_damage()
-        rules = cache(lambda name, reading: rules_of(workspace, name, self.manifest.ids_of(reading)))
+        self._known_rules: dict[tuple[bool, FileRule, str], str] = {}
         # A retracted file is read after a move, to learn which meters' files are now its copies.
         moved = {move.version.serial for move in self._arrivals.moves}
         self.to_read = [
             version
             for version in (*self.manifest.versions, *self._arrivals.new)
             if (not version.retracted or version.serial in moved)
-            and version.attempt != self._attempt(version, rules(version.name, version.reading))
+            and version.attempt != self._attempt(version)
         ]
         self.accepted: dict[int, Attempt] = {}
         """By serial, the versions that gave readings in this ingest."""
@@ -54,7 +54,15 @@ class Intake:
         self.forgotten: set[str] = set()
         """The contents of refused files that have left the inbox."""
 
-    def _attempt(self, version: Version, rules: str) -> str:
+    def _rules(self, name: str, reading: Reading | None) -> str:
+        """Worked out once for all the nights that name the same meters under the same rule."""
+        alike = is_weather(name), self.workspace.settings.rule_for(name), reading.series if reading else ""
+        if alike not in self._known_rules:
+            self._known_rules[alike] = rules_of(self.workspace, name, self.manifest.ids_of(reading))
+        return self._known_rules[alike]
+
+    def _attempt(self, version: Version) -> str:
+        rules = self._rules(version.name, version.reading)
         has_bytes = version.stamp is not None or version.content in self._kept
         return fingerprint(READER_VERSION, reader_libraries(), rules, version.name, has_bytes)[:16]
 
@@ -87,10 +95,15 @@ class Intake:
     def record(self, attempts: dict[int, Attempt]) -> None:
         """Takes in what came of reading ``to_read``. A version without an attempt changed meanwhile."""
         changing = {version.serial for version in self.to_read if version.serial not in attempts}
-        outcomes = {
-            version.serial: self._outcome(version, attempts[version.serial])
+        read = [
+            (version, attempt)
             for version in self.to_read
-            if version.serial in attempts
+            if (attempt := attempts.get(version.serial)) and attempt.has_bytes and not attempt.refusal
+        ]
+        packed = self.manifest.pack(attempt.ids for _, attempt in read)
+        outcomes = {
+            version.serial: self._outcome(version, attempt, series)
+            for (version, attempt), series in zip(read, packed, strict=True)
         }
         changing |= self._keep_bytes(outcomes)
         out_of_reach = []
@@ -98,7 +111,7 @@ class Intake:
             if version.serial in changing:
                 self.listing.growing.append(version.name)
                 continue
-            self._enter(version, attempts[version.serial], outcomes[version.serial])
+            self._enter(version, attempts[version.serial], outcomes.get(version.serial))
             out_of_reach += [str(version)] if version.message == _OUT_OF_REACH else []
         add_versions(self.manifest, [v for v in self._arrivals.new if v.serial not in changing])
         self._forget_refused()
@@ -112,23 +125,20 @@ class Intake:
                 "gives their dates."
             )
 
-    def _outcome(self, version: Version, attempt: Attempt) -> Reading | None:
-        if attempt.refusal or not attempt.has_bytes:
-            return None
-        rules = rules_of(self.workspace, version.name, sorted(attempt.ids))
-        series, weather = self.manifest.pack(attempt.ids), is_weather(version.name)
-        return Reading(
+    def _outcome(self, version: Version, attempt: Attempt, series: str) -> Reading:
+        reading = Reading(
             READER_VERSION,
             reader_libraries(),
-            rules,
-            weather,
+            "",
+            is_weather(version.name),
             series,
             attempt.span_s,
             attempt.counts,
             attempt.quarantine,
         )
+        return replace(reading, rules=self._rules(version.name, reading))
 
-    def _keep_bytes(self, outcomes: dict[int, Reading | None]) -> set[int]:
+    def _keep_bytes(self, outcomes: dict[int, Reading]) -> set[int]:
         """Archives each file in the inbox whose bytes are not kept yet. Returns those that have changed."""
         changed = set()
         latest_at: dict[str, str] = {}
@@ -154,7 +164,7 @@ class Intake:
             version.reading, version.was_read, version.message = reading, True, ""
             self.accepted[version.serial] = attempt
         elif not attempt.has_bytes:
-            rules = rules_of(self.workspace, version.name, self.manifest.ids_of(earlier))
+            rules = self._rules(version.name, earlier)
             if earlier:
                 version.message = (
                     "" if (earlier.reader, earlier.rules) == (READER_VERSION, rules) else _OUT_OF_REACH
@@ -169,8 +179,7 @@ class Intake:
         if version.reading is not earlier:
             self.reread.add(version.serial)
             version.unmerged = True
-        rules = rules_of(self.workspace, version.name, self.manifest.ids_of(version.reading))
-        version.attempt = self._attempt(version, rules)
+        version.attempt = self._attempt(version)
 
     def _forget_refused(self) -> None:
         """A refused file that was removed was not wanted. One that was overwritten awaits its rule."""

@@ -1,7 +1,7 @@
 """The manifest: which files were read, and which parts make up each table now."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import groupby
 
@@ -92,7 +92,7 @@ class Stretch:
     last: date
 
 
-@dataclass
+@dataclass(frozen=True)
 class Series:
     """One meter's readings, or one site's weather, merged from the versions that hold it."""
 
@@ -129,17 +129,20 @@ class Stage:
 
     def part_keys(self, site_id: str | None = None, prefix: str = "") -> list[str]:
         """Of one site's parts or of all, those whose name starts with ``prefix``."""
-        return [
-            key
-            for site, parts in sorted(self.parts.items())
-            for name, key in sorted(parts.items())
-            if site_id in (None, site) and name.startswith(prefix)
-        ]
+        keys = []
+        for site in sorted(self.parts) if site_id is None else [site_id]:
+            parts = self.parts.get(site, {})
+            keys += [parts[name] for name in sorted(name for name in parts if name.startswith(prefix))]
+        return keys
+
+    def copy(self) -> "Stage":
+        parts = {site_id: parts.copy() for site_id, parts in self.parts.items()}
+        return replace(self, parts=parts, stale_sites=self.stale_sites.copy())
 
     def issued_nights(self) -> list[date]:
         """The nights on which the forecast stage issued forecasts, in order."""
         names = {name for parts in self.parts.values() for name in parts if name.startswith("issued/")}
-        return sorted({date.fromisoformat(name.split("/")[1]) for name in names})
+        return sorted(map(date.fromisoformat, {name.split("/")[1] for name in names}))
 
 
 @dataclass
@@ -158,19 +161,34 @@ class Manifest:
     """The part with the rows of every version, also of series whose files are all retracted."""
     stages: dict[str, Stage] = field(default_factory=dict)
 
+    def copy(self) -> "Manifest":
+        """One that can be changed without changing this. The frozen records are shared, so it is quick."""
+        return replace(
+            self,
+            versions=[Version(**vars(version)) for version in self.versions],
+            series_ids=self.series_ids.copy(),
+            meters=self.meters.copy(),
+            weather=self.weather.copy(),
+            meter_histories=self.meter_histories.copy(),
+            weather_histories=self.weather_histories.copy(),
+            stages={name: stage.copy() for name, stage in self.stages.items()},
+        )
+
     def series(self, weather: bool) -> dict[str, Series]:
         return self.weather if weather else self.meters
 
     def histories(self, weather: bool) -> dict[str, str]:
         return self.weather_histories if weather else self.meter_histories
 
-    def pack(self, ids: Iterable[str]) -> str:
-        """The text for ``Reading.series``. It stays short however many nights name the same meters."""
-        places = {series_id: place for place, series_id in enumerate(self.series_ids)}
-        wanted = sorted(places.setdefault(series_id, len(places)) for series_id in sorted(ids))
+    def pack(self, id_sets: Iterable[Iterable[str]]) -> list[str]:
+        """For each, the text for ``Reading.series``. It stays short however many nights name the meters."""
+        places, texts = {series_id: place for place, series_id in enumerate(self.series_ids)}, []
+        for ids in id_sets:
+            wanted = sorted(places.setdefault(series_id, len(places)) for series_id in sorted(ids))
+            runs = ([p for _, p in run] for _, run in groupby(enumerate(wanted), lambda p: p[1] - p[0]))
+            texts.append(",".join(f"{run[0]}-{run[-1]}" for run in runs))
         self.series_ids = list(places)
-        runs = ([place for _, place in run] for _, run in groupby(enumerate(wanted), lambda p: p[1] - p[0]))
-        return ",".join(f"{run[0]}-{run[-1]}" for run in runs)
+        return texts
 
     def ids_of(self, reading: Reading | None) -> list[str]:
         runs = [run.split("-") for run in reading.series.split(",") if run] if reading else []
@@ -179,7 +197,7 @@ class Manifest:
     def live_keys(self) -> set[str]:
         keys = {series.key for series in (*self.meters.values(), *self.weather.values())}
         keys.update(self.meter_histories.values(), self.weather_histories.values())
-        keys.update(key for stage in self.stages.values() for key in stage.part_keys())
+        keys.update(*(parts.values() for stage in self.stages.values() for parts in stage.parts.values()))
         return keys | {v.reading.quarantine for v in self.versions if v.reading and v.reading.quarantine}
 
     def stage(self, name: str) -> Stage:
@@ -203,5 +221,5 @@ class Manifest:
         if table in (*_METER_TABLES, *_WEATHER_TABLES):
             series = self.series(weather=table in _WEATHER_TABLES)
             fetched = self.stage("ingest").part_keys(prefix=FETCHED_WEATHER) if table == "weather" else []
-            return [entry.key for _, entry in sorted(series.items())] + fetched
+            return [series[series_id].key for series_id in sorted(series)] + fetched
         return self.stages.get(TABLES[table].stage or "", Stage()).part_keys()

@@ -1,8 +1,10 @@
 """The manifest on disk: two copies with a checksum each, since nothing else says what the parts are."""
 
 import json
+import os
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
@@ -16,6 +18,8 @@ _COPIES = ("manifest.copy.json", "manifest.json")
 """In the order of writing."""
 _MANIFEST = TypeAdapter(Manifest)
 _BODY_STARTS = b'","manifest":'
+_HEAD_BYTES = 64
+"""Enough to hold the checksum."""
 
 
 class StoreError(NightwattError):
@@ -57,16 +61,35 @@ class Format1:
 
 
 def read_manifest(root: Path) -> Manifest:
-    """The newest sound copy. Format 1 gives its tables, and its files once ``migration`` has run."""
+    """The newest sound copy. Format 1 gives its tables, and its files once ``migration`` has run.
+
+    A process parses it once for each commit, and every caller gets one of its own to change.
+    """
     _check_format(root)
-    copies = {(root / name).read_bytes() for name in _COPIES if (root / name).exists()}
-    if sound := [manifest for manifest in map(_parsed, copies) if manifest]:
-        return max(sound, key=lambda manifest: manifest.commits)
-    if not copies and not any(root.glob("*/*")):
+    states = tuple(_state(root / name) for name in _COPIES)
+    if newest := _newest_sound(root, states):
+        return newest.copy()
+    if not any(states) and not any(root.glob("*/*")):
         return Manifest(FORMAT)
     old = read_format_1(root)
     meters, weather = ({name: s.upgraded() for name, s in kind.items()} for kind in (old.meters, old.weather))
     return Manifest(format=1, meters=meters, weather=weather, stages=old.stages)
+
+
+def _state(path: Path) -> tuple[bytes, int, int, int] | None:
+    """The checksum shows a commit, even within one tick of the clock. The rest shows damage and repairs."""
+    try:
+        with path.open("rb", buffering=0) as file:
+            status = os.fstat(file.fileno())
+            return file.read(_HEAD_BYTES), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+@lru_cache(maxsize=1)
+def _newest_sound(root: Path, _states: object) -> Manifest | None:
+    copies = {(root / name).read_bytes() for name in _COPIES if (root / name).exists()}
+    return max(filter(None, map(_parsed, copies)), key=lambda manifest: manifest.commits, default=None)
 
 
 def read_format_1(root: Path) -> Format1:

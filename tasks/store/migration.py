@@ -6,6 +6,8 @@ The migration only adds parts, and then replaces the manifest in one step, so it
 import time
 from collections import Counter, defaultdict
 
+import numpy as np
+
 from tasks.store.history import History
 from tasks.store.inbox import is_weather
 from tasks.store.manifest import FORMAT, Counts, Manifest, Reading, Version
@@ -63,7 +65,7 @@ def _version(store: Store, manifest: Manifest, source: Format1Source, number: in
         quarantine = (
             store.put(Result({"rejected": rejected[["row", "reason", "meter_id"]]})) if len(rejected) else ""
         )
-        series, span_s = manifest.pack(facts["ids"]), (facts["span"][0], facts["span"][1])
+        (series,), span_s = manifest.pack([facts["ids"]]), (facts["span"][0], facts["span"][1])
         weather = is_weather(source.name)
         version.reading = Reading(
             1, "", source.reading, weather, series, span_s, Counts(**facts["counts"]), quarantine
@@ -76,10 +78,11 @@ def _write_histories(store: Store, keys: dict[str, str], chunks: list[tuple[int,
     ids = sorted({series_id for _, chunk in chunks for series_id in chunk.ids})
     for first in range(0, len(ids), _SERIES_AT_A_TIME):
         group = ids[first : first + _SERIES_AT_A_TIME]
-        histories: dict[str, History] = defaultdict(lambda: History.read(store, None))
+        histories: dict[str, History] = defaultdict(History.empty)
         for serial, chunk in chunks:
             for series_id, rows in chunk.rows_of(store, group):
-                histories[series_id] = histories[series_id].with_rows(rows.assign(serial=serial))
+                serials = {"serial": np.full(len(rows["start_s"]), serial)}
+                histories[series_id] = histories[series_id].with_rows(rows | serials)
         keys |= {series_id: history.write(store) for series_id, history in histories.items()}
 
 

@@ -6,18 +6,22 @@ in any order and on any worker; nothing shows until the manifest is replaced, wh
 
 import errno
 import json
-from collections.abc import Callable, Iterable, Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from nightwatt import NightwattError
+from nightwatt.core import IntArray
 from schemas.tables import TABLES
 from tasks.store.atomic import atomic, write_text
 from tasks.store.fingerprints import fingerprint, method_version
@@ -94,30 +98,42 @@ class Store:
 
     def is_whole(self, key: str) -> bool:
         """Whether the part has its record, and each of its tables at the size that the record gives."""
+        # Every night asks this of every part, and building a Path costs more than reading the record.
         try:
-            part = self.part(key)
-            sizes = {table: self._path(table, key).stat().st_size for table in part.tables}
-        except (StoreError, FileNotFoundError):
+            with open(f"{self.root}/parts/{key}.json", "rb", buffering=0) as record:
+                part = Part(key, **json.loads(record.read().decode()))
+            sizes = {
+                name: os.stat(f"{self.root}/tables/{name}/{key}.parquet").st_size for name in part.tables
+            }
+        except (FileNotFoundError, ValueError, TypeError):
             return False
         return part.sizes in (None, sizes)
 
     def write(self, key: str, result: Result) -> str:
+        tables = ((name, as_table(name, frame)) for name, frame in result.tables.items() if len(frame))
+        return self._write(key, tables, result)
+
+    def _write(self, key: str, tables: Iterable[tuple[str, pa.Table]], told: Result) -> str:
         """The part's record goes last: a part without one does not exist."""
-        tables = {name: frame for name, frame in result.tables.items() if len(frame)}
-        for name, frame in tables.items():
-            schema = TABLES[name].schema
-            table = pa.Table.from_pandas(
-                frame, schema, preserve_index=False, nthreads=1
-            ).replace_schema_metadata()
+        sizes = {}
+        for name, table in tables:
             check_rows(name, table)
-            for column in frame.columns.difference(schema.names) if TABLES[name].open_ended else ():
-                table = table.append_column(column, pa.array(frame[column]))
             with atomic(self._path(name, key)) as path:
                 pq.write_table(table, path, **_PARQUET_OPTIONS, **_encodings(table))
-        sizes = {name: self._path(name, key).stat().st_size for name in tables}
-        record = {"tables": list(tables), "notes": result.notes, "failures": result.failures}
-        write_text(self._record(key), json.dumps(record | {"facts": result.facts, "sizes": sizes}))
+                sizes[name] = path.stat().st_size
+        record = {"tables": list(sizes), "notes": told.notes, "failures": told.failures}
+        write_text(self._record(key), json.dumps(record | {"facts": told.facts, "sizes": sizes}))
         return key
+
+    def put_arrow(self, tables: dict[str, pa.Table], notes: Sequence[str] = ()) -> str:
+        """As ``put``, for tables that have their stored schemas already."""
+        tables = {name: table.combine_chunks() for name, table in tables.items() if len(table)}
+        content = {
+            name: (table.column_names, [np.frombuffer(b.serialize(), np.uint8) for b in table.to_batches()])
+            for name, table in tables.items()
+        }
+        key = fingerprint(content, notes)
+        return key if self.is_whole(key) else self._write(key, tables.items(), Result(notes=list(notes)))
 
     def put(self, result: Result) -> str:
         """Writes a part under a fingerprint of its own content, unless the store has that already."""
@@ -137,7 +153,7 @@ class Store:
         self, table: str, key: str, filters: Filters | None = None, columns: list[str] | None = None
     ) -> pa.Table:
         if table not in self.part(key).tables:
-            return TABLES[table].schema.empty_table()
+            return _no_rows(table)
         return self.parquet(table, key, filters, columns)
 
     def parquet(
@@ -163,7 +179,7 @@ class Store:
     ) -> pd.DataFrame:
         """The rows of some parts, or else of the whole table, in the table's order."""
         keys = self.manifest().keys_of(table) if keys is None else keys
-        parts = [TABLES[table].schema.empty_table(), *(self.arrow(table, key, filters) for key in keys)]
+        parts = [_no_rows(table), *(self.arrow(table, key, filters) for key in keys)]
         rows = pa.concat_tables(parts, promote_options="permissive")
         if TABLES[table].order:
             rows = rows.sort_by([(column, "ascending") for column in TABLES[table].order])
@@ -185,11 +201,31 @@ class Store:
         if not all(map(self.is_whole, live)):
             return
         kept = live | spare
-        for path in [*self.root.glob("parts/*"), *self.root.glob("tables/*/*")]:
-            if path.name.partition(".")[0] not in kept:
-                path.unlink()
+        for folder in [*self.root.glob("parts/"), *self.root.glob("tables/*/")]:
+            for name in os.listdir(folder):
+                if name.partition(".")[0] not in kept:
+                    (folder / name).unlink()
         for path in [*self.root.glob(".*.tmp"), *self.root.glob("files/.*.tmp")]:
             path.unlink()
+
+
+def as_table(name: str, frame: pd.DataFrame) -> pa.Table:
+    """The rows as that table stores them."""
+    schema = TABLES[name].schema
+    table = pa.Table.from_pandas(frame, schema, preserve_index=False, nthreads=1).replace_schema_metadata()
+    for column in frame.columns.difference(schema.names) if TABLES[name].open_ended else ():
+        table = table.append_column(column, pa.array(frame[column]))
+    return table
+
+
+@cache
+def _no_rows(name: str) -> pa.Table:
+    return TABLES[name].schema.empty_table()
+
+
+def epoch_s(times: pa.ChunkedArray) -> IntArray:
+    """A stored column of times, in seconds since 1970."""
+    return np.asarray(times.to_numpy().view(np.int64) // 1000)
 
 
 def last_days(as_of: date, days: int) -> Filters:

@@ -3,22 +3,24 @@
 import tempfile
 import uuid
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from nightwatt import InputError
 from nightwatt.core import DAY_S, epoch_seconds
-from nightwatt.readers import SENTINEL, WARNING, WRITTEN, Ledger, MeterScan, as_frame, scan_weather
+from nightwatt.readers import SENTINEL, WARNING, WRITTEN, Ledger, MeterScan, Series, as_frame, scan_weather
 from tasks.store import inbox
 from tasks.store.archive import Archive
+from tasks.store.columns import Columns, as_columns, taken
 from tasks.store.fingerprints import fingerprint
 from tasks.store.manifest import Counts, Version
-from tasks.store.parts import Result, Store
+from tasks.store.parts import Result, Store, epoch_s
 from tasks.store.suites import load_checks
 from tasks.store.validation import validate, with_kw
 from tasks.store.workspace import Workspace
@@ -29,6 +31,7 @@ IN_THE_FUTURE = "the time was in the future when the file was first read"
 _LISTS = ("projects.csv", "nre_reviews.csv", "dr_events.csv", "finding_reviews.csv")
 _CHUNK_ROWS = 500_000
 """Rows validated and written at a time, which bounds the memory that a large file takes."""
+Piece = TypeVar("Piece")
 
 
 def rules_of(workspace: Workspace, name: str, series_ids: list[str]) -> str:
@@ -62,13 +65,24 @@ class Chunk:
     def id_column(self) -> str:
         return "site_id" if self.weather else "meter_id"
 
-    def rows_of(self, store: Store, ids: Iterable[str]) -> list[tuple[str, pd.DataFrame]]:
-        """Its rows for each of these series that it holds."""
+    def rows_of(self, store: Store, ids: Iterable[str]) -> list[tuple[str, Columns]]:
+        """Its rows for each of these series that it holds, as a history takes them."""
         if not (held := sorted(set(ids).intersection(self.ids))):
             return []
         between = [(self.id_column, ">=", held[0]), (self.id_column, "<=", held[-1])]
-        rows = store.arrow(self.table, self.key, between).to_pandas().groupby(self.id_column)
-        return [(series_id, rows.get_group(series_id)) for series_id in held]
+        table = store.arrow(self.table, self.key, between)
+        owners = table[self.id_column].combine_chunks().dictionary_encode()
+        times = {"start_s": epoch_s(table["timestamp"])}
+        rows = as_columns(table.drop_columns([self.id_column, "timestamp"]))
+        minutes = rows.pop("interval_min", np.full(len(table), np.nan))
+        times["length_s"] = np.nan_to_num(60.0 * minutes, nan=1).astype(np.int64)
+        rows = times | {
+            name: column.astype(int if name == "serial" else float) for name, column in rows.items()
+        }
+        codes = owners.indices.to_numpy()
+        places = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        places_of = dict(zip(owners.dictionary.to_pylist(), places, strict=True))
+        return [(series_id, taken(rows, places_of[series_id])) for series_id in held]
 
 
 @dataclass
@@ -109,9 +123,9 @@ class Reader:
         self._aside: dict[int, _SetAside] = defaultdict(_SetAside)
         for weather in (False, True):
             of_kind = [version for version in versions if inbox.is_weather(version.name) == weather]
-            for rows in _in_chunks(
-                frame for version in of_kind for frame in self._frames(workspace, version)
-            ):
+            frames = (frame for version in of_kind for frame in self._frames(workspace, version))
+            for chunk in _in_chunks(frames, len):
+                rows = pd.concat(chunk, ignore_index=True)
                 self._stage(workspace, rows, weather)
         for version in versions:
             self._conclude(workspace.store, version)
@@ -132,6 +146,7 @@ class Reader:
                 workspace.settings.rule_for(version.name),
                 inbox.zone_lookup(workspace, version.name),
             )
+            unread: pd.DataFrame | None
             if inbox.is_weather(version.name):
                 file = scan_weather(path, rule, zone_of, ledger := Ledger())
                 yield file.weather.assign(serial=version.serial)
@@ -140,17 +155,17 @@ class Reader:
                 decisions = file.decisions
             else:
                 scan = MeterScan(path, rule, zone_of, inbox.meter_folder(version.name))
-                for series in scan.series():
-                    last_day_s = series.time_s + np.maximum(60 * series.interval_min - DAY_S, 0)
-                    if (future := last_day_s > version.first_read_s).any():
-                        attempt.future_rows += int(future.sum())
-                        series = series.without(future, IN_THE_FUTURE, scan.ledger)
-                    yield as_frame(series).assign(serial=version.serial)
-                ledger, unread = scan.ledger, scan.ledger.quarantine()
+                for meters in _in_chunks(
+                    _past_series(scan, version, attempt), lambda series: len(series.row)
+                ):
+                    yield as_frame(*meters).assign(serial=version.serial)
+                ledger = scan.ledger
+                unread = ledger.quarantine() if ledger.n_rejected or ledger.implausible else None
                 attempt.counts = Counts(repeats=scan.ledger.repeats, blanks=scan.ledger.blanks)
                 decisions = scan.decisions.made
             attempt.warnings = [doubt for topic, doubt, _ in decisions if topic == WARNING]
-            self._take_unread(version, unread, ledger)
+            if unread is not None:
+                self._take_unread(version, unread, ledger)
         attempt.refusal = "".join(outcome.failures)
 
     def _take_unread(self, version: Version, unread: pd.DataFrame, ledger: Ledger) -> None:
@@ -198,16 +213,21 @@ class Reader:
         if rows.empty:
             return
         start_s = epoch_seconds(rows["timestamp"])
-        for serial in rows["serial"].unique().tolist():
-            attempt, places = self.attempts[serial], np.flatnonzero(rows["serial"] == serial)
-            attempt.ids.update(rows[kind.id_column].iloc[places].unique())
+        codes, distinct = pd.factorize(rows[kind.id_column], sort=True)
+        ids, serials = np.array(distinct.tolist(), dtype=object), rows["serial"].to_numpy()
+        # Each version's rows follow each other.
+        for places in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(serials)) + 1):
+            serial = int(serials[places[0]])
+            attempt = self.attempts[serial]
+            attempt.ids.update(ids[pd.unique(codes[places])])
             times = [int(start_s[places].min()), int(start_s[places].max()), *(attempt.span_s or ())]
             attempt.span_s = min(times), max(times)
             self._stored[serial] += len(places)
         # In order of id, so that a merge can skip the row groups of other meters.
-        rows = rows.sort_values(kind.id_column, kind="stable")
+        if (np.diff(codes) < 0).any():
+            rows = rows.iloc[np.argsort(codes, kind="stable")]
         key = store.write(uuid.uuid4().hex, Result({kind.table: rows}))
-        self.chunks.append(Chunk(key, weather, list(rows[kind.id_column].unique())))
+        self.chunks.append(Chunk(key, weather, ids.tolist()))
 
     def _conclude(self, store: Store, version: Version) -> None:
         attempt, stored = self.attempts[version.serial], self._stored[version.serial]
@@ -241,14 +261,26 @@ def _file_of(workspace: Workspace, version: Version) -> Iterator[Path | None]:
         yield path if Archive(workspace.store.root).restore(version.content, path) else None
 
 
-def _in_chunks(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-    waiting: list[pd.DataFrame] = []
+def _past_series(scan: MeterScan, version: Version, attempt: Attempt) -> Iterator[Series]:
+    """The file's series without the rows that lay in the future when it was first read."""
+    for series in scan.series():
+        last_day_s = series.time_s + np.maximum(60 * series.interval_min - DAY_S, 0)
+        if (future := last_day_s > version.first_read_s).any():
+            attempt.future_rows += int(future.sum())
+            series = series.without(future, IN_THE_FUTURE, scan.ledger)
+        yield series
+
+
+def _in_chunks(pieces: Iterable[Piece], n_rows: Callable[[Piece], int]) -> Iterator[list[Piece]]:
+    """A chunk is emptied when the next is asked for, so that no two are held at once."""
+    waiting: list[Piece] = []
     size = 0
-    for frame in filter(len, frames):
-        waiting.append(frame)
-        size += len(frame)
+    for piece in filter(n_rows, pieces):
+        waiting.append(piece)
+        size += n_rows(piece)
         if size >= _CHUNK_ROWS:
-            yield pd.concat(waiting, ignore_index=True)
-            waiting, size = [], 0
+            yield waiting
+            waiting.clear()
+            size = 0
     if waiting:
-        yield pd.concat(waiting, ignore_index=True)
+        yield waiting

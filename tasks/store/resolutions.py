@@ -10,7 +10,7 @@ import pandas as pd
 
 from nightwatt.core import DAY_S, HOUR_S, MAX_DAILY_DAYS, FloatArray, IntArray, amount, counted
 from nightwatt.readers import bridge_registers, join_estimates
-from tasks.store.history import History
+from tasks.store.history import NO_ROWS, History
 
 _LONGEST_S = (HOUR_S, MAX_DAILY_DAYS * DAY_S, 15 * DAY_S)
 """Of a reading, a daily one, and a weekly or fortnightly read. Anything longer is a bill."""
@@ -33,11 +33,16 @@ class Standing:
 
 
 def standing_rows(history: History, ranked_serials: IntArray) -> Standing:
-    resolution = np.searchsorted(_LONGEST_S, history.rows["length_s"])
-    hourly, *coarser = (
-        history.laid_over(ranked_serials, "kwh", resolution == place) for place in range(len(_LONGEST_S) + 1)
-    )
+    is_reading = history.rows["length_s"] <= _LONGEST_S[0]
+    hourly = history.laid_over(ranked_serials, "kwh", is_reading)
     readings = bridge_registers(hourly.rows)
+    if is_reading.all():
+        return Standing(readings, NO_ROWS, hourly.replaced, NO_ROWS)
+    resolution = np.searchsorted(_LONGEST_S, history.rows["length_s"])
+    coarser = [
+        history.laid_over(ranked_serials, "kwh", resolution == place)
+        for place in np.unique(resolution[~is_reading])
+    ]
     periods, covered = readings[:0], [readings[:0].assign(replaced_by=0, finer_kwh=0.0, coverage=0.0)]
     for laid in (laid for laid in coarser if len(laid.rows)):
         finer = _in_order(readings, periods)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from itertools import pairwise
 
+import numpy as np
 import pyarrow as pa
 
 from nightwatt import NightwattError
@@ -16,6 +17,9 @@ class RepeatedKeyError(NightwattError):
 def check_rows(name: str, rows: pa.Table) -> None:
     """Within one part."""
     if not (key := list(TABLES[name].key)):
+        return
+    last = rows[key[-1]]
+    if pa.types.is_timestamp(last.type) and (np.diff(last.to_numpy()) > np.timedelta64(0)).all():
         return
     counts = rows.group_by(key, use_threads=False).aggregate([([], "count_all")])
     if len(counts) < len(rows):

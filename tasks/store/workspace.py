@@ -1,9 +1,12 @@
 """A workspace as one run sees it: its settings, its sites and meters, and its store."""
 
+import tempfile
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
+from types import MappingProxyType
 from zoneinfo import ZoneInfo
 
 from nightwatt import InputError
@@ -15,6 +18,8 @@ from schemas.settings import Rate, Settings, SettingsError, SiteSettings, each_d
 from schemas.workspace import STATE_FOLDER as STATE_FOLDER
 from tasks.store.parts import Store
 from tasks.store.suite_files import SuiteFile, suite_files
+
+_METERS_FILE = "meters.csv"
 
 
 @dataclass(frozen=True)
@@ -39,33 +44,52 @@ class Site:
         return shared_timeline(first, last, self.timezone, self.calendar)
 
 
+@lru_cache(maxsize=2)
+def _parsed_meters(content: bytes) -> tuple[Mapping[str, MeterFacts], Mapping[str, str]]:
+    """The rows of a ``meters.csv`` by id, and the zone of each site for which it gives one."""
+    with tempfile.TemporaryDirectory(prefix="nightwatt-") as folder:
+        (path := Path(folder, _METERS_FILE)).write_bytes(content)
+        try:
+            listed = read_meters(path)
+        except InputError as error:
+            raise SettingsError(str(error)) from None
+    if listed.problems:
+        raise SettingsError("\n".join(message for _, message in listed.problems[:10]))
+    zones: dict[str, str] = {}
+    for facts in listed.rows:
+        if facts.timezone and zones.setdefault(facts.site_id, facts.timezone) != facts.timezone:
+            raise SettingsError(
+                f"meters.csv: site {facts.site_id!r} has two time zones, {zones[facts.site_id]} and "
+                f"{facts.timezone}. Give each zone a site of its own."
+            )
+    return MappingProxyType({facts.meter_id: facts for facts in listed.rows}), MappingProxyType(zones)
+
+
 class Workspace:
     def __init__(self, root: str | Path, settings: Settings | None = None) -> None:
         self.root = Path(root).expanduser().resolve()
         self.settings = settings or load_settings(self.root)
         self.store = Store(self.root)
+        self._zones: dict[str, str] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """A task is sent the bytes of ``meters.csv``, which are far quicker to send than its rows."""
+        return {name: value for name, value in vars(self).copy().items() if name != "listed"}
 
     @cached_property
-    def listed(self) -> dict[str, MeterFacts]:
+    def _meters_file(self) -> bytes:
+        """Read once, so that every task of a run sees the same. Each process parses it once."""
+        path = self.root / _METERS_FILE
+        return path.read_bytes() if path.exists() else b""
+
+    @cached_property
+    def listed(self) -> Mapping[str, MeterFacts]:
         """The rows of ``meters.csv``, by id."""
-        try:
-            listed = read_meters(self.root / "meters.csv")
-        except InputError as error:
-            raise SettingsError(str(error)) from None
-        if listed.problems:
-            raise SettingsError("\n".join(message for _, message in listed.problems[:10]))
-        return {facts.meter_id: facts for facts in listed.rows}
+        return _parsed_meters(self._meters_file)[0]
 
-    @cached_property
-    def _listed_zones(self) -> dict[str, str]:
-        zones: dict[str, str] = {}
-        for facts in self.listed.values():
-            if facts.timezone and zones.setdefault(facts.site_id, facts.timezone) != facts.timezone:
-                raise SettingsError(
-                    f"meters.csv: site {facts.site_id!r} has two time zones, {zones[facts.site_id]} and "
-                    f"{facts.timezone}. Give each zone a site of its own."
-                )
-        return zones
+    @property
+    def _listed_zones(self) -> Mapping[str, str]:
+        return _parsed_meters(self._meters_file)[1]
 
     @cached_property
     def suite_files(self) -> list[SuiteFile]:
@@ -122,7 +146,10 @@ class Workspace:
         )
 
     def meter_zone(self, meter_id: str) -> str:
-        return self.site(self.facts(meter_id).site_id).timezone
+        row = self.row_of(meter_id)
+        return self.site_zone(DEFAULT_SITE if row is None else self.listed[row].site_id)
 
     def site_zone(self, site_id: str) -> str:
-        return self.site(site_id).timezone
+        if site_id not in self._zones:
+            self._zones[site_id] = self.site(site_id).timezone
+        return self._zones[site_id]

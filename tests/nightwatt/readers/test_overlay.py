@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nightwatt.core import utc_times
 from nightwatt.readers import contested, overlay
 from tasks.store.history import History
 
@@ -75,22 +74,23 @@ def test_all_at_once_equals_one_after_another(seed):
 def test_contested_rows_are_those_that_overlap_another(seed):
     stack = stacked(random_files(seed))
     times = [set(quarters(row)) for row in stack.to_dict("records")]
-    assert contested(stack).tolist() == [sum(bool(one & other) for other in times) > 1 for one in times]
+    assert contested(stack.start_s.to_numpy(), stack.length_s.to_numpy()).tolist() == [
+        sum(bool(one & other) for other in times) > 1 for one in times
+    ]
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_a_history_gives_any_of_its_versions_in_any_order(seed):
     files = random_files(seed)
-    history = History(pd.DataFrame(), pd.DataFrame({"serial": [], "first": [], "stop": []}, dtype=int))
+    history = History.empty()
     for serial, file in enumerate(files):
-        read = file.drop(columns=["start_s", "length_s"]).assign(
-            timestamp=utc_times(file.start_s.to_numpy()), interval_min=file.length_s // 60, serial=serial
+        history = history.with_rows(
+            {name: column.to_numpy() for name, column in file.assign(serial=serial).items()}
         )
-        history = history.with_rows(read)
-    assert len(history.rows) == len(pd.concat(files).drop_duplicates())
+    assert len(history) == len(pd.concat(files).drop_duplicates())
     random = np.random.default_rng(seed)
     ranked, left_out = np.split(random.permutation(len(files)), [max(1, len(files) - random.integers(3))])
     for kept in (history, history.without(left_out.tolist())):
         assert_as_the_twin(
-            kept.laid_over(ranked, "kwh", np.ones(len(kept.rows), bool)), [files[serial] for serial in ranked]
+            kept.laid_over(ranked, "kwh", np.ones(len(kept), bool)), [files[serial] for serial in ranked]
         )
