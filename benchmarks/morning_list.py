@@ -17,7 +17,7 @@ from benchmarks.markdown import header, row
 from benchmarks.shapes import charted
 from nightwatt.core import Meter, records
 from nightwatt.discords import daily_matrix_profile, meter_days, site_discords, site_shares, with_site_context
-from nightwatt.findings import ACTIVE, Listing, SiteResults, arrivals, site_findings
+from nightwatt.findings import ACTIVE, Listing, SiteResults, site_findings
 from nightwatt.shapes import find_waste
 from nightwatt.studies import FAULT_KINDS, plant_fault
 from schemas.settings import Settings
@@ -118,7 +118,7 @@ def listed(site: SiteResults) -> pd.DataFrame:
     """The active findings, with the default settings."""
     settings = Settings(timezone="UTC")
     listing = Listing(settings.findings.min_kwh, settings.findings.min_yearly_kwh)
-    rows = site_findings(site, arrivals(site.days, settings.late_after_days), listing).rows
+    rows = site_findings([site], settings.late_after_days, listing).rows
     return rows[rows.state.isin(ACTIVE)]
 
 

@@ -123,6 +123,7 @@ class Stage(Generic[*Arguments]):
         if self.name not in run.stages:
             return None
         say(f"{self.doing} ...")
+        run.doing = self.doing
         started_s = time.time()
         state = self._start(run, lambda: self.body(run, *arguments), after)
         log = state.result() if state.is_completed() else Log()

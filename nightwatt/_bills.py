@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-_RHYTHM_BILLS, _RHYTHM_QUANTILE = 12, 0.75
+RHYTHM_BILLS, _RHYTHM_QUANTILE = 12, 0.75
 """This quantile of the lengths of a meter's last so many periods is its rhythm."""
 _OVERDUE_RHYTHMS, _OVERDUE_DAYS = 2, 7
 """A bill is overdue so many rhythms and days after the last one's end, since it comes well after its own."""
@@ -11,7 +11,7 @@ _OVERDUE_RHYTHMS, _OVERDUE_DAYS = 2, 7
 
 def bill_rhythm_days(period_days: Sequence[int]) -> int:
     """How many days a bill or a read usually covers, from the lengths of a meter's periods in time order."""
-    latest = sorted(period_days[-_RHYTHM_BILLS:])
+    latest = sorted(period_days[-RHYTHM_BILLS:])
     return int(latest[math.ceil(_RHYTHM_QUANTILE * (len(latest) - 1))])
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from nightwatt import demand_response
 from nightwatt.core import Meter, amount, counted, did_you_mean, records, some
 from nightwatt.demand_response import BaselineRule, Event, Window, prediction_tables
-from nightwatt.findings import unreliable_meters
+from nightwatt.findings import telling_days, unreliable_meters
 from schemas.lists import DrEvent, Listed, read_dr_events
 from schemas.settings import SettingsError
 from tasks.run.batches import Batch, Tables, for_each_meter, hourly_batches
@@ -184,14 +184,18 @@ def _unreliable(workspace: Workspace, meter_ids: set[str], day: date) -> set[str
     manifest, unreliable = workspace.store.manifest(), set()
     last = min(day - timedelta(1), last_complete_day(manifest))
     for site_id in {workspace.facts(meter_id).site_id for meter_id in meter_ids}:
-        days = workspace.store.read("meter_days", manifest.label_keys(site_id), [("date", "<=", last)])
+        keys, columns = manifest.label_keys(site_id), ["meter_id", "date", "label"]
+        parts = workspace.store.scan("meter_days", keys, [("date", "<=", last)], columns)
+        days = pd.concat(map(telling_days, parts)).sort_values(["meter_id", "date"])
         unreliable |= unreliable_meters(days, workspace.site(site_id).late_after_days)
     return unreliable
 
 
 def demand_response_log(run: Run) -> Log:
     tables = {name: run.store.read(name) for name in ("dr_reductions", "dr_portfolio")}
-    rows = run.store.read("dr_predictions").query("observed_kwh > 0")
+    rows = run.store.read(
+        "dr_predictions", None, [("observed_kwh", ">", 0)], ["model", "predicted_kwh", "observed_kwh"]
+    )
     mape = (rows["predicted_kwh"] / rows["observed_kwh"] - 1).abs().groupby(rows["model"]).mean()
     events, delivered = len(tables["dr_reductions"]), tables["dr_reductions"]["delivered_kwh"].dropna()
     if events:

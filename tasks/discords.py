@@ -1,7 +1,9 @@
 """Discords: the daily matrix profile of each meter, the site's discord days, and each meter's labels."""
 
+from collections import defaultdict
 from datetime import date, timedelta
 from functools import cache, partial
+from itertools import islice
 
 import pandas as pd
 
@@ -19,11 +21,13 @@ from nightwatt.report import Line, line_chart
 from tasks.run.batches import Batch, Tables
 from tasks.run.declare import stage_task
 from tasks.run.session import Run
+from tasks.run.sites import WholeSite
 from tasks.run.years import by_year, in_window, in_year, keys_by_year
 from tasks.store.fingerprints import fingerprint
+from tasks.store.latest import recent_periods
 from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written
-from tasks.tracking.artifacts import artifacts
+from tasks.tracking.artifacts import MOST_CHARTS, artifacts
 from tasks.tracking.tracker import Log
 
 
@@ -43,18 +47,16 @@ def matrix_profiles(batch: Batch) -> Written:
     return by_year(batch, "profiles", inputs, profile)
 
 
-@stage_task("test site {batch.site.site_id}")
-def site_discord_days(batch: Batch, profiles: list[Written]) -> Written:
-    """``batch`` is any batch of the site, and ``profiles`` are those of all its batches."""
-    site_id, p_value, this_year = batch.site.site_id, batch.settings.discords.p_value, batch.as_of.year
+@stage_task("test site {whole}")
+def site_discord_days(whole: WholeSite, profiles: list[Written]) -> Written:
+    """``profiles`` are those of all the site's batches."""
+    site_id, p_value, this_year = whole.site.site_id, whole.settings.discords.p_value, whole.as_of.year
 
     def compute(year: int, keys: list[str]) -> Result:
         result, frames = Result(), []
-        for fuel, rows in batch.store.read("profiles", keys).groupby("fuel"):
+        for fuel, values in _profiles_by_fuel(whole.store, keys).items():
             with result.local_failure(f"Site {site_id}"):
-                days = site_discords(
-                    rows.pivot(index="date", columns="meter_id", values="matrix_profile"), p_value
-                )
+                days = site_discords(values, p_value)
                 frames.append(in_year(days.reset_index(), year).assign(site_id=site_id, fuel=fuel))
                 if year == this_year and days["ks_d"].isna().all():
                     most = counted(int(days["meters"].max()), "meter")
@@ -66,12 +68,21 @@ def site_discord_days(batch: Batch, profiles: list[Written]) -> Written:
         return result
 
     parts = {
-        f"site/{year}": batch.store.cached(
+        f"site/{year}": whole.store.cached(
             ("site_days", site_id, p_value, year, year == this_year, keys), partial(compute, year, keys)
         )
         for year, keys in keys_by_year(profiles).items()
     }
     return Written(site_id, parts)
+
+
+def _profiles_by_fuel(store: Store, keys: list[str]) -> dict[str, pd.DataFrame]:
+    """A row a date and a column a meter, which takes 3 kB for a meter's year."""
+    blocks = defaultdict(list)
+    for batch_rows in store.scan("profiles", keys):
+        for fuel, rows in batch_rows.groupby("fuel"):
+            blocks[str(fuel)].append(rows.pivot(index="date", columns="meter_id", values="matrix_profile"))
+    return {fuel: pd.concat(blocks[fuel], axis=1).sort_index() for fuel in sorted(blocks)}
 
 
 @stage_task("label {batch}")
@@ -128,13 +139,13 @@ def _accepted(accepted_waste: dict[str, list[date]], meter: Meter) -> list[date]
     return sorted(since for since in accepted_waste[meter.meter_id] if since <= latest)
 
 
-@stage_task("compare within site {batch.site.site_id}")
-def add_site_context(batch: Batch, labels: list[Written], site: Written) -> Written:
+@stage_task("compare within site {whole}")
+def add_site_context(whole: WholeSite, labels: list[Written], site: Written) -> Written:
     """Completes ``meter_days`` with whether the rest of the site did the same, a batch and a year at a time.
 
-    ``batch`` is any batch of the site, and ``labels`` are those of all its batches.
+    ``labels`` are those of all the site's batches.
     """
-    store, own_keys = batch.store, keys_by_year(labels)
+    store, own_keys = whole.store, keys_by_year(labels)
 
     @cache
     def context(year: int) -> pd.DataFrame:
@@ -162,10 +173,8 @@ def _site_context(store: Store, own_keys: list[str], tests_key: str) -> pd.DataF
     """By fuel and date, the site's counts of judged and odd meters, and the verdicts of its tests."""
     shares = [
         site_shares(rows).assign(fuel=fuel).reset_index()
-        for key in own_keys
-        for fuel, rows in store.read("own_days", [key], columns=["fuel", "date", "label", "odd"]).groupby(
-            "fuel"
-        )
+        for days in store.scan("own_days", own_keys, columns=["fuel", "date", "label", "odd"])
+        for fuel, rows in days.groupby("fuel")
     ]
     counts = pd.concat(shares).groupby(["fuel", "date"]).sum()
     tests = store.read("site_days", [tests_key], columns=["fuel", "date", "aldi", "aldi_plus"])
@@ -174,12 +183,14 @@ def _site_context(store: Store, own_keys: list[str], tests_key: str) -> pd.DataF
 
 def discords_log(run: Run, as_of: date) -> Log:
     store, since = run.store, as_of - timedelta(364)
-    sites = store.read("site_days", filters=[("date", ">=", since)])
-    today = store.read("meter_days", filters=[("date", "==", as_of)])
+    manifest = store.manifest()
+    site_keys = manifest.stage("discords").batch_keys(None, "site/", since=since)
+    sites = store.read("site_days", site_keys, [("date", ">=", since)])
+    today = store.read("meter_days", manifest.label_keys(None, since=as_of), [("date", "==", as_of)])
     counts = {
         label: int((today["label"] == label).sum()) for label in ("normal", "fault", "unusual", "missing")
     }
-    latest = store.read("meter_periods").drop_duplicates("meter_id", keep="last")
+    latest = recent_periods(store, manifest, as_of).drop_duplicates("meter_id", keep="last")
     latest = latest[~latest["meter_id"].isin(today["meter_id"][today["label"] != "missing"])]
     if len(today) or latest.empty:
         run.summary.found.append(
@@ -195,7 +206,9 @@ def discords_log(run: Run, as_of: date) -> Log:
         f"{site} {fuel}": line_chart(
             f"KS distance, {site}, {fuel}", days["date"], [Line("KS distance", days["ks_d"])], ""
         )
-        for (site, fuel), days in sites.dropna(subset="ks_d").groupby(["site_id", "fuel"])
+        for (site, fuel), days in islice(
+            sites.dropna(subset="ks_d").groupby(["site_id", "fuel"]), MOST_CHARTS
+        )
     }
     tables = {"site_days": sites, "meter_days": today}
     return Log(

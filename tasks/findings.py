@@ -1,68 +1,64 @@
 """Findings: what needs attention this morning, from the other stages' tables."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from nightwatt.findings import (
-    FindingReview,
-    Listing,
-    Rates,
-    SiteResults,
-    arrivals,
-    ranked,
-    site_findings,
-    with_periods,
-)
-from tasks.run.batches import Batch
+from nightwatt.findings import FindingReview, Listing, Rates, SiteResults, ranked, site_findings
 from tasks.run.declare import stage_task
+from tasks.run.sites import WholeSite
 from tasks.store.manifest import WHOLE_PORTFOLIO
 from tasks.store.parts import Filters, Result, Store
 from tasks.store.replacing import Written, keys_of
 
+_DAY_COLUMNS = "meter_id date score label reason kind fault_hours kwh difference_kwh scope"
+_ALARM_COLUMNS = "meter_id date statistic alarm run_days excess_kwh reason"
 
-@stage_task("findings of {batch.site.site_id}")
-def find_at_site(batch: Batch, fuels: dict[str, str], reviews: Sequence[FindingReview]) -> Written:
-    """``batch`` is any batch of the site, and ``fuels`` has each of the site's meters."""
-    site, settings = _site_results(batch, fuels), batch.settings.findings
-    late_after_days = batch.site.late_after_days
-    site_arrivals = with_periods(
-        arrivals(site.days, late_after_days), site.periods, batch.as_of, late_after_days
-    )
-    listed = site_findings(site, site_arrivals, Listing(settings.min_kwh, settings.min_yearly_kwh, reviews))
+
+@stage_task("findings of {whole}")
+def find_at_site(whole: WholeSite, reviews: Sequence[FindingReview]) -> Written:
+    settings = whole.settings.findings
+    listing = Listing(settings.min_kwh, settings.min_yearly_kwh, reviews)
+    listed = site_findings(_results_by_batch(whole), whole.site.late_after_days, listing)
     facts = {
-        "arrivals": dict(Counter(arrival.status for arrival in site_arrivals.values())),
+        "arrivals": dict(Counter(arrival.status for arrival in listed.arrivals.values())),
         "snoozed": listed.snoozed,
         "worth": [None if pd.isna(worth) else worth for worth in listed.rows["worth"]],
     }
-    return Written(
-        site.site_id, {"findings": batch.store.put(Result({"findings": listed.rows}, facts=facts))}
-    )
+    key = whole.store.put(Result({"findings": listed.rows}, facts=facts))
+    return Written(whole.site.site_id, {"findings": key})
 
 
-def _site_results(batch: Batch, fuels: dict[str, str]) -> SiteResults:
-    store, site_id, manifest = batch.store, batch.site.site_id, batch.store.manifest()
-    so_far: Filters = [("date", "<=", batch.as_of)]
-    shape_keys = manifest.stage("shapes").part_keys(site_id, "shapes/")
-    alarms = store.read("load_shapes", shape_keys, [*so_far, ("alarm", "==", True)])
+def _results_by_batch(whole: WholeSite) -> Iterator[SiteResults]:
+    store, site, as_of, manifest = whole.store, whole.site, whole.as_of, whole.store.manifest()
+    site_id, shapes = site.site_id, manifest.stage("shapes")
+    events = store.read("nre_events", manifest.stage("savings").part_keys(site_id, "project/"))
+    for name, fuels in whole.fuels.items():
+        of_batch: Filters = [("meter_id", "in", list(fuels))]
+        so_far: Filters = [*of_batch, ("date", "<=", as_of)]
+        rates = {
+            fuel: Rates(site.price(fuel, as_of), site.co2_kg(fuel, as_of)) for fuel in set(fuels.values())
+        }
+        yield SiteResults(
+            site_id,
+            as_of,
+            days=store.read("meter_days", manifest.label_keys(site_id, name), so_far, _DAY_COLUMNS.split()),
+            charts=_charts(store, shapes.batch_keys(site_id, "shapes/", name), so_far),
+            events=events[events["meter_id"].isin(fuels)],
+            waste=store.read("waste", shapes.batch_keys(site_id, "waste/", name), of_batch),
+            periods=store.read("meter_periods", manifest.period_label_keys(site_id, name), so_far),
+            rates={meter_id: rates[fuel] for meter_id, fuel in fuels.items()},
+        )
+
+
+def _charts(store: Store, keys: list[str], filters: Filters) -> pd.DataFrame:
+    alarms = store.read("load_shapes", keys, [*filters, ("alarm", "==", True)], _ALARM_COLUMNS.split())
     # One statistic is enough to tell which other days were charted.
-    quiet = store.read(
-        "load_shapes", shape_keys, [*so_far, ("alarm", "==", False), ("statistic", "==", "mean_load")]
+    charted = store.read(
+        "load_shapes", keys, [*filters, ("statistic", "==", "mean_load")], ["meter_id", "date"]
     )
-    return SiteResults(
-        site_id,
-        batch.as_of,
-        days=store.read("meter_days", manifest.label_keys(site_id), so_far),
-        charts=pd.concat([alarms, quiet]).sort_values(["meter_id", "date", "statistic"], ignore_index=True),
-        events=store.read("nre_events", manifest.stage("savings").part_keys(site_id, "project/")),
-        waste=store.read("waste", manifest.stage("shapes").part_keys(site_id, "waste/")),
-        periods=store.read("meter_periods", manifest.period_label_keys(site_id), so_far),
-        rates={
-            meter_id: Rates(batch.site.price(fuel, batch.as_of), batch.site.co2_kg(fuel, batch.as_of))
-            for meter_id, fuel in fuels.items()
-        },
-    )
+    return pd.concat([alarms, charted.assign(alarm=False)], ignore_index=True)
 
 
 @stage_task("rank the findings")
@@ -70,7 +66,7 @@ def rank_findings(store: Store, sites: list[Written], review_problems: list[str]
     keys = keys_of(sites)
     worth = [worth for key in keys for worth in store.part(key).facts["worth"]]
     # Site by site, so that the rows stay in the order of their worth.
-    rows = pd.concat([store.read("findings", [key]) for key in keys] or [store.read("findings", [])])
+    rows = pd.concat(list(store.scan("findings", keys)))
     result = Result({"findings": ranked(rows.assign(worth=worth))}, failures=review_problems)
     result.facts["arrivals"] = dict(_arrival_counts(store, keys))
     result.facts["snoozed"] = _snoozed(store, keys)

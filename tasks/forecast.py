@@ -31,7 +31,7 @@ from tasks.store.moved_meters import MOVED
 from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written
 from tasks.store.workspace import Workspace
-from tasks.tracking.artifacts import artifacts
+from tasks.tracking.artifacts import MOST_ROWS, artifacts
 from tasks.tracking.registry import register
 from tasks.tracking.tracker import Log
 
@@ -158,8 +158,11 @@ def score_earlier_forecasts(batch: Batch, issued: list[str], label_keys: list[st
     return Written(batch.site.site_id, {f"scores/{batch.name}": key})
 
 
-def readers_tomorrow(workspace: Workspace, issued: pd.DataFrame, as_of: date) -> Tomorrow:
+def readers_tomorrow(workspace: Workspace, as_of: date) -> Tomorrow:
     """How the forecasts of the night ``as_of`` stand to the real date at their sites."""
+    store = workspace.store
+    parts = store.scan("forecasts", store.manifest().forecast_keys(as_of), columns=["meter_id", "timestamp"])
+    issued = pd.concat((rows.drop_duplicates("meter_id", keep="last") for rows in parts), ignore_index=True)
     zones = pd.Series({meter_id: workspace.meter_zone(meter_id) for meter_id in issued["meter_id"].unique()})
     return forecast_tomorrow(issued, as_of, zones, workspace.now(as_of), MOST_FORECAST_DAYS)
 
@@ -167,15 +170,19 @@ def readers_tomorrow(workspace: Workspace, issued: pd.DataFrame, as_of: date) ->
 def forecast_log(run: Run, as_of: date, model_keys: list[str]) -> Log:
     """``model_keys`` run from the oldest model that this run used to the newest."""
     workspace, store, summary = run.workspace, run.store, run.summary
-    issued = store.read("forecasts", store.manifest().forecast_keys(as_of))
-    errors = portfolio_errors(store.read("forecast_scores"))
+    manifest = store.manifest()
+    keys = manifest.forecast_keys(as_of)
+    issued = store.read("forecasts", keys, columns=["meter_id", "timestamp", "kwh", "method", "weather"])
+    errors = portfolio_errors(
+        store.scan("forecast_scores", manifest.stage("forecast").part_keys(prefix="scores/"))
+    )
     meters = issued.drop_duplicates("meter_id")
     fallbacks, lacking = meters[meters["method"] == "fallback"], issued[issued["weather"] == "recent"]
     summary.found.append(
         f"Forecasts for {counted(len(meters), 'meter')} from {as_of + timedelta(1)}"
         + (f", {len(fallbacks)} of them by the fallback." if len(fallbacks) else ".")
     )
-    if notice := readers_tomorrow(workspace, issued, as_of).notice:
+    if notice := readers_tomorrow(workspace, as_of).notice:
         summary.found.append(notice)
     if len(lacking):
         summary.notes.append(
@@ -208,10 +215,11 @@ def forecast_log(run: Run, as_of: date, model_keys: list[str]) -> Log:
     settings = workspace.settings.forecast
     params = settings.model_dump(exclude={"lightgbm"}) | settings.lightgbm.given()
     metrics |= {"meters": len(meters), "fallback_meters": len(fallbacks)}
+    logged = [("meter_id", ">=", issued["meter_id"].tail(MOST_ROWS).min())] if len(issued) else []
     return Log(
         params,
         metrics,
         series,
-        files=artifacts(run.workspace, {"forecasts": issued}, charts),
+        files=artifacts(run.workspace, {"forecasts": store.read("forecasts", keys, logged)}, charts),
         then=register_models,
     )

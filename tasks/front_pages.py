@@ -1,6 +1,6 @@
 """The pages that span the portfolio."""
 
-from datetime import date
+from datetime import date, timedelta
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,16 @@ from nightwatt.findings import Agenda, agenda, events_to_review
 from nightwatt.report import render
 from tasks.findings import portfolio_arrivals, portfolio_snoozed
 from tasks.forecast import readers_tomorrow
-from tasks.report import page_path, project_rows
+from tasks.report import page_path, project_pages, project_rows
 from tasks.run.batches import Batch
 from tasks.run.declare import stage_task
 from tasks.run.summary import Summary
 from tasks.store.atomic import write_text
 from tasks.store.day_facts import CHECKED_DAYS
-from tasks.store.manifest import FETCHED_WEATHER
+from tasks.store.latest import recent_periods
+from tasks.store.manifest import FETCHED_WEATHER, Manifest
 from tasks.store.outputs import Outputs
-from tasks.store.parts import Store, last_days
+from tasks.store.parts import Filters, Store, last_days
 from tasks.store.workspace import Workspace
 from tasks.tracking.tracker import Log
 
@@ -34,9 +35,9 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
     """Everything that spans the portfolio. The front page goes last, once all that it links to is there."""
     store, folder, as_of = workspace.store, workspace.root / "reports", batches[0].as_of
     shared: dict[str, Any] = {"root": "", "as_of": as_of, "failures": list(dict.fromkeys(summary.failures))}
-    shared["fetched_weather"] = bool(store.manifest().stage("ingest").part_keys(prefix=FETCHED_WEATHER))
-    periods = store.read("meter_periods")
-    latest = report.latest_labels(store.read("meter_days", filters=last_days(as_of, 30)), periods, as_of)
+    manifest = store.manifest()
+    shared["fetched_weather"] = bool(manifest.stage("ingest").part_keys(prefix=FETCHED_WEATHER))
+    latest = _latest_labels(store, manifest, as_of)
     facts = sorted(
         (meter.facts for batch in batches for meter in batch.meters), key=lambda meter: meter.meter_id
     )
@@ -56,31 +57,46 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
             **shared,
         ),
     )
-    predictions = store.read("dr_predictions", filters=[("model", "==", "default")])
-    tables = predictions, store.read("dr_reductions"), store.read("dr_portfolio")
-    outputs.write(
-        folder / "demand-response.html",
-        report.demand_response_page(*tables, workspace.meter_zone, **shared),
-    )
+    outputs.write(folder / "demand-response.html", _demand_response_page(workspace, shared))
     listed = agenda(store.read("findings"))
-    today: dict[str, Any] = _today(workspace, batches, listed, periods) | shared
+    today: dict[str, Any] = _today(workspace, manifest, batches, listed) | shared
     today |= {"meters": len(meters), "review_form": summary.review_form}
     today["failures"] = [*shared["failures"], *outputs.failures]
-    outputs.write(folder / "index.html", render("today.html", **today))
+    outputs.write(folder / "index.html", report.front_page(**today))
     current = {
         "meters": [meter.meter_id for meter in facts],
         "sites": sites,
-        "projects": list(project_rows(store)["name"]),
+        "projects": [page.name for page in project_pages(workspace)],
     }
     for name, ids in current.items():
         pages = {page_path(workspace.root, name, page_id) for page_id in ids}
         outputs.remove(set((folder / name).glob("*.html")) - pages)
 
     def files(target: Path) -> None:
-        write_text(target / "report" / "index.html", render("today.html", **today | {"root": None}))
+        write_text(target / "report" / "index.html", report.front_page(**today | {"root": None}))
 
     metrics: dict[str, float] = {f"findings_{state}": count for state, count in listed.counts.items()}
     return Log(metrics=metrics, files=files), _headline(listed, workspace.settings.currency), outputs.failures
+
+
+def _latest_labels(store: Store, manifest: Manifest, as_of: date) -> dict[str, report.Latest]:
+    before = as_of - timedelta(report.COUNTED_DAYS)
+    keys, columns = manifest.label_keys(None, since=before), ["meter_id", "date", "label"]
+    days = store.read("meter_days", keys, last_days(as_of, report.COUNTED_DAYS), columns)
+    return report.latest_labels(days, recent_periods(store, manifest, before), as_of)
+
+
+def _demand_response_page(workspace: Workspace, shared: dict[str, Any]) -> str:
+    store = workspace.store
+    reductions, totals = store.read("dr_reductions"), store.read("dr_portfolio")
+    filters: Filters = [("model", "==", "default")]
+    if len(charted := reductions.tail(report.CHARTED_EVENTS)):
+        filters += [
+            ("event_start", ">=", charted["event_start"].min()),
+            ("meter_id", "in", list(charted["meter_id"])),
+        ]
+    predictions = store.read("dr_predictions", filters=filters)
+    return report.demand_response_page(predictions, reductions, totals, workspace.meter_zone, **shared)
 
 
 def _headline(listed: Agenda, currency: str) -> str:
@@ -92,37 +108,36 @@ def _headline(listed: Agenda, currency: str) -> str:
     return headline
 
 
-def _today(
-    workspace: Workspace, batches: list[Batch], listed: Agenda, periods: pd.DataFrame
-) -> dict[str, Any]:
+def _today(workspace: Workspace, manifest: Manifest, batches: list[Batch], listed: Agenda) -> dict[str, Any]:
     store, as_of = workspace.store, batches[0].as_of
     holding = {meter.facts.meter_id: (batch, meter) for batch in batches for meter in batch.meters}
-    wastes = store.read("waste", store.manifest().stage("shapes").part_keys(prefix="waste/"))
-    weeks = {(waste["meter_id"], waste["since"]): waste for waste in records(wastes)}
 
     def chart(finding: dict[str, Any]) -> str:
         if finding["meter_id"] not in holding:
             return ""
         batch, stored = holding[finding["meter_id"]]
-        of_periods = report.period_chart(finding, periods[periods["meter_id"] == finding["meter_id"]])
+        site_id, of_meter = batch.site.site_id, [("meter_id", "==", finding["meter_id"])]
+        period_keys = manifest.period_label_keys(site_id, batch.name)
+        of_periods = report.period_chart(finding, store.read("meter_periods", period_keys, of_meter))
         if of_periods or not stored.first_hourly_day:
             return of_periods
         if finding["kind"] != "waste":
             return report.day_chart(finding, batch.meter(stored))
-        waste = weeks.get((finding["meter_id"], finding["since"]))
-        return report.waste_chart(waste, batch.site.calendar) if waste else ""
+        waste_keys = manifest.stage("shapes").batch_keys(site_id, "waste/", batch.name)
+        wastes = records(store.read("waste", waste_keys, [*of_meter, ("since", "==", finding["since"])]))
+        return report.waste_chart(wastes[-1], batch.site.calendar) if wastes else ""
 
     unpriced = listed.waste["meter_id"][listed.waste["yearly_cost"].isna()]
     candidates = events_to_review(store.read("nre_events")).value_counts(["meter_id", "project_id"]).to_dict()
     savings = project_rows(store)
-    issued = store.read("forecasts", store.manifest().forecast_keys(as_of))
-    tomorrow = readers_tomorrow(workspace, issued, as_of)
+    tomorrow = readers_tomorrow(workspace, as_of)
     groups = {
         meter_id: (meter.facts.fuel, batch.site.timezone) for meter_id, (batch, meter) in holding.items()
     }
     return {
         "arrivals": portfolio_arrivals(store),
         "sections": report.finding_sections(listed, chart),
+        "n_fixed": len(listed.fixed),
         "open_waste": listed.open_waste,
         "unpriced_fuels": sorted({groups[meter_id][0] for meter_id in unpriced if meter_id in groups}),
         "currency": workspace.settings.currency,
@@ -133,15 +148,28 @@ def _today(
             for row in records(savings)
         ],
         "total": next(iter(store.read("portfolio_savings").query("fuel == 'all'").to_dict("records")), None),
-        "forecasts": report.portfolio_forecasts(issued, tomorrow.days, groups),
+        "forecasts": report.portfolio_forecasts(
+            _forecasts_of(store, manifest, as_of, tomorrow.days), tomorrow.days, groups
+        ),
         "has_hours": any(meter.first_hourly_day for _, meter in holding.values()),
         "forecast_notice": tomorrow.notice,
         "age_days": (workspace.now(as_of).date() - as_of).days,
     }
 
 
+def _forecasts_of(store: Store, manifest: Manifest, night: date, days: dict[str, date]) -> pd.DataFrame:
+    """The night's forecasts for the hours that lie in some zone's day."""
+    bounds = [report.day_bounds(day, zone) for zone, day in days.items()]
+    if not bounds:
+        return store.read("forecasts", [])
+    starts, ends = zip(*bounds, strict=True)
+    within: Filters = [("timestamp", ">=", min(starts)), ("timestamp", "<", max(ends))]
+    columns = ["meter_id", "timestamp", "kwh", "naive_kwh", "method", "weather"]
+    return store.read("forecasts", manifest.forecast_keys(night), within, columns)
+
+
 def _quality(store: Store, as_of: date) -> dict[str, Any]:
-    files, rows = store.read("files"), store.read("quarantine")
+    files, rows = store.read("files"), store.read("quarantine", columns=["file", "row", "reason"])
     causes = rows["reason"].str.replace(r": ['\"].*", "", regex=True)
     reasons = rows.groupby(["file", causes])["row"].agg(count="size", first="min").reset_index()
     files = pd.concat([files[files["status"] == "refused"], files[files["status"] != "refused"].iloc[::-1]])

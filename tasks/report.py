@@ -3,16 +3,20 @@
 Each task returns a failure for every page that it had to leave as it was.
 """
 
+from collections.abc import Container
+from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 
 from nightwatt import report
 from nightwatt.core import records, slug
+from schemas.tables import TABLES
 from tasks.run.batches import Batch
 from tasks.run.declare import stage_task
-from tasks.run.projects import project_keys, project_title
+from tasks.run.projects import project_keys, project_meter, project_title
 from tasks.store.outputs import Outputs
 from tasks.store.parts import Result, Store, last_days
 from tasks.store.replacing import Written
@@ -23,18 +27,22 @@ def page_path(root: Path, folder: str, name: str) -> Path:
     return root / "reports" / folder / f"{slug(name)}.html"
 
 
-def project_rows(store: Store, site_id: str | None = None) -> pd.DataFrame:
-    """The rows of ``savings`` of one site or of all, each with the ``name`` of its page and its ``title``."""
-    manifest = store.manifest()
-    wanted = set(manifest.stage("savings").part_keys(site_id))
-    rows = [
-        store.read("savings", [key]).assign(name=name, title=project_title(name))
-        for name, key in project_keys(manifest).items()
-        if key in wanted
-    ]
-    return pd.concat(rows or [store.read("savings", []).assign(name="", title="")]).sort_values(
-        ["meter_id", "start"]
+def project_rows(
+    store: Store, site_id: str | None = None, meter_ids: Container[str] | None = None
+) -> pd.DataFrame:
+    """Rows of ``savings``, each with the ``name`` of its page and its ``title``. None stands for all."""
+    keys = {
+        name: key
+        for name, key in project_keys(store.manifest(), site_id).items()
+        if meter_ids is None or project_meter(name) in meter_ids
+    }
+    parts = {name: store.arrow("savings", key) for name, key in keys.items()}
+    names = pd.Series([name for name, rows in parts.items() for _ in range(len(rows))], dtype=str)
+    rows = pa.concat_tables(
+        [TABLES["savings"].schema.empty_table(), *parts.values()], promote_options="permissive"
     )
+    projects: pd.DataFrame = rows.to_pandas(use_threads=False)
+    return projects.assign(name=names, title=names.map(project_title)).sort_values(["meter_id", "start"])
 
 
 @stage_task("meter pages {batch}")
@@ -56,7 +64,7 @@ def meter_pages(batch: Batch) -> tuple[Written, list[str]]:
         store.read("waste", manifest.stage("shapes").batch_keys(site_id, "waste/", batch.name), of_batch)
     )
     periods = store.read("meter_periods", manifest.period_label_keys(site_id, batch.name), of_batch)
-    projects = project_rows(store, site_id)
+    projects = project_rows(store, site_id, batch.meter_ids)
     meters = [
         meter.between(max(meter.timeline.first, as_of - timedelta(364)), as_of) for meter in batch.load()
     ]
@@ -81,25 +89,44 @@ def meter_pages(batch: Batch) -> tuple[Written, list[str]]:
     return Written(site_id, {f"profiles/{batch.name}": key}), outputs.failures
 
 
-@stage_task("project page {title}")
-def project_page(workspace: Workspace, as_of: date, name: str, title: str, review_form: str) -> list[str]:
-    keys = [project_keys(workspace.store.manifest())[name]]
+@dataclass(frozen=True)
+class ProjectPage:
+    """All that a page's task is sent, so that it need not read the portfolio's manifest or its meters."""
+
+    name: str
+    title: str
+    key: str
+    timezone: str
+    currency: str
+
+
+def project_pages(workspace: Workspace) -> list[ProjectPage]:
+    currency = workspace.settings.currency
+    return [
+        ProjectPage(name, project_title(name), key, workspace.meter_zone(project_meter(name)), currency)
+        for name, key in project_keys(workspace.store.manifest()).items()
+        if "savings" in workspace.store.part(key).tables
+    ]
+
+
+@stage_task("project page {page.title}")
+def project_page(page: ProjectPage, root: Path, as_of: date, review_form: str) -> list[str]:
     names = ("savings", "baselines", "counterfactuals", "nre_events", "project_signatures")
-    saving, fit, counted_rows, events, signature = (workspace.store.read(table, keys) for table in names)
+    saving, fit, counted_rows, events, signature = (Store(root).read(table, [page.key]) for table in names)
     html = report.project_page(
         records(saving)[0],
         records(fit)[0],
         counted_rows,
         events,
-        workspace.meter_zone(saving["meter_id"][0]),
+        page.timezone,
         signature,
-        name=name,
-        title=title,
+        name=page.name,
+        title=page.title,
         root="../",
         as_of=as_of,
-        currency=workspace.settings.currency,
+        currency=page.currency,
         review_form=review_form,
     )
-    outputs = Outputs(workspace.root)
-    outputs.write(page_path(workspace.root, "projects", name), html)
+    outputs = Outputs(root)
+    outputs.write(page_path(root, "projects", page.name), html)
     return outputs.failures

@@ -60,12 +60,13 @@ def _waste(batch: Batch) -> str:
 
 def shapes_log(run: Run, as_of: date) -> Log:
     store = run.store
-    today = store.read("load_shapes", filters=[("date", "==", as_of)])
+    keys = store.manifest().stage("shapes").batch_keys(None, "shapes/", since=as_of)
+    today = store.read("load_shapes", keys, [("date", "==", as_of)])
     in_alarm = today.loc[today["alarm"], "meter_id"].nunique()
     run.summary.found.append(f"Control charts: {counted(in_alarm, 'meter')} in alarm.")
     tables = {"load_shapes": today}
     if run.workspace.settings.shapes.model == "select":
-        models = store.read("shape_models", filters=[("year", "==", as_of.year)])
+        models = store.read("shape_models", keys, [("year", "==", as_of.year)])
         candidates = models.groupby(["statistic", "algorithm", "lags", "per_season"])
         tables["model_selection"] = candidates.agg(
             median_mape=("mape", "median"), chosen=("chosen", "sum")

@@ -1,30 +1,49 @@
 """A site's page."""
 
+from collections.abc import Iterator
+from datetime import timedelta
+
+import pandas as pd
+
 from nightwatt import report
 from tasks.report import page_path
-from tasks.run.batches import Batch
 from tasks.run.declare import stage_task
+from tasks.run.sites import WholeSite
+from tasks.store.manifest import Manifest
 from tasks.store.outputs import Outputs
-from tasks.store.parts import last_days
+from tasks.store.parts import Filters, last_days
 
 
-@stage_task("site page {batch.site.site_id}")
-def site_page(batch: Batch, profile_keys: list[str]) -> list[str]:
-    store, site_id, as_of = batch.store, batch.site.site_id, batch.as_of
+@stage_task("site page {whole}")
+def site_page(whole: WholeSite, profile_keys: list[str]) -> list[str]:
+    """Returns a failure if the page had to be left as it was."""
+    store, site_id, as_of = whole.store, whole.site.site_id, whole.as_of
     manifest = store.manifest()
+    test_keys = manifest.stage("discords").batch_keys(site_id, "site/", since=as_of - timedelta(364))
     html = report.site_page(
-        store.read(
-            "site_days", manifest.stage("discords").part_keys(site_id, "site/"), last_days(as_of, 365)
-        ),
-        store.read("meter_days", manifest.label_keys(site_id), last_days(as_of, report.MAPPED_DAYS)),
-        store.read("meter_periods", manifest.period_label_keys(site_id)),
-        store.read("site_profiles", profile_keys),
-        batch.settings.discords.p_value,
-        batch.site.calendar,
+        store.read("site_days", test_keys, last_days(as_of, 365)),
+        _labels_by_batch(whole, manifest),
+        store.scan("site_profiles", profile_keys),
+        whole.settings.discords.p_value,
+        whole.site.calendar,
         root="../",
         as_of=as_of,
         site_id=site_id,
     )
-    outputs = Outputs(batch.root)
-    outputs.write(page_path(batch.root, "sites", site_id), html)
+    outputs = Outputs(whole.root)
+    outputs.write(page_path(whole.root, "sites", site_id), html)
     return outputs.failures
+
+
+def _labels_by_batch(whole: WholeSite, manifest: Manifest) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    store, site_id, columns = whole.store, whole.site.site_id, ["meter_id", "date", "label"]
+    for name, fuels in whole.fuels.items():
+        of_batch: Filters = [("meter_id", "in", list(fuels))]
+        day_keys = manifest.label_keys(site_id, name, whole.as_of - timedelta(report.MAPPED_DAYS))
+        period_keys = manifest.period_label_keys(site_id, name)
+        yield (
+            store.read(
+                "meter_days", day_keys, of_batch + last_days(whole.as_of, report.MAPPED_DAYS), columns
+            ),
+            store.read("meter_periods", period_keys, of_batch, [*columns, "first", "days"]),
+        )

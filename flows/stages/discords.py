@@ -11,10 +11,11 @@ from tasks.discords import (
     site_discord_days,
 )
 from tasks.publish import publish
-from tasks.run.batches import Batch, by_site, hourly_batches
+from tasks.run.batches import Batch, hourly_batches
 from tasks.run.nights import Night
 from tasks.run.session import Run
-from tasks.store.replacing import Written, of_site
+from tasks.run.sites import whole_sites
+from tasks.store.replacing import Written, written_by_site
 from tasks.tracking.tracker import Log
 
 
@@ -25,8 +26,8 @@ def label_days(run: Run, night: Night) -> Log:
     batches = hourly_batches(every)
     profiles, site_days = find_site_discords(run, batches)
     labels = run.each(meter_labels, zip(batches, profiles, strict=True))
-    sites = by_site(batches)
-    days = run.each(add_site_context, [(sites[s][0], of_site(s, labels), site_days[s]) for s in sites])
+    sites, of_site = whole_sites(batches), written_by_site(labels)
+    days = run.each(add_site_context, [(sites[s], of_site[s], site_days[s]) for s in sites])
     periods = run.each(period_labels, [(batch,) for batch in batches_with_periods(every)])
     publish(run, "discords", night, [*profiles, *site_days.values(), *labels, *days, *periods])
     return discords_log(run, night.as_of)
@@ -35,6 +36,6 @@ def label_days(run: Run, night: Night) -> Log:
 def find_site_discords(run: Run, batches: list[Batch]) -> tuple[list[Written], dict[str, Written]]:
     """Each batch's matrix profiles, and each site's discord days."""
     profiles = run.each(matrix_profiles, [(batch,) for batch in batches])
-    sites = by_site(batches)
-    site_days = run.each(site_discord_days, [(sites[s][0], of_site(s, profiles)) for s in sites])
+    sites, of_site = whole_sites(batches), written_by_site(profiles)
+    site_days = run.each(site_discord_days, [(sites[s], of_site[s]) for s in sites])
     return profiles, dict(zip(sites, site_days, strict=True))

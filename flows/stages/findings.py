@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 from flows._declare import stage
+from nightwatt.findings import by_subject
 from tasks.findings import find_at_site, rank_findings
 from tasks.opportunities import measure_meters, rank_opportunities
 from tasks.publish import publish
-from tasks.run.batches import by_site
 from tasks.run.nights import Night
 from tasks.run.session import Run
+from tasks.run.sites import whole_sites
 
 
 @stage("report", "Collecting findings")
@@ -16,14 +17,9 @@ def collect_findings(run: Run, night: Night) -> None:
     """Finds what needs attention at each site, and what each meter could save, and ranks both."""
     night = replace(night, sites=None)
     batches, reviews = night.batches(run), run.workspace.finding_reviews()
-    calls = [
-        (
-            of_site[0],
-            {m.facts.meter_id: m.facts.fuel for batch in of_site for m in batch.meters},
-            reviews.rows,
-        )
-        for of_site in by_site(batches).values()
-    ]
+    sites = whole_sites(batches).values()
+    of_subject = by_subject(reviews.rows)
+    calls = [(whole, [row for subject in whole.subjects for row in of_subject[subject]]) for whole in sites]
     problems = [message for _, message in reviews.problems]
     findings = run.call(rank_findings, run.store, run.each(find_at_site, calls), problems)
     measured = run.each(measure_meters, [(batch,) for batch in batches])

@@ -7,12 +7,12 @@ from flows._declare import stage
 from tasks.front_pages import front_pages
 from tasks.opportunities import opportunities_page
 from tasks.publish import publish
-from tasks.report import meter_pages, project_page, project_rows
-from tasks.run.batches import by_site
+from tasks.report import meter_pages, project_page, project_pages
 from tasks.run.nights import Night
 from tasks.run.session import Run
+from tasks.run.sites import whole_sites
 from tasks.site_page import site_page
-from tasks.store.replacing import keys_of, of_site
+from tasks.store.replacing import keys_of, written_by_site
 from tasks.tracking.tracker import Log
 
 
@@ -26,12 +26,11 @@ def write_report(run: Run, night: Night) -> Log:
     profiles = [written for written, _ in of_batches]
     failures += chain.from_iterable(unwritten for _, unwritten in of_batches)
     publish(run, "pages", night, profiles)
-    sites = by_site(batches)
-    site_calls = [(sites[s][0], keys_of(of_site(s, profiles))) for s in sites]
+    sites, of_site = whole_sites(batches), written_by_site(profiles)
+    site_calls = [(sites[s], keys_of(of_site[s])) for s in sites]
     failures += chain.from_iterable(run.each(site_page, site_calls))
-    projects, form = project_rows(run.store), run.summary.review_form
-    named = zip(projects["name"], projects["title"], strict=True)
-    project_calls = [(workspace, night.as_of, name, title, form) for name, title in named]
+    form = run.summary.review_form
+    project_calls = [(page, workspace.root, night.as_of, form) for page in project_pages(workspace)]
     failures += chain.from_iterable(run.each(project_page, project_calls))
     failures += run.call(opportunities_page, workspace, night.as_of)
     log, headline, unwritten = run.call(front_pages, workspace, batches, run.summary)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ MIN_METERS = 10
 """A date with values from fewer has too small a sample to be tested."""
 _MAX_COMPONENTS = 10
 """The largest mixture that ALDI++ tries."""
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 
 
 def site_discords(profiles: pd.DataFrame | pd.Series, p_value: float = 0.01) -> pd.DataFrame:
@@ -33,8 +35,6 @@ def site_discords(profiles: pd.DataFrame | pd.Series, p_value: float = 0.01) -> 
         InputError: The index does not hold distinct dates, a value is no number, or ``p_value`` is not
             between 0 and 1.
     """
-    from scipy.stats import ks_2samp
-
     p_value = checked_number(p_value, "p_value", above=0, below=1)
     values = _checked_values(profiles)
     dates = pd.Index([checked_date(day, "A date in the index of profiles") for day in profiles.index])
@@ -43,14 +43,17 @@ def site_discords(profiles: pd.DataFrame | pd.Series, p_value: float = 0.01) -> 
     weekday = np.array([day.weekday() for day in dates])
     meters = (~np.isnan(values)).sum(axis=1)
     ks_d, ks_p = np.full(len(values), np.nan), np.full(len(values), np.nan)
+    tested: dict[tuple[int, int, int], tuple[float, float]] = {}
     for day in range(7):
         reference = values[weekday == day]
         reference = np.sort(reference[~np.isnan(reference)])
         for row in np.flatnonzero((weekday == day) & (meters >= MIN_METERS)):
-            with warnings.catch_warnings():
-                # SciPy warns when it falls back from the exact p-value to the asymptotic one.
-                warnings.simplefilter("ignore", RuntimeWarning)
-                ks_d[row], ks_p[row] = ks_2samp(values[row][~np.isnan(values[row])], reference)[:2]
+            sample = np.sort(values[row][~np.isnan(values[row])])
+            # The p-value is slow, and depends only on the two sizes and the distance, which often recur.
+            case = len(sample), len(reference), _whole_ks_distance(sample, reference)
+            if case not in tested:
+                tested[case] = _ks_test(sample, reference)
+            ks_d[row], ks_p[row] = tested[case]
     columns = {
         "meters": meters,
         "ks_d": ks_d,
@@ -59,6 +62,26 @@ def site_discords(profiles: pd.DataFrame | pd.Series, p_value: float = 0.01) -> 
         "aldi_plus": aldi_plus(ks_d),
     }
     return pd.DataFrame(columns, index=profiles.index)
+
+
+def _whole_ks_distance(sample: FloatArray, reference: FloatArray) -> int:
+    """Of two sorted samples, times both their sizes. The widest gap is at or just below a sample's value."""
+    gaps = (
+        np.searchsorted(sample, sample, side) * len(reference)
+        - np.searchsorted(reference, sample, side) * len(sample)
+        for side in _SIDES
+    )
+    return max(int(np.abs(gap).max()) for gap in gaps)
+
+
+def _ks_test(sample: FloatArray, reference: FloatArray) -> tuple[float, float]:
+    from scipy.stats import ks_2samp
+
+    with warnings.catch_warnings():
+        # SciPy warns when it falls back from the exact p-value to the asymptotic one.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        result = ks_2samp(sample, reference)
+    return result.statistic, result.pvalue
 
 
 def _checked_values(profiles: pd.DataFrame | pd.Series) -> FloatArray:

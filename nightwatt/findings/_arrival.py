@@ -8,14 +8,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from nightwatt._bills import bill_overdue_after_days, bill_rhythm_days
+from nightwatt._bills import RHYTHM_BILLS, bill_overdue_after_days, bill_rhythm_days
 from nightwatt.core import counted
 from nightwatt.findings._finding import Finding, State
 
 _OUT_OF_SERVICE_DAYS = 30
 """A meter that ends longer before the rest of its site has no findings, and is listed with data quality."""
-_USUAL_DAYS = 60
-"""A silent meter's usual day is the median of its last so many complete ones."""
 
 _BILLS_OUT_OF_SERVICE_DAYS = 180
 """A meter whose bill is overdue for longer is out of service."""
@@ -48,6 +46,19 @@ class Arrival:
     def days_since(self, day: date) -> int:
         """Counted to the last day of readings, unless those are late."""
         return ((self.last_day if self.is_fresh(self.last_day) else self.as_of) - day).days
+
+
+def telling_days(days: pd.DataFrame) -> pd.DataFrame:
+    """The rows of ``meter_days`` that decide arrivals: each meter's first, last complete, and last."""
+    rows = days[["meter_id", "date", "label"]].reset_index(drop=True)
+    meter_ids, complete = rows["meter_id"], rows["label"] != "missing"
+    last_complete = rows.index.isin(meter_ids[complete].drop_duplicates(keep="last").index)
+    return rows[~meter_ids.duplicated() | ~meter_ids.duplicated(keep="last") | last_complete]
+
+
+def telling_periods(periods: pd.DataFrame) -> pd.DataFrame:
+    """The rows of ``meter_periods`` that decide arrivals."""
+    return periods.groupby("meter_id").tail(RHYTHM_BILLS).filter(["meter_id", "date", "days"])
 
 
 def arrivals(days: pd.DataFrame, late_after_days: int) -> dict[str, Arrival]:
@@ -120,11 +131,11 @@ def unreliable_meters(days: pd.DataFrame, late_after_days: int) -> set[str]:
     return stopped | set(last_rows["meter_id"][last_rows["label"] == "fault"])
 
 
-def silent_finding(meter_id: str, daily_kwh: pd.Series, arrival: Arrival, price: float) -> list[Finding]:
-    """``daily_kwh`` has the use a day of the meter's days and periods, in order."""
+def silent_finding(meter_id: str, usual_kwh: float, arrival: Arrival, price: float) -> list[Finding]:
+    """``usual_kwh`` is what the meter used a day."""
     if arrival.status != "silent":
         return []
-    usual_kwh, behind = daily_kwh.dropna().tail(_USUAL_DAYS).median(), counted(arrival.days_behind, "day")
+    behind = counted(arrival.days_behind, "day")
     reason = f"no complete day of readings for {behind}"
     if arrival.rhythm_days > 1:
         reason = f"no bill or read for the last {behind}; one usually covers {arrival.rhythm_days}"

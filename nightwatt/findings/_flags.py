@@ -7,18 +7,17 @@ from datetime import timedelta
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
-from nightwatt.core import records
 from nightwatt.findings._finding import Kind
 
+Days = NDArray[np.int32]
+"""Ordinals of dates, each once and in order."""
 Trouble = Literal["fault", "rise", "drop"]
 Basis = Literal["hours", "day", "bill"]
 """What was measured: a day's hours, its total, or the total of several days."""
 MAX_PAUSE_DAYS = 6
 """Trouble that returns after no more clear days is the same trouble, so that a weekly one is one finding."""
-_USUAL_DAYS = 60
-"""A meter's usual day is the median of its last so many normal ones."""
 _CLEAR_SCORE = 56
 """An unusual day that scores less is doubtful. Set on Cambridge 2019, like the share below."""
 _SHAPE_KINDS = ("hours", "shape", "schedule")
@@ -28,7 +27,7 @@ _NO_DIRECTION_SHARE = 0.05
 """Such a day within this share of a usual one is neither up nor down, and goes on with the day before."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Flag:
     """One day or bill in which a meter, or a site, was out of order."""
 
@@ -63,14 +62,13 @@ class Flag:
         return self.daily_kwh / self.usual_kwh if self.usual_kwh > 0 else math.inf
 
 
-def meter_flags(days: pd.DataFrame, charts: pd.DataFrame, price: float) -> list[Flag]:
-    """From one meter's ``meter_days`` and ``load_shapes``, in order of date."""
-    usual_kwh = abs(float(days["kwh"][days["label"] == "normal"].tail(_USUAL_DAYS).median()))
-    faults = [_fault(day, usual_kwh, price) for day in records(days[days["label"] == "fault"])]
-    # The days of a lasting waste are reported as that waste.
-    unusual_days = records(days[(days["label"] == "unusual") & (days["kind"] != "waste")])
-    unusual = {day["date"]: _unusual(day, usual_kwh, price) for day in unusual_days}
-    alarms = {alarm["date"]: alarm for alarm in _heaviest_alarms(charts)}
+def meter_flags(
+    days: list[dict[str, Any]], alarm_rows: list[dict[str, Any]], usual_kwh: float, price: float
+) -> list[Flag]:
+    """From one meter's faulty and unusual ``meter_days`` and its alarms, in order of date."""
+    faults = [_fault(day, usual_kwh, price) for day in days if day["label"] == "fault"]
+    unusual = {day["date"]: _unusual(day, usual_kwh, price) for day in days if day["label"] == "unusual"}
+    alarms = {alarm["date"]: alarm for alarm in _heaviest_alarms(alarm_rows)}
     departures: list[Flag] = []
     for day in sorted({*unusual, *alarms}):
         if day not in alarms:
@@ -81,14 +79,10 @@ def meter_flags(days: pd.DataFrame, charts: pd.DataFrame, price: float) -> list[
     return sorted(faults + _without_echoes(departures, faults), key=lambda flag: flag.date)
 
 
-def period_flags(periods: pd.DataFrame, price: float) -> list[Flag]:
-    """From one meter's ``meter_periods``, in order of date."""
-    normal = periods[periods["label"] == "normal"].tail(_USUAL_DAYS)
-    usual_kwh = abs(float((normal["kwh"] / normal["days"]).median()))
+def period_flags(periods: list[dict[str, Any]], usual_kwh: float, price: float) -> list[Flag]:
+    """From one meter's faulty and unusual ``meter_periods``, in order of date."""
     flags = []
-    for period in records(
-        periods[periods["label"].isin(["fault", "unusual"]) & (periods["kind"] != "waste")]
-    ):
+    for period in periods:
         n_days, kwh = period["days"], period["difference_kwh"]
         if period["label"] == "fault":
             flag = _fault(
@@ -116,7 +110,7 @@ def _fault(day: dict[str, Any], usual_kwh: float, price: float) -> Flag:
         "fault",
         day["reason"],
         day["difference_kwh"],
-        float(np.nan_to_num(spoiled_kwh)),
+        _or_zero(spoiled_kwh),
         usual_kwh,
         price,
         faulty_hours=hours,
@@ -135,7 +129,7 @@ def _unusual(day: dict[str, Any], usual_kwh: float, price: float) -> Flag:
         "unusual",
         day["reason"],
         kwh,
-        float(np.nan_to_num(abs(kwh))),
+        _or_zero(abs(kwh)),
         usual_kwh,
         price,
         day["scope"],
@@ -144,16 +138,19 @@ def _unusual(day: dict[str, Any], usual_kwh: float, price: float) -> Flag:
     )
 
 
+def _or_zero(kwh: float) -> float:
+    return 0.0 if math.isnan(kwh) else kwh
+
+
 def _in_step(flag: Flag, previous: Flag) -> Flag:
     undirected = flag.moved_kwh > 0 and flag.share < _NO_DIRECTION_SHARE
     follows = (flag.date - previous.date).days <= MAX_PAUSE_DAYS + 1
     return replace(flag, trouble=previous.trouble) if undirected and follows else flag
 
 
-def _heaviest_alarms(charts: pd.DataFrame) -> list[dict[str, Any]]:
+def _heaviest_alarms(alarms: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """One a day. Alarms on timing alone cost nothing that can be put in kWh, and stay on the meter's page."""
-    alarms = charts[charts["alarm"]]
-    loads = [alarm for alarm in records(alarms) if alarm["statistic"].endswith("_load")]
+    loads = [alarm for alarm in alarms if alarm["statistic"].endswith("_load")]
     loads.sort(key=lambda alarm: abs(alarm["excess_kwh"]) * alarm["run_days"])
     return list({alarm["date"]: alarm for alarm in loads}.values())
 
@@ -163,7 +160,7 @@ def _alarm(alarm: dict[str, Any], earlier: list[Flag], usual_kwh: float, price: 
     since = alarm["date"] - timedelta(n_days - 1)
     trouble: Trouble = "drop" if excess_kwh < 0 else "rise"
     in_run = [flag.kwh for flag in earlier[-n_days:] if flag.date >= since and flag.trouble == trouble]
-    uncounted_kwh = math.copysign(max(abs(excess_kwh) - abs(np.nansum(in_run)), 0), excess_kwh)
+    uncounted_kwh = math.copysign(max(abs(excess_kwh) - abs(sum(map(_or_zero, in_run))), 0), excess_kwh)
     daily_kwh = abs(excess_kwh) / n_days
     return Flag(
         alarm["date"], since, trouble, "alarm", alarm["reason"], uncounted_kwh, daily_kwh, usual_kwh, price
@@ -183,6 +180,8 @@ def _merged(unusual: Flag, alarm: Flag) -> Flag:
 
 def _without_echoes(departures: list[Flag], faults: list[Flag]) -> list[Flag]:
     """A fault that crosses midnight leaves a smaller departure on the day before it or after it."""
+    if not faults:
+        return departures
     spoiled_kwh = {fault.date: fault.daily_kwh for fault in faults}
 
     def is_echo(flag: Flag) -> bool:

@@ -1,5 +1,6 @@
 """People's decisions on findings, and which findings they settle."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
@@ -29,6 +30,14 @@ class FindingReview:
         follows = (*DEPARTURES, "waste") if self.decision == "snoozed" else DEPARTURES
         same_kind = kind == self.kind or (self.kind in DEPARTURES and kind in follows)
         return subject == self.subject and same_kind and abs((since - self.since).days) <= DRIFT_DAYS
+
+
+def by_subject(reviews: Iterable[FindingReview]) -> dict[str, list[FindingReview]]:
+    """A subject without reviews gives an empty list."""
+    subjects = defaultdict(list)
+    for review in reviews:
+        subjects[review.subject].append(review)
+    return subjects
 
 
 def decision_on(

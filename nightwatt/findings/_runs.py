@@ -1,14 +1,13 @@
 """Findings that are runs of flagged days. A day without readings neither ends a run nor starts one."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Collection
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
 from nightwatt.findings._arrival import Arrival
 from nightwatt.findings._finding import Finding, State
-from nightwatt.findings._flags import MAX_PAUSE_DAYS, Flag
+from nightwatt.findings._flags import MAX_PAUSE_DAYS, Days, Flag
 
 _LISTED_ENDED_DAYS = 6
 """An ended run is listed on this many days, from the one that showed its end: a week with its own last."""
@@ -25,20 +24,20 @@ def is_worth_listing(flags: list[Flag], min_kwh: float) -> bool:
 
 
 def run_finding(
-    meter_id: str, flags: list[Flag], judged: Collection[date], arrival: Arrival, min_kwh: float
+    meter_id: str, flags: list[Flag], judged: Days, arrival: Arrival, min_kwh: float
 ) -> list[Finding]:
     """The latest run of one trouble's flags, unless it is small or ended long ago.
 
     It is new on the day on which it grows large enough to be listed.
     """
-    flagged = (flag.date - timedelta(back) for flag in flags for back in range(flag.days))
-    clear_days = sorted(set(judged).difference(flagged))
+    flagged = [flag.date.toordinal() - back for flag in flags for back in range(flag.days)]
+    clear_days = np.setdiff1d(judged, flagged).tolist()
     run, last = _last_run(flags, clear_days), flags[-1]
     if not is_worth_listing(run, min_kwh):
         return []
     state: State
-    if shown_clear := clear_days[bisect_right(clear_days, last.date) :]:
-        if arrival.days_since(shown_clear[0]) >= _LISTED_ENDED_DAYS:
+    if shown_clear := clear_days[bisect_right(clear_days, last.date.toordinal()) :]:
+        if arrival.days_since(date.fromordinal(shown_clear[0])) >= _LISTED_ENDED_DAYS:
             return []
         state = "ended"
     else:
@@ -63,10 +62,11 @@ def run_finding(
     return [finding]
 
 
-def _last_run(flags: list[Flag], clear_days: list[date]) -> list[Flag]:
+def _last_run(flags: list[Flag], clear_days: list[int]) -> list[Flag]:
     start = len(flags) - 1
     while start:
-        pause = bisect_left(clear_days, flags[start].since) - bisect_left(clear_days, flags[start - 1].date)
+        stopped, resumed = flags[start - 1].date.toordinal(), flags[start].since.toordinal()
+        pause = bisect_left(clear_days, resumed) - bisect_left(clear_days, stopped)
         if pause > MAX_PAUSE_DAYS:
             break
         start -= 1

@@ -46,7 +46,9 @@ def split_shared(flags: Mapping[str, list[Flag]], reporting: Mapping[date, int])
             for m, flag in joining.items()
         )
         share = _FAULTY_SHARE if trouble == "fault" else _DEPARTING_SHARE
-        is_shared = site_wide >= _MIN_SITE_WIDE or len(joining) >= max(_MIN_METERS, share * reporting[day])
+        is_shared = site_wide >= _MIN_SITE_WIDE or len(joining) >= max(
+            _MIN_METERS, share * reporting.get(day, 0)
+        )
         members = _without_outliers(joining) if is_shared else {}
         for meter_id, flag in group.items():
             (last_shared if meter_id in members else last_own)[meter_id, trouble] = day

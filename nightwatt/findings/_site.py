@@ -1,51 +1,35 @@
 """Every finding of one site, from the results of the topics."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
-from datetime import date, timedelta
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from nightwatt.core import records
-from nightwatt.findings._arrival import Arrival, late_finding, silent_finding
+from nightwatt.findings._arrival import (
+    Arrival,
+    arrivals,
+    late_finding,
+    silent_finding,
+    telling_days,
+    telling_periods,
+    with_periods,
+)
 from nightwatt.findings._events import events_to_review
 from nightwatt.findings._finding import ACTIVE, Finding
-from nightwatt.findings._flags import Basis, Flag, Trouble, meter_flags, period_flags
+from nightwatt.findings._flags import Basis, Flag, Trouble
+from nightwatt.findings._histories import NO_DAYS, History, SiteResults, histories, meters_by_day
 from nightwatt.findings._ranking import ranked
-from nightwatt.findings._reviews import FindingReview, decision_on, returned_on
+from nightwatt.findings._reviews import FindingReview, by_subject, decision_on, returned_on
 from nightwatt.findings._runs import run_finding
 from nightwatt.findings._shared import Split, split_shared
-from nightwatt.findings._waste import Rates, explains, is_accepted_rise, waste_finding
+from nightwatt.findings._waste import explains, is_accepted_rise, waste_finding
 
 _SHARED_BASES: tuple[Basis, ...] = ("hours", "day")
 """Meters of each are compared among themselves. Bills run over different days, and share nothing."""
-_UNWATCHED_DAYS = 200
-"""An open waste leaves the list once the meter has been read only at another resolution for so long."""
-
-
-@dataclass(frozen=True)
-class SiteResults:
-    """One site's rows up to the as-of day, each table in order of meter and date."""
-
-    site_id: str
-    as_of: date
-    days: pd.DataFrame
-    """``meter_days``, from each meter's first, so that a long finding keeps its start."""
-    charts: pd.DataFrame
-    """``load_shapes``: every alarm, and at least one row of each other day that was charted."""
-    events: pd.DataFrame
-    """``nre_events``."""
-    waste: pd.DataFrame
-    rates: Mapping[str, Rates] = field(default_factory=dict)
-    """By meter."""
-    periods: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["meter_id"]))
-    """``meter_periods``."""
-
-    def rates_of(self, meter_id: str) -> Rates:
-        return self.rates.get(meter_id, Rates())
 
 
 @dataclass(frozen=True)
@@ -63,95 +47,65 @@ class SiteFindings:
     """The site's rows of ``findings``, ranked among themselves, with the ``worth`` that ranks them."""
     snoozed: int
     """Findings that would be new or continuing."""
+    arrivals: dict[str, Arrival]
+    """By meter."""
 
 
 @dataclass(frozen=True)
-class _Meter:
-    arrival: Arrival
-    daily_kwh: pd.Series
-    flags: list[Flag]
-    wastes: list[dict[str, Any]]
-    measured: dict[Basis, set[date]]
-    charted: set[date]
-    """With the days of faults, since a fault takes an alarm's place."""
-
-    @cached_property
-    def labelled(self) -> set[date]:
-        return set().union(*self.measured.values())
+class _Site:
+    site_id: str
+    as_of: date
+    arrivals: dict[str, Arrival]
+    meters: dict[str, History]
+    """Those in service, in order of id."""
+    events: list[Finding]
 
 
-def site_findings(site: SiteResults, arrivals: dict[str, Arrival], listing: Listing) -> SiteFindings:
-    """One finding for each problem.
+def site_findings(batches: Iterable[SiteResults], late_after_days: int, listing: Listing) -> SiteFindings:
+    """One finding for each problem. ``batches`` divide the site's meters, and are held one at a time.
 
     Each meter is judged up to its own last complete day. What holds on that day is ``new`` if it was first
     worth listing then and the data is not yet late, and otherwise ``continuing``.
     """
-    meters = _meters(site, arrivals)
-    unexplained = {meter_id: _unexplained(meter_id, meter, listing) for meter_id, meter in meters.items()}
-    findings = late_finding(arrivals) + _event_findings(site)
+    site, reviews = _gathered(batches, late_after_days), by_subject(listing.reviews)
+    unexplained = {
+        meter_id: _unexplained(meter, reviews[meter_id]) for meter_id, meter in site.meters.items()
+    }
+    findings = late_finding(site.arrivals) + site.events
     own = _of_basis(unexplained, "bill")
     for basis in _SHARED_BASES:
-        reporting = Counter(day for meter in meters.values() for day in meter.measured.get(basis, ()))
+        reporting = meters_by_day(meter.measured.get(basis, NO_DAYS) for meter in site.meters.values())
         split = split_shared(_of_basis(unexplained, basis), reporting)
-        findings += _shared_findings(split, meters, listing)
+        findings += _shared_findings(split, site, listing)
         own = {meter_id: flags + split.own[meter_id] for meter_id, flags in own.items()}
-    for meter_id, meter in meters.items():
+    for meter_id, meter in site.meters.items():
         flags = sorted(own[meter_id], key=lambda flag: flag.date)
-        findings += _meter_findings(meter_id, meter, flags, site.rates_of(meter_id), listing)
-    listed, snoozed = _reviewed(findings, site, listing.reviews)
-    rows = pd.DataFrame(map(asdict, listed), columns=[column.name for column in fields(Finding)])
-    return SiteFindings(ranked(rows.assign(site_id=site.site_id)), snoozed)
+        findings += _meter_findings(meter_id, meter, flags, site.arrivals[meter_id], listing)
+    listed, snoozed = _reviewed(findings, site, reviews)
+    rows = pd.DataFrame(map(vars, listed), columns=[column.name for column in fields(Finding)])
+    return SiteFindings(ranked(rows.assign(site_id=site.site_id)), snoozed, site.arrivals)
+
+
+def _gathered(batches: Iterable[SiteResults], late_after_days: int) -> _Site:
+    meters, events, days, periods = {}, [], [], []
+    for batch in batches:
+        meters.update(histories(batch))
+        events.extend(_event_findings(batch))
+        days.append(telling_days(batch.days))
+        periods.append(telling_periods(batch.periods))
+    hourly = arrivals(pd.concat(days), late_after_days)
+    arrived = with_periods(hourly, pd.concat(periods), batch.as_of, late_after_days)
+    in_service = [meter_id for meter_id, arrival in arrived.items() if arrival.status != "out of service"]
+    return _Site(batch.site_id, batch.as_of, arrived, {m: meters[m] for m in sorted(in_service)}, events)
 
 
 def _of_basis(flags: Mapping[str, list[Flag]], basis: Basis) -> dict[str, list[Flag]]:
     return {meter_id: [flag for flag in each if flag.basis == basis] for meter_id, each in flags.items()}
 
 
-def _meters(site: SiteResults, arrivals: dict[str, Arrival]) -> dict[str, _Meter]:
-    tables = [(table, table.groupby("meter_id").indices) for table in (site.days, site.charts, site.periods)]
-    wastes, meters = records(site.waste), {}
-    for meter_id, arrival in sorted(arrivals.items()):
-        if arrival.status == "out of service":
-            continue
-        days, charts, periods = (table.iloc[rows.get(meter_id, [])] for table, rows in tables)
-        price = site.rates_of(meter_id).price
-        meter = _Meter(
-            arrival,
-            days["kwh"],
-            meter_flags(days, charts, price),
-            [waste for waste in wastes if waste["meter_id"] == meter_id],
-            measured={"hours": set(days["date"][days["label"] != "missing"])},
-            charted={*charts["date"], *days["date"][days["label"] == "fault"]},
-        )
-        meters[meter_id] = _with_periods(meter, days, periods, price) if len(periods) else meter
-    return meters
-
-
-def _with_periods(meter: _Meter, days: pd.DataFrame, periods: pd.DataFrame, price: float) -> _Meter:
-    actual = periods[periods["label"] != "estimated"]
-    measured: dict[Basis, set[date]] = {"day": set(), "bill": set()}
-    daily_kwh = dict(zip(days["date"], days["kwh"], strict=True))
-    for period in records(actual):
-        dates = [period["first"] + timedelta(day) for day in range(period["days"])]
-        measured["bill" if len(dates) > 1 else "day"].update(dates)
-        daily_kwh |= dict.fromkeys(dates, period["kwh"] / len(dates))
-    last_measured = max(measured["day"] | measured["bill"] | meter.measured["hours"], default=date.min)
-    return replace(
-        meter,
-        daily_kwh=pd.Series(daily_kwh, dtype=float).sort_index(),
-        flags=sorted(meter.flags + period_flags(periods, price), key=lambda flag: flag.date),
-        wastes=[
-            waste
-            for waste in meter.wastes
-            if waste["ended"] or (last_measured - waste["date"]).days <= _UNWATCHED_DAYS
-        ],
-        measured=meter.measured | measured,
-        charted=meter.charted | measured["day"] | measured["bill"],
-    )
-
-
-def _unexplained(meter_id: str, meter: _Meter, listing: Listing) -> list[Flag]:
-    reviews = [review for review in listing.reviews if review.subject == meter_id]
+def _unexplained(meter: History, reviews: list[FindingReview]) -> list[Flag]:
+    if not (meter.wastes or reviews):
+        return meter.flags
     return [
         flag
         for flag in meter.flags
@@ -168,45 +122,48 @@ def _by_trouble(flags: Iterable[Flag]) -> dict[Trouble, list[Flag]]:
 
 
 def _meter_findings(
-    meter_id: str, meter: _Meter, own_flags: list[Flag], rates: Rates, listing: Listing
+    meter_id: str, meter: History, own_flags: list[Flag], arrival: Arrival, listing: Listing
 ) -> list[Finding]:
-    findings = silent_finding(meter_id, meter.daily_kwh, meter.arrival, rates.price)
+    findings = silent_finding(meter_id, meter.recent_day_kwh, arrival, meter.rates.price)
     for flags in _by_trouble(own_flags).values():
         judged = meter.charted if flags[-1].kind == "alarm" else meter.labelled
-        findings += run_finding(meter_id, flags, judged, meter.arrival, listing.min_kwh)
+        findings += run_finding(meter_id, flags, judged, arrival, listing.min_kwh)
     for waste in meter.wastes:
         if waste["yearly_kwh"] >= listing.min_yearly_kwh:
-            findings += waste_finding(waste, meter.flags, meter.arrival, rates, listing.min_kwh)
+            findings += waste_finding(waste, meter.flags, arrival, meter.rates, listing.min_kwh)
     return findings
 
 
-def _shared_findings(split: Split, meters: dict[str, _Meter], listing: Listing) -> list[Finding]:
+def _shared_findings(split: Split, site: _Site, listing: Listing) -> list[Finding]:
     """What a site shares is judged on the days that most of its meters have reported."""
     findings = []
     for trouble, flags in _by_trouble(split.site).items():
-        members = sorted((meters[m] for m in split.members[trouble]), key=lambda m: m.arrival.last_day)
-        reporting = Counter(day for meter in members for day in meter.labelled)
-        judged = [day for day, count in reporting.items() if count > len(members) / 2]
-        findings += run_finding("", flags, judged, members[len(members) // 2].arrival, listing.min_kwh)
+        members = sorted(split.members[trouble], key=lambda meter_id: site.arrivals[meter_id].last_day)
+        reporting = meters_by_day(site.meters[meter_id].labelled for meter_id in members)
+        judged = [day.toordinal() for day, count in reporting.items() if count > len(members) / 2]
+        arrival = site.arrivals[members[len(members) // 2]]
+        findings += run_finding("", flags, np.array(judged, np.int32), arrival, listing.min_kwh)
     return findings
 
 
 def _reviewed(
-    findings: list[Finding], site: SiteResults, reviews: Sequence[FindingReview]
+    findings: list[Finding], site: _Site, reviews: Mapping[str, list[FindingReview]]
 ) -> tuple[list[Finding], int]:
     """Those that no review settles, and how many active ones are snoozed."""
     listed, snoozed = [], 0
     for finding in findings:
         subject, is_active = finding.meter_id or site.site_id, finding.state in ACTIVE
-        if review := decision_on(reviews, subject, finding.kind, finding.since, site.as_of):
+        if review := decision_on(reviews[subject], subject, finding.kind, finding.since, site.as_of):
             snoozed += is_active and review.decision == "snoozed"
             continue
-        returned = returned_on(reviews, subject, finding.kind, finding.since, site.as_of)
+        returned = returned_on(reviews[subject], subject, finding.kind, finding.since, site.as_of)
         listed.append(replace(finding, state="new") if is_active and returned == site.as_of else finding)
     return listed, snoozed
 
 
 def _event_findings(site: SiteResults) -> list[Finding]:
+    if site.events.empty:
+        return []
     return [
         Finding(
             event["meter_id"],

@@ -33,10 +33,14 @@ class Rates:
 
 def explains(waste: dict[str, Any], flag: Flag) -> bool:
     """A row of ``waste`` explains rises while it lasts, and the drop with which it ends."""
+    if not _coincides(waste, flag):
+        return False
     excess_kwh = np.asarray(waste["now_kwh"], dtype=float) - np.asarray(waste["before_kwh"], dtype=float)
     worst_day_kwh = max(np.nansum(excess_kwh.reshape(7, 24), axis=1).max(), waste["yearly_kwh"] / 365)
-    if flag.daily_kwh > _EXPLAINED_FACTOR * worst_day_kwh:
-        return False
+    return not flag.daily_kwh > _EXPLAINED_FACTOR * worst_day_kwh
+
+
+def _coincides(waste: dict[str, Any], flag: Flag) -> bool:
     drift, ended = timedelta(DRIFT_DAYS), waste["ended"]
     if flag.trouble == "rise":
         return bool(waste["since"] - drift <= flag.date <= (waste["date"] if ended else date.max))

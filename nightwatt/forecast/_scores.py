@@ -1,6 +1,6 @@
 """Score issued forecasts against the readings that have arrived since."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from datetime import date
 
 import numpy as np
@@ -32,14 +32,17 @@ def score_forecasts(meter: Meter, forecasts: pd.DataFrame, faulty_days: Collecti
     return scores.assign(meter_id=meter.meter_id)
 
 
-def portfolio_errors(scores: pd.DataFrame) -> pd.DataFrame:
-    """By date, the median meter's day-ahead CV(RMSE) beside the naive forecast's, and the band's coverage."""
+def portfolio_errors(batches: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """By date, the median meter's day-ahead CV(RMSE) beside the naive forecast's, and the band's coverage.
+
+    ``batches`` hold the rows of ``forecast_scores``.
+    """
+    by_date = pd.concat(map(_day_ahead_errors, batches)).groupby("date")
+    return by_date[["cvrmse", "naive_cvrmse"]].median().assign(coverage=by_date["coverage"].mean())
+
+
+def _day_ahead_errors(scores: pd.DataFrame) -> pd.DataFrame:
     ahead = (pd.to_datetime(scores["date"]) - pd.to_datetime(scores["issued"])).dt.days
     rows = scores[(ahead == 1) & (scores["observed_kwh"] > 0)]
     ratios = {f"{name}cvrmse": rows[f"{name}rmse_kwh"] / rows["observed_kwh"] for name in ("", "naive_")}
-    return (
-        pd.DataFrame(ratios)
-        .groupby(rows["date"])
-        .median()
-        .assign(coverage=rows.groupby("date")["coverage"].mean())
-    )
+    return rows[["date", "coverage"]].assign(**ratios)

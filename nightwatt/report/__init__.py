@@ -1,10 +1,16 @@
 """The morning report: static pages that work offline. It computes no finding, and none of it is public."""
 
 from nightwatt.report._checks import check_lines
-from nightwatt.report._demand_response_page import demand_response_page
-from nightwatt.report._front_page import day_chart, finding_sections, portfolio_forecasts
+from nightwatt.report._demand_response_page import CHARTED_EVENTS, demand_response_page
+from nightwatt.report._front_page import (
+    day_bounds,
+    day_chart,
+    finding_sections,
+    front_page,
+    portfolio_forecasts,
+)
 from nightwatt.report._html import render
-from nightwatt.report._meter_list import Latest, latest_labels
+from nightwatt.report._meter_list import COUNTED_DAYS, Latest, latest_labels
 from nightwatt.report._meter_page import CHARTED_DAYS, meter_page, rows_by_meter
 from nightwatt.report._opportunities_page import opportunities_page
 from nightwatt.report._period_charts import period_chart

@@ -11,7 +11,7 @@ from nightwatt.core import HOUR_S
 from nightwatt.report._figures import Figure, clock, figure, line
 from nightwatt.report._html import BLUE, GREY, ORANGE, day, render
 
-_CHARTED_EVENTS = 200
+CHARTED_EVENTS = 200
 """Only the latest events get a chart, which bounds the page's size."""
 _CURVES = (
     ("baseline", "baseline_kwh", GREY, "dash"),
@@ -29,7 +29,7 @@ def demand_response_page(
 ) -> str:
     """``predictions`` are the default model's."""
     by_event, events = predictions.groupby(["meter_id", "event_start"]), []
-    for event in reductions.iloc[::-1].head(_CHARTED_EVENTS).to_dict("records"):
+    for event in reductions.iloc[::-1].head(CHARTED_EVENTS).to_dict("records"):
         zone = zone_of(event["meter_id"])
         start, end = event["event_start"].tz_convert(zone), event["event_end"].tz_convert(zone)
         chart = _event_chart(by_event.get_group((event["meter_id"], event["event_start"])), start, end, zone)

@@ -1,8 +1,9 @@
 """The front page's parts: the findings with their charts, and tomorrow's forecast."""
 
 from collections.abc import Callable, Mapping
-from datetime import date
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from nightwatt.core import NO_DAY, Meter, like_days, median, records
 from nightwatt.findings import Agenda
 from nightwatt.report._figures import CLOCK_HOURS
-from nightwatt.report._html import GREY, day
+from nightwatt.report._html import GREY, day, render
 from nightwatt.report._svg import Line, line_chart
 
 _TYPICAL_DAYS = 7
@@ -18,6 +19,37 @@ _TYPICAL_DAYS = 7
 _CHARTED_WASTES, _CHARTED_OTHERS = 20, 8
 """Of a section's findings, so many get a chart. Each waste also has one on its meter's page."""
 _MOST_LISTED, _MOST_ENDED = 200, 10
+_MOST_BYTES = 950_000
+"""The page stays under a megabyte, whatever the size of the portfolio."""
+Rows = list[dict[str, Any]]
+
+
+def front_page(sections: dict[str, Rows], savings: Rows, forecasts: Rows, **context: Any) -> str:
+    """Its lists and its charts are halved until it is small enough. It says how much it leaves out."""
+    most = _MOST_LISTED
+    while True:
+        charted = most * _CHARTED_WASTES // _MOST_LISTED
+        html = render(
+            "today.html",
+            sections={
+                name: rows[:charted] + [finding | {"chart": ""} for finding in rows[charted:most]]
+                for name, rows in sections.items()
+            },
+            savings=_largest(savings, "saving_kwh", most),
+            n_savings=len(savings),
+            forecasts=_largest(forecasts, "kwh", most),
+            n_forecasts=len(forecasts),
+            **context,
+        )
+        if len(html.encode()) <= _MOST_BYTES or most == 1:
+            return html
+        most //= 2
+
+
+def _largest(rows: Rows, column: str, most: int) -> Rows:
+    """Whatever their sign, in the order in which they came."""
+    sizes = np.abs(np.array([row[column] for row in rows], dtype=float))
+    return [rows[place] for place in sorted(np.argsort(-sizes, kind="stable")[:most])]
 
 
 def finding_sections(
@@ -52,16 +84,21 @@ def portfolio_forecasts(
     forecasts: pd.DataFrame, days: Mapping[str, date], groups: Mapping[str, tuple[str, str]]
 ) -> list[dict[str, Any]]:
     """Each fuel's total in each time zone, on that zone's day. ``groups`` gives a meter's fuel and zone."""
-    totals = []
-    for fuel, zone in sorted(set(groups.values())):
-        meter_ids = [meter_id for meter_id, group in groups.items() if group == (fuel, zone)]
-        rows = forecasts[forecasts["meter_id"].isin(meter_ids)]
-        if rows.empty:
-            continue
-        tomorrow = rows[rows["timestamp"].dt.tz_convert(zone).dt.date == days[zone]]
+    totals, in_order = [], sorted(set(groups.values()))
+    places = {group: place for place, group in enumerate(in_order)}
+    place_of = {meter_id: places[group] for meter_id, group in groups.items()}
+    for _, rows in forecasts.groupby(forecasts["meter_id"].map(place_of)):
+        fuel, zone = groups[rows["meter_id"].iloc[0]]
+        tomorrow = rows[rows["timestamp"].between(*day_bounds(days[zone], zone), inclusive="left")]
         if not tomorrow.empty:
             totals.append(_total_forecast(tomorrow, fuel, zone) | {"day": days[zone]})
     return totals
+
+
+def day_bounds(local_day: date, zone: str) -> tuple[datetime, datetime]:
+    """Its start and its end, in UTC."""
+    start = datetime.combine(local_day, time(), ZoneInfo(zone))
+    return start.astimezone(UTC), (start + timedelta(1)).astimezone(UTC)
 
 
 def _total_forecast(rows: pd.DataFrame, fuel: str, zone: str) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import pandas as pd
 from nightwatt.core import records
 from nightwatt.report._period_charts import by_day
 
-_COUNTED_DAYS = 30
+COUNTED_DAYS = 30
 _FLAGGED = ("fault", "unusual")
 
 
@@ -24,8 +24,8 @@ class Latest:
 
 
 def latest_labels(days: pd.DataFrame, periods: pd.DataFrame, as_of: date) -> dict[str, Latest]:
-    """By meter, from the last 30 days of ``meter_days`` and all of ``meter_periods``."""
-    since = as_of - timedelta(_COUNTED_DAYS)
+    """By meter, from the last 30 days of ``meter_days`` and ``meter_periods``, and each one's last period."""
+    since = as_of - timedelta(COUNTED_DAYS)
     period_days = by_day(periods[periods["date"] > since])
     flagged = [
         meter_id

@@ -1,13 +1,14 @@
 """A site's page: its discord days, and which meters were flagged when."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import Calendar, Meter, mean, median
+from nightwatt.core import Calendar, FloatArray, Meter, mean, median
 from nightwatt.report._figures import CLOCK_HOURS, Figure, figure, heat_map, line, markers, texts
 from nightwatt.report._html import BLUE, GREY, ORANGE, RED, render
 from nightwatt.report._period_charts import by_day
@@ -21,6 +22,7 @@ _DRAWN_DISCORDS = 12
 _PROFILE_LIMIT = 5
 """In multiples of a meter's mean load. It keeps one faulty meter from shaping the site's day."""
 _LABELS = {"normal": "#eef3f7", "missing": "#9aa5b1", "unusual": ORANGE, "fault": "#7a1f00"}
+_PROFILE_COLUMNS = ("fuel", "date", "meters", "total")
 _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 
@@ -43,17 +45,19 @@ def relative_profiles(meters: Sequence[Meter]) -> pd.DataFrame:
 
 def site_page(
     site_days: pd.DataFrame,
-    days: pd.DataFrame,
-    periods: pd.DataFrame,
-    profiles: pd.DataFrame,
+    labels: Iterable[tuple[pd.DataFrame, pd.DataFrame]],
+    profiles: Iterable[pd.DataFrame],
     p_value: float,
     calendar: Calendar,
     *,
     as_of: date,
     **context: Any,
 ) -> str:
-    """``profiles`` come from ``relative_profiles``, and ``calendar`` says which days are the weekend."""
-    fuels = []
+    """``labels`` are each batch's ``meter_days`` and ``meter_periods``, and ``profiles`` its sums.
+
+    Those come from ``relative_profiles``, and ``calendar`` says which days are the weekend.
+    """
+    fuels, shapes = [], _mean_shapes(profiles)
     for fuel, rows in site_days.groupby("fuel"):
         tested = rows.dropna(subset="ks_d")
         entry: dict[str, object] = {
@@ -64,23 +68,58 @@ def site_page(
         }
         if len(tested):
             entry |= {"calendar": _calendar_map(tested), "by_p": _by_p_value(tested, p_value)}
-            entry["shapes"] = _shapes(tested, profiles[profiles["fuel"] == fuel], calendar)
+            entry["shapes"] = _shapes(tested, shapes.get(str(fuel), {}), calendar)
         fuels.append(entry)
-    days = _with_periods(days, periods, as_of)
-    flagged = days["label"].isin(["fault", "unusual"])
-    flagged_days = flagged.groupby(days["meter_id"]).sum().sort_values(ascending=False, kind="stable")
-    shown = flagged_days.index[:_MAPPED_METERS]
+    flagged = _most_flagged(labels, as_of)
     return render(
         "site.html",
         fuels=fuels,
-        labels=_label_map(days, shown),
-        shown=list(shown),
-        meters=len(flagged_days),
+        labels=_label_map(flagged.labels),
+        shown=list(flagged.labels.index),
+        meters=flagged.site_meters,
         key=_LABELS,
-        has_bills=bool((periods["days"] > 1).any()),
+        has_bills=flagged.has_bills,
         as_of=as_of,
         **context,
     )
+
+
+@dataclass(frozen=True)
+class _MostFlagged:
+    labels: pd.DataFrame
+    """A row a meter and a column a date."""
+    site_meters: int
+    has_bills: bool
+
+
+def _most_flagged(batches: Iterable[tuple[pd.DataFrame, pd.DataFrame]], as_of: date) -> _MostFlagged:
+    dates: set[date] = set()
+    kept, site_meters, has_bills = [], 0, False
+    for days, periods in batches:
+        rows = _with_periods(days, periods, as_of)
+        dates.update(rows["date"].unique())
+        site_meters += rows["meter_id"].nunique()
+        has_bills |= bool((periods["days"] > 1).any())
+        rows = pd.concat([*kept, rows], ignore_index=True)
+        flagged_days = rows["label"].isin(["fault", "unusual"]).groupby(rows["meter_id"]).sum()
+        shown = flagged_days.sort_values(ascending=False, kind="stable").index[:_MAPPED_METERS]
+        kept = [rows[rows["meter_id"].isin(shown)]]
+    labels = rows[rows["meter_id"].isin(shown)].pivot(index="meter_id", columns="date", values="label")
+    labels = labels.reindex(index=shown, columns=sorted(dates)).astype(object).fillna("missing")
+    return _MostFlagged(labels, site_meters, has_bills)
+
+
+def _mean_shapes(batches: Iterable[pd.DataFrame]) -> dict[str, dict[date, FloatArray]]:
+    """By fuel and date, the site's day in percent of the mean load."""
+    sums: dict[tuple[str, date], tuple[int, FloatArray]] = {}
+    for rows in batches:
+        for fuel, day, meters, total in zip(*(rows[name].tolist() for name in _PROFILE_COLUMNS), strict=True):
+            count, so_far = sums.get((fuel, day), (0, 0))
+            sums[fuel, day] = count + meters, so_far + total
+    shapes: dict[str, dict[date, FloatArray]] = {}
+    for (fuel, day), (count, total) in sums.items():
+        shapes.setdefault(fuel, {})[day] = 100 * total / count
+    return shapes
 
 
 def _with_periods(days: pd.DataFrame, periods: pd.DataFrame, as_of: date) -> pd.DataFrame:
@@ -146,11 +185,7 @@ def _by_p_value(rows: pd.DataFrame, p_value: float) -> Figure:
     )
 
 
-def _shapes(rows: pd.DataFrame, profiles: pd.DataFrame, calendar: Calendar) -> Figure:
-    shape = {
-        day: 100 * np.sum(list(batches["total"]), axis=0) / batches["meters"].sum()
-        for day, batches in profiles.groupby("date")
-    }
+def _shapes(rows: pd.DataFrame, shape: dict[date, FloatArray], calendar: Calendar) -> Figure:
     rows = rows[rows["date"].isin(shape)]
     traces = [
         line(f"{day:%a %d %b %Y}", CLOCK_HOURS, shape[day], ORANGE, width=1) | {"showlegend": False}
@@ -163,8 +198,8 @@ def _shapes(rows: pd.DataFrame, profiles: pd.DataFrame, calendar: Calendar) -> F
     return figure(traces, "% of mean load", hovermode="closest", xaxis={"type": "category", "dtick": 6})
 
 
-def _label_map(days: pd.DataFrame, shown: pd.Index) -> Figure:
-    labels = days.pivot(index="meter_id", columns="date", values="label").reindex(shown).fillna("missing")
+def _label_map(labels: pd.DataFrame) -> Figure:
+    shown = labels.index
     scale = [
         [(i + edge) / len(_LABELS), colour] for i, colour in enumerate(_LABELS.values()) for edge in (0, 1)
     ]

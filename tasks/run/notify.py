@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nightwatt.core import counted, money, records, some
-from nightwatt.findings import ACTIVE, DEPARTURES, DRIFT_DAYS, agenda, returned_on
+from nightwatt.findings import ACTIVE, DEPARTURES, DRIFT_DAYS, agenda, by_subject, returned_on
 from schemas.settings import NotifySettings
 from tasks.run.notify_urls import expanded, unset_variables
 from tasks.run.summary import Summary
@@ -55,15 +55,15 @@ def _told_as(finding: dict[str, Any]) -> str:
     return "drop" if finding["kind"] in DEPARTURES and finding["size_kwh"] < 0 else str(finding["kind"])
 
 
-def _is_known(finding: dict[str, Any], told: list[list[str]]) -> bool:
+def _is_known(finding: dict[str, Any], told: dict[str, list[list[str]]]) -> bool:
     """A finding is old news if it overlaps one that went out, however its dates or its kind have shifted."""
     since, last, kind = finding["since"], finding["date"], _told_as(finding)
 
     def spans(*kinds: str) -> list[tuple[date, date]]:
         return [
             (date.fromisoformat(start), date.fromisoformat(end))
-            for subject, told_as, start, end in told
-            if subject == _subject(finding) and told_as in kinds
+            for told_as, start, end in told.get(_subject(finding), [])
+            if told_as in kinds
         ]
 
     def began_with(*kinds: str) -> bool:
@@ -81,10 +81,12 @@ def _returns(
     workspace: Workspace, findings: list[dict[str, Any]], as_of: date | None
 ) -> dict[int, list[str]]:
     """By place in ``findings``, the subject and the day of each active one whose snooze has run out."""
-    reviews, returns = workspace.finding_reviews().rows, {}
+    reviews, returns = by_subject(workspace.finding_reviews().rows), {}
     for place, finding in enumerate(findings):
         reviewed_as = finding["meter_id"] or finding["site_id"]
-        day = returned_on(reviews, reviewed_as, finding["kind"], finding["since"], as_of or date.min)
+        day = returned_on(
+            reviews[reviewed_as], reviewed_as, finding["kind"], finding["since"], as_of or date.min
+        )
         if day and finding["state"] in ACTIVE:
             returns[place] = [_subject(finding), str(day)]
     return returns
@@ -106,7 +108,10 @@ def notify(workspace: Workspace, summary: Summary, findings: pd.DataFrame | None
     current = [] if findings is None else records(_worth_sending(findings))
     returns, returned = _returns(workspace, current, summary.as_of), state.setdefault("returned", [])
     due = {place: told for place, told in returns.items() if told not in returned}
-    fresh = [place for place, f in enumerate(current) if place in due or not _is_known(f, state["findings"])]
+    sent: dict[str, list[list[str]]] = {}
+    for subject, *span in state["findings"]:
+        sent.setdefault(subject, []).append(span)
+    fresh = [place for place, f in enumerate(current) if place in due or not _is_known(f, sent)]
     failures = [
         text
         for text in dict.fromkeys(summary.failures)

@@ -104,9 +104,14 @@ def project_title(name: str) -> str:
     return name.replace(_NAME_SEPARATOR, ", project ")
 
 
-def project_keys(manifest: Manifest) -> dict[str, str]:
-    """The key of each current project's part, by the project's name."""
-    parts = sorted(item for parts in manifest.stage("savings").parts.values() for item in parts.items())
+def project_meter(name: str) -> str:
+    return name.partition(_NAME_SEPARATOR)[0]
+
+
+def project_keys(manifest: Manifest, site_id: str | None = None) -> dict[str, str]:
+    """The key of each current project's part, of one site or of all, by the project's name."""
+    sites = manifest.stage("savings").parts
+    parts = sorted(item for site in sites if site_id in (None, site) for item in sites[site].items())
     return {name.removeprefix("project/"): key for name, key in parts if name.startswith("project/")}
 
 

@@ -26,6 +26,7 @@ from tasks.run.lock import writer_lock
 from tasks.run.night_records import start_records
 from tasks.run.notify import notify
 from tasks.run.ownership import deployment_warnings, mark_run
+from tasks.run.progress import Progress
 from tasks.run.pruning import prune
 from tasks.run.summary import Summary
 from tasks.run.workers import Submit, open_workers
@@ -49,6 +50,8 @@ class Run:
     stages: list[str]
     """Those that were asked for, with what they need."""
     submit: Submit = field(init=False)
+    doing: str = "Working"
+    """What the terminal calls the current stage."""
 
     @property
     def store(self) -> Store:
@@ -68,10 +71,13 @@ class Run:
 
     def each(self, task: Task[..., R], calls: Iterable[tuple[Any, ...]]) -> list[R]:
         """Runs a task on the workers, once for each tuple of arguments."""
+        calls = list(calls)
+        progress = Progress(f"{self.doing} ({task.name})", [args[0] for args in calls])
         futures = [self.submit(task, args) for args in calls]
         self.summary.task_runs += len(futures)
-        for future in futures:
+        for place, future in enumerate(futures):
             future.wait()
+            progress.finished(place)
         return [future.result() for future in futures]
 
     def log_stage(self, name: str, log: Log, started_s: float, failed: bool) -> None:

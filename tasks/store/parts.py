@@ -174,6 +174,17 @@ class Store:
         frame: pd.DataFrame = rows.to_pandas(use_threads=False)
         return frame
 
+    def scan(
+        self,
+        table: str,
+        keys: Iterable[str],
+        filters: Filters | None = None,
+        columns: list[str] | None = None,
+    ) -> Iterator[pd.DataFrame]:
+        """As ``read``, a part at a time. Without parts it gives one frame without rows."""
+        for part in [[key] for key in keys] or [[]]:
+            yield self.read(table, part, filters, columns)
+
     def set_aside(self, key: str) -> None:
         """Moves what is left of a damaged part to where no sweep deletes it."""
         for path in [*self.root.glob(f"parts/{key}.*"), *self.root.glob(f"tables/*/{key}.*")]:

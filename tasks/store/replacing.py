@@ -22,8 +22,11 @@ def keys_of(written: Iterable[Written]) -> list[str]:
     return [key for parts in written for key in parts.keys.values()]
 
 
-def of_site(site_id: str, written: Iterable[Written]) -> list[Written]:
-    return [parts for parts in written if parts.site_id == site_id]
+def written_by_site(written: Iterable[Written]) -> dict[str, list[Written]]:
+    sites = defaultdict(list)
+    for parts in written:
+        sites[parts.site_id].append(parts)
+    return sites
 
 
 def replaced(name: str, stage: Stage, written: list[Written], sites: Collection[str] | None) -> Stage:

@@ -9,7 +9,7 @@ from nightwatt.core import slug
 from tasks.store.export import with_local_times, write_csv
 from tasks.store.workspace import Workspace
 
-_MOST_ROWS, _MOST_CHARTS = 5_000, 20
+MOST_ROWS, MOST_CHARTS = 5_000, 20
 """In one run's artifacts. The store and the report hold everything."""
 
 
@@ -22,8 +22,8 @@ def artifacts(
         for name, frame in tables.items():
             (folder / "tables").mkdir(exist_ok=True)
             with (folder / "tables" / f"{name}.csv").open("w", encoding="utf-8", newline="") as out:
-                write_csv([with_local_times(frame.tail(_MOST_ROWS), workspace.meter_zone)], out)
-        for name, svg in list((charts or {}).items())[:_MOST_CHARTS]:
+                write_csv([with_local_times(frame.tail(MOST_ROWS), workspace.meter_zone)], out)
+        for name, svg in list((charts or {}).items())[:MOST_CHARTS]:
             (folder / "charts").mkdir(exist_ok=True)
             (folder / "charts" / f"{slug(name)}.svg").write_text(svg, encoding="utf-8")
 

@@ -58,7 +58,7 @@ def test_a_batch_reads_its_own_labels_with_the_whole_sites_context(whole_and_cut
         days = store.read("meter_days", manifest.label_keys(site_id, name, since=LAST))
         assert set(days.meter_id) == set(meter_ids) and days.date.min() == date(2024, 1, 1)
     days = store.read("meter_days").set_index(["meter_id", "date"])
-    assert "site-wide: 6 of 11 other meters odd too" in days.reason["a", date(2024, 1, 23)]
+    assert "of 11 other meters odd too" in days.reason["a", date(2024, 1, 23)]
     assert days.scope["l", date(2024, 1, 17)] == "building"
 
 

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from nightwatt.findings import Listing, SiteResults, arrivals, site_findings
+from nightwatt.findings import Listing, SiteResults, site_findings
 from schemas.tables import TABLES
 
 AS_OF = date(2024, 3, 20)
@@ -80,7 +80,7 @@ def findings_of(late_after_days=3, wastes=(), rates=None, listing=None, **meters
     charts = days[days.label.isin(["normal", "unusual"]) & (days.letter != "p")].assign(statistic="mean_load")
     events = TABLES["nre_events"].schema.empty_table().to_pandas()
     site = SiteResults("north", AS_OF, days, charts, events, pd.DataFrame(wastes), rates or {})
-    return site_findings(site, arrivals(days, late_after_days), listing or Listing())
+    return site_findings([site], late_after_days, listing or Listing())
 
 
 def table_of(*arguments, **meters):

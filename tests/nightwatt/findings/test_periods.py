@@ -35,7 +35,7 @@ def listed(meter, as_of=LAST, days=None):
     days, periods = empty("meter_days") if days is None else days, meter_periods(meter)
     tables = days, empty("load_shapes"), empty("nre_events"), find_waste(meter)
     site = SiteResults("north", as_of, *tables, {"m": Rates(0.2)}, periods)
-    return site_findings(site, with_periods(arrivals(days, 3), periods, as_of, 3), Listing()).rows
+    return site_findings([site], 3, Listing()).rows
 
 
 def states(*arguments):
