@@ -29,7 +29,7 @@ from schemas.settings import MOST_FORECAST_DAYS, ForecastSettings
 from tasks.run.batches import Batch, Rows, for_each_meter
 from tasks.run.declare import stage_task
 from tasks.run.session import Run
-from tasks.store.manifest import WHOLE_PORTFOLIO, Stage
+from tasks.store.manifest import WHOLE_PORTFOLIO, Manifest, Stage
 from tasks.store.meter_rows import rows_by_meter
 from tasks.store.moved_meters import MOVED
 from tasks.store.parts import Result, Store
@@ -140,16 +140,27 @@ def issue_forecasts(batch: Batch, nights: list[date], model_key: str) -> Written
     return Written(batch.site.site_id, keys)
 
 
-def keys_to_score(stage: Stage, batch: Batch) -> list[str]:
-    """The batch's own parts of recent nights, or all of the site's where batches were cut differently."""
-    site_id, keys = batch.site.site_id, []
-    site_parts = stage.parts.get(site_id, {})
-    for night in stage.issued_nights():
-        if 0 < (batch.as_of - night).days <= _SCORED_NIGHTS:
-            same_batch = site_parts.get(f"issued/{night}/{batch.name}")
-            joined = stage.part_keys(site_id, f"issued/{night}/{MOVED}")
-            keys += [same_batch, *joined] if same_batch else stage.part_keys(site_id, f"issued/{night}/")
-    return keys
+def keys_to_score(manifest: Manifest, batches: list[Batch], as_of: date) -> list[tuple[list[str], list[str]]]:
+    """For each batch, the parts that hold its forecasts of recent nights, and those with its labels."""
+    first = as_of - timedelta(_SCORED_NIGHTS)
+    # Sorted into nights once, since a site has a part for each batch and each night that was ever run.
+    nights = {f"issued/{first + timedelta(night)}/": Stage() for night in range(_SCORED_NIGHTS)}
+    for site_id, parts in manifest.stage("forecast").parts.items():
+        for name, key in parts.items():
+            if issued := nights.get(name[: name.rfind("/") + 1]):
+                issued.parts.setdefault(site_id, {})[name] = key
+
+    def of_batch(site_id: str, batch: str) -> tuple[list[str], list[str]]:
+        keys = []
+        for night, issued in nights.items():
+            parts = issued.parts.get(site_id, {})
+            if night + batch in parts:
+                keys += [parts[name] for name in (night + batch, night + MOVED) if name in parts]
+            else:
+                keys += issued.batch_keys(site_id, night, batch)
+        return keys, manifest.label_keys(site_id, batch, first)
+
+    return [of_batch(batch.site.site_id, batch.name) for batch in batches]
 
 
 @stage_task("score {batch}")

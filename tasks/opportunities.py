@@ -2,14 +2,15 @@
 
 from datetime import date, timedelta
 
-import pandas as pd
+import numpy as np
 
 from nightwatt import report
 from nightwatt.core import Meter
-from nightwatt.findings import opportunities, opportunity_profile
-from tasks.run.batches import Batch, Tables, for_each_meter
+from nightwatt.findings import opportunities, profile_columns
+from tasks.run.batches import Batch, Rows, for_each_meter
 from tasks.run.declare import stage_task
 from tasks.store.manifest import WHOLE_PORTFOLIO
+from tasks.store.meter_rows import rows_by_meter
 from tasks.store.outputs import Outputs
 from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written, keys_of
@@ -23,13 +24,14 @@ _LOOKBACK_DAYS = 500
 def measure_meters(batch: Batch) -> Written:
     site, left_out = batch.site, _days_left_out(batch)
 
-    def profile(meter: Meter) -> Tables:
-        rows = opportunity_profile(meter, set(left_out[meter.meter_id]))
-        price, co2_kg = site.price(meter.fuel, batch.as_of), site.co2_kg(meter.fuel, batch.as_of)
-        return {"opportunity_profiles": rows.assign(price_per_kwh=price, co2_kg_per_kwh=co2_kg)}
+    def profile(meter: Meter) -> dict[str, Rows]:
+        rows = profile_columns(meter, set(left_out[meter.meter_id]))
+        rows["price_per_kwh"] = np.full(len(rows["kind"]), site.price(meter.fuel, batch.as_of))
+        rows["co2_kg_per_kwh"] = np.full(len(rows["kind"]), site.co2_kg(meter.fuel, batch.as_of))
+        return {"opportunity_profiles": rows}
 
     key = batch.store.cached(
-        ("opportunity_profiles", batch.meters, batch.weather_keys, site, batch.as_of, left_out),
+        ("opportunity_profiles", batch.meters, batch.weather_keys, site, batch.as_of, repr(left_out)),
         lambda: for_each_meter(batch.load(), profile),
     )
     return Written(site.site_id, {f"profiles/{batch.name}": key})
@@ -43,14 +45,19 @@ def _days_left_out(batch: Batch) -> dict[str, list[date]]:
     manifest, site_id = batch.store.manifest(), batch.site.site_id
     days = batch.faulty_days(manifest.label_keys(site_id, batch.name))
     waste_keys = manifest.stage("shapes").batch_keys(site_id, "waste/", batch.name)
-    wastes = batch.store.read("waste", waste_keys, [("meter_id", "in", batch.meter_ids)])
-    for meter_id, since, ended in zip(wastes["meter_id"], wastes["since"], wastes["ended"], strict=True):
-        days[meter_id].update(pd.date_range(since, batch.as_of if pd.isna(ended) else ended).date)
+    wastes = rows_by_meter(batch.store, "waste", waste_keys, batch.meter_ids, ["since", "ended"])
+    for meter_id, rows in wastes.items():
+        for since, ended in zip(rows["since"].tolist(), rows["ended"].tolist(), strict=True):
+            days[meter_id].update(_each_day(since, ended or batch.as_of))
     first_day = batch.as_of - timedelta(_LOOKBACK_DAYS)
     for meter_id, starts in batch.accepted_waste().items():
         for since in starts:
-            days[meter_id].update(pd.date_range(first_day, min(since, batch.as_of)).date)
+            days[meter_id].update(_each_day(first_day, min(since, batch.as_of)))
     return {meter_id: sorted(days[meter_id]) for meter_id in batch.meter_ids}
+
+
+def _each_day(first: date, last: date) -> list[date]:
+    return [first + timedelta(day) for day in range((last - first).days + 1)]
 
 
 @stage_task("rank the opportunities")

@@ -3,18 +3,20 @@
 Each task returns a failure for every page that it had to leave as it was.
 """
 
+from collections.abc import Container
 from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
 
 from nightwatt import report
-from nightwatt.core import records, slug
+from nightwatt.core import Columns, records, slug
 from tasks.run.batches import Batch
 from tasks.run.declare import stage_task
-from tasks.run.projects import project_keys, project_title
+from tasks.run.projects import project_keys, project_meter, project_title
+from tasks.store.meter_rows import rows_by_meter
 from tasks.store.outputs import Outputs
-from tasks.store.parts import Result, Store, last_days
+from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written
 from tasks.store.workspace import Workspace
 
@@ -23,14 +25,16 @@ def page_path(root: Path, folder: str, name: str) -> Path:
     return root / "reports" / folder / f"{slug(name)}.html"
 
 
-def project_rows(store: Store, site_id: str | None = None) -> pd.DataFrame:
+def project_rows(
+    store: Store, site_id: str | None = None, meter_ids: Container[str] | None = None
+) -> pd.DataFrame:
     """The rows of ``savings`` of one site or of all, each with the ``name`` of its page and its ``title``."""
     manifest = store.manifest()
     wanted = set(manifest.stage("savings").part_keys(site_id))
     rows = [
         store.read("savings", [key]).assign(name=name, title=project_title(name))
         for name, key in project_keys(manifest).items()
-        if key in wanted
+        if key in wanted and (meter_ids is None or project_meter(name) in meter_ids)
     ]
     return pd.concat(rows or [store.read("savings", []).assign(name="", title="")]).sort_values(
         ["meter_id", "start"]
@@ -42,21 +46,22 @@ def meter_pages(batch: Batch) -> tuple[Written, list[str]]:
     """Also sums the batch's daily profiles for its site's page, while the readings are at hand."""
     store, site_id, as_of = batch.store, batch.site.site_id, batch.as_of
     manifest, of_batch = store.manifest(), [("meter_id", "in", batch.meter_ids)]
-    shape_keys = manifest.stage("shapes").part_keys(site_id, f"shapes/{batch.name}/")
-    tables = [
-        store.read(
-            "meter_days", manifest.label_keys(site_id, batch.name), [*of_batch, *last_days(as_of, 365)]
-        ),
-        store.read("load_shapes", shape_keys, last_days(as_of, report.CHARTED_DAYS)),
-        store.read("forecasts", manifest.forecast_keys(as_of, site_id), of_batch),
-        store.read("forecast_scores", manifest.stage("forecast").part_keys(site_id, f"scores/{batch.name}")),
+    shapes, forecast = manifest.stage("shapes"), manifest.stage("forecast")
+    year, charted = ((as_of - timedelta(days - 1), as_of) for days in (365, report.CHARTED_DAYS))
+
+    def read(table: str, keys: list[str], days: tuple[date, date] | None = None) -> dict[str, Columns]:
+        return rows_by_meter(store, table, keys, batch.meter_ids, report.PAGE_COLUMNS[table], days)
+
+    by_meter = [
+        read("meter_days", manifest.label_keys(site_id, batch.name, year[0]), year),
+        read("load_shapes", shapes.batch_keys(site_id, "shapes/", batch.name, charted[0]), charted),
+        read("forecasts", forecast.batch_keys(site_id, f"issued/{as_of}/", batch.name)),
+        read("forecast_scores", forecast.batch_keys(site_id, "scores/", batch.name)),
     ]
-    by_meter = [report.rows_by_meter(table, batch.meter_ids) for table in tables]
-    wastes = records(
-        store.read("waste", manifest.stage("shapes").batch_keys(site_id, "waste/", batch.name), of_batch)
-    )
+    wastes = records(store.read("waste", shapes.batch_keys(site_id, "waste/", batch.name)))
     periods = store.read("meter_periods", manifest.period_label_keys(site_id, batch.name), of_batch)
-    projects = project_rows(store, site_id)
+    meter_periods, no_periods = dict(list(periods.groupby("meter_id"))), periods.iloc[:0]
+    projects = records(project_rows(store, site_id, batch.meter_ids))
     meters = [
         meter.between(max(meter.timeline.first, as_of - timedelta(364)), as_of) for meter in batch.load()
     ]
@@ -66,11 +71,11 @@ def meter_pages(batch: Batch) -> tuple[Written, list[str]]:
         html = report.meter_page(
             meter,
             *rows,
-            periods=periods[periods["meter_id"] == meter.meter_id],
+            periods=meter_periods.get(meter.meter_id, no_periods),
             wastes=[waste for waste in wastes if waste["meter_id"] == meter.meter_id],
             root="../",
             as_of=as_of,
-            projects=records(projects[projects["meter_id"] == meter.meter_id]),
+            projects=[project for project in projects if project["meter_id"] == meter.meter_id],
             price=batch.site.price(meter.fuel, as_of),
             currency=batch.settings.currency,
         )

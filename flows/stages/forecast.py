@@ -56,13 +56,7 @@ def _train(run: Run, day: date) -> tuple[Written, list[Written]]:
 
 
 def _score(run: Run, night: Night) -> list[Written]:
-    manifest = run.store.manifest()
-    calls = [
-        (
-            batch,
-            keys_to_score(manifest.stage("forecast"), batch),
-            manifest.label_keys(batch.site.site_id, batch.name),
-        )
-        for batch in hourly_batches(night.batches(run))
-    ]
+    batches = hourly_batches(night.batches(run))
+    keys = keys_to_score(run.store.manifest(), batches, night.as_of)
+    calls = [(batch, issued, labels) for batch, (issued, labels) in zip(batches, keys, strict=True)]
     return run.each(score_earlier_forecasts, calls)

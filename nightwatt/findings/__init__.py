@@ -5,7 +5,7 @@ from nightwatt.findings._agenda import Agenda, YearlyTotal, agenda
 from nightwatt.findings._arrival import Arrival, arrivals, unreliable_meters, with_periods
 from nightwatt.findings._events import events_to_review
 from nightwatt.findings._finding import ACTIVE, DEPARTURES, Kind
-from nightwatt.findings._opportunities import opportunities, opportunity_profile
+from nightwatt.findings._opportunities import opportunities, opportunity_profile, profile_columns
 from nightwatt.findings._ranking import ranked
 from nightwatt.findings._reviews import Decision, FindingReview, decision_on, returned_on
 from nightwatt.findings._site import Listing, SiteFindings, SiteResults, site_findings

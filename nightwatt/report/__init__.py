@@ -5,7 +5,7 @@ from nightwatt.report._demand_response_page import demand_response_page
 from nightwatt.report._front_page import day_chart, finding_sections, portfolio_forecasts
 from nightwatt.report._html import render
 from nightwatt.report._meter_list import Latest, latest_labels
-from nightwatt.report._meter_page import CHARTED_DAYS, meter_page, rows_by_meter
+from nightwatt.report._meter_page import CHARTED_DAYS, PAGE_COLUMNS, meter_page
 from nightwatt.report._opportunities_page import opportunities_page
 from nightwatt.report._period_charts import period_chart
 from nightwatt.report._project_page import project_page

@@ -1,14 +1,17 @@
 """Plotly figures as plain dictionaries. Plotly's own classes would take most of a report's time."""
 
+from base64 import b64encode
 from collections.abc import Hashable, Iterable
 from functools import lru_cache
 from html import escape
+from math import floor, log10
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from nightwatt.core import FloatArray
 from nightwatt.report._html import BLUE
 
 Trace = dict[str, Any]
@@ -20,11 +23,17 @@ CLOCK_HOURS = [f"{hour:02d}:00" for hour in range(24)]
 def numbers(values: Iterable[float]) -> Any:
     """For JSON: about four digits of the typical value, and None for NaN."""
     array = np.asarray(values, dtype=float)
-    sizes = np.abs(array[np.isfinite(array) & (array != 0)])
-    digits = int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, 6)) if len(sizes) else 0
-    rounded = array.round(digits).astype(object)
-    rounded[~np.isfinite(array)] = None
-    return rounded.tolist()
+    finite = np.isfinite(array)
+    rounded = array.round(_decimals(array[finite]))
+    return (rounded if finite.all() else np.where(finite, rounded.astype(object), np.array(None))).tolist()
+
+
+def _decimals(finite: FloatArray) -> int:
+    sizes = np.sort(np.abs(finite[finite != 0]))
+    if not len(sizes):
+        return 0
+    typical = (sizes[(len(sizes) - 1) // 2] + sizes[len(sizes) // 2]) / 2
+    return min(max(2 - floor(log10(typical)), 0), 6)
 
 
 def texts(values: Iterable[object]) -> list[str]:
@@ -39,7 +48,9 @@ def _text(value: Hashable) -> str:
 
 
 def clock(times: pd.Series | pd.DatetimeIndex | NDArray[Any], timezone: str) -> list[str]:
-    wall = pd.DatetimeIndex(times).tz_convert(timezone).tz_localize(None)
+    """Times without a zone are taken as UTC."""
+    index = pd.DatetimeIndex(times)
+    wall = (index if index.tz else index.tz_localize("UTC")).tz_convert(timezone).tz_localize(None)
     return list(np.datetime_as_string(wall.to_numpy(), "m").tolist())
 
 
@@ -83,10 +94,18 @@ def figure(traces: list[Trace], unit: str, height: int = 280, **layout: Any) -> 
 
 
 def heat_map(x: list[Any], y: list[Any], z: Any, unit: str, **trace: Any) -> Trace:
-    hover = {"hovertemplate": f"%{{x}}, %{{y}}<br>%{{z}} {unit}<extra></extra>", "hoverongaps": False}
-    bar = {"title": {"text": unit}, "thickness": 10, "outlinewidth": 0}
-    return (
-        {"type": "heatmap", "x": x, "y": y, "z": numbers(z), "colorscale": BLUES, "colorbar": bar}
-        | hover
-        | trace
-    )
+    """The values go in Plotly's binary form, which is far quicker to write than a year of numbers."""
+    values = np.asarray(z, dtype=float).reshape(len(y), len(x))
+    finite = np.isfinite(values)
+    decimals = _decimals(values[finite])
+    packed = np.where(finite, values.round(decimals), np.nan).astype("<f4").tobytes()
+    return {
+        "type": "heatmap",
+        "x": x,
+        "y": y,
+        "z": {"dtype": "f4", "bdata": b64encode(packed).decode(), "shape": f"{len(y)},{len(x)}"},
+        "colorscale": BLUES,
+        "colorbar": {"title": {"text": unit}, "thickness": 10, "outlinewidth": 0},
+        "hovertemplate": f"%{{x}}, %{{y}}<br>%{{z:,.{decimals}~f}} {unit}<extra></extra>",
+        "hoverongaps": False,
+    } | trace

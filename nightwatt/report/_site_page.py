@@ -26,19 +26,22 @@ _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 def relative_profiles(meters: Sequence[Meter]) -> pd.DataFrame:
     """By fuel and date, the sum of the meters' days, each relative to its mean, so that batches add up."""
-    sums: dict[tuple[str, date], tuple[int, Any]] = {}
-    for meter in meters:
-        if (level := float(mean(np.abs(meter.kwh)))) > 0:
-            for day in np.flatnonzero(~np.isnan(meter.days).any(axis=1)):
-                key = meter.fuel, meter.timeline.dates[day]
-                count, total = sums.get(key, (0, 0))
-                sums[key] = (
-                    count + 1,
-                    total + np.clip(meter.days[day] / level, -_PROFILE_LIMIT, _PROFILE_LIMIT),
-                )
-    return pd.DataFrame(
-        [(*key, *value) for key, value in sums.items()], columns=["fuel", "date", "meters", "total"]
-    )
+    in_use = [(meter, level) for meter in meters if (level := float(mean(np.abs(meter.kwh)))) > 0]
+    rows = []
+    for fuel in dict.fromkeys(meter.fuel for meter, _ in in_use):
+        of_fuel = [(meter, level) for meter, level in in_use if meter.fuel == fuel]
+        timeline = meters[0].timeline.between(
+            min(meter.timeline.first for meter, _ in of_fuel),
+            max(meter.timeline.last for meter, _ in of_fuel),
+        )
+        count, total = np.zeros(timeline.n_days, dtype=int), np.zeros((timeline.n_days, 24))
+        for meter, level in of_fuel:
+            complete = np.flatnonzero(~np.isnan(meter.days).any(axis=1))
+            days = complete + timeline.index_of(meter.timeline.first)
+            count[days] += 1
+            total[days] += np.clip(meter.days[complete] / level, -_PROFILE_LIMIT, _PROFILE_LIMIT)
+        rows += [(fuel, timeline.dates[day], count[day], total[day]) for day in np.flatnonzero(count)]
+    return pd.DataFrame(rows, columns=["fuel", "date", "meters", "total"])
 
 
 def site_page(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from math import isnan
 
 import numpy as np
 
@@ -56,26 +57,30 @@ def line_chart(
     left, top, right, bottom = 10 + _DIGIT_PX * max(map(len, tick_texts)), 20, width - 8, height - 20
     step = (right - left) / max(len(names), 1)
     x = left + step * (np.arange(len(names)) + 0.5)
+    x_texts, low, span = (
+        [f"{place:.1f}" for place in x.tolist()],
+        float(ticks[0]),
+        float(ticks[-1] - ticks[0]),
+    )
 
-    def y(value: float) -> float:
-        return round(float(bottom - (value - ticks[0]) / (ticks[-1] - ticks[0]) * (bottom - top)), 1)
+    def y(value: float) -> str:
+        return f"{bottom - (value - low) / span * (bottom - top):.1f}"
 
     # A gap breaks the line. The closing "h0" makes a lone point show as a dot.
     paths = [
         " ".join(
-            "M" + "L".join(f"{x[i]:.1f} {y(row[i])}" for i in range(a, b)) + "h0"
+            "M"
+            + "L".join([f"{x_texts[i]} {y(value)}" for i, value in enumerate(row[a:b].tolist(), a)])
+            + "h0"
             for a, b in zip(*runs(~np.isnan(row)), strict=True)
         )
         for row in values
     ]
-    hovers = [
-        f"{name}: "
-        + ", ".join(
-            f"{line.name} {'no value' if np.isnan(v) else f'{amount(v)} {unit}'}"
-            for line, v in zip(lines, column, strict=True)
-        )
-        for name, column in zip(names, values.T, strict=True)
+    shown = [
+        [f"{line.name} no value" if isnan(v) else f"{line.name} {amount(v)} {unit}" for v in row]
+        for line, row in zip(lines, values.tolist(), strict=True)
     ]
+    hovers = [f"{name}: {', '.join(texts)}" for name, *texts in zip(names, *shown, strict=True)]
     most_labels = int((right - left) / (_LETTER_PX * max(map(len, names), default=1) + _LABEL_GAP_PX))
     every = next(
         (n for n in _LABEL_STRIDES if len(names) <= n * most_labels), len(names) // max(most_labels, 1) + 1
@@ -88,11 +93,11 @@ def line_chart(
         width=width,
         height=height,
         box=(round(left, 1), top, right, bottom),
-        y_ticks=[(y(tick), text) for tick, text in zip(ticks, tick_texts, strict=True)],
+        y_ticks=[(float(y(tick)), text) for tick, text in zip(ticks, tick_texts, strict=True)],
         x_ticks=[
             (round(x[i], 1), text) for i, text in axis.items() if x[i] + _HALF_LETTER_PX * len(text) < width
         ],
         lines=list(zip(lines, paths, strict=True)),
-        hovers=list(zip(np.round(x - step / 2, 1), hovers, strict=True)),
+        hovers=list(zip(np.round(x - step / 2, 1).tolist(), hovers, strict=True)),
         step=round(step, 2),
     )

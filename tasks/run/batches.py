@@ -30,6 +30,7 @@ from schemas.lists import MeterFacts
 from schemas.settings import Settings
 from tasks.store.fingerprints import fingerprint
 from tasks.store.manifest import FETCHED_WEATHER, Manifest
+from tasks.store.meter_rows import rows_by_meter
 from tasks.store.parts import Result, Store
 from tasks.store.workspace import Site, Workspace
 
@@ -176,13 +177,11 @@ class Batch:
 
     def faulty_days(self, label_keys: list[str]) -> dict[str, set[date]]:
         """For each meter, the days that its labels call a fault."""
-        rows = self.store.read(
-            "meter_days", label_keys, [("label", "==", "fault"), ("meter_id", "in", self.meter_ids)]
-        )
-        faulty: dict[str, set[date]] = {meter_id: set() for meter_id in self.meter_ids}
-        for meter_id, day in zip(rows["meter_id"], rows["date"], strict=True):
-            faulty[meter_id].add(day)
-        return faulty
+        labels = rows_by_meter(self.store, "meter_days", label_keys, self.meter_ids, ["date", "label"])
+        return {
+            meter_id: set(rows["date"][rows["label"] == "fault"].tolist())
+            for meter_id, rows in labels.items()
+        }
 
 
 def _seconds(table: pa.Table, column: str = "timestamp") -> IntArray:

@@ -104,6 +104,10 @@ def project_title(name: str) -> str:
     return name.replace(_NAME_SEPARATOR, ", project ")
 
 
+def project_meter(name: str) -> str:
+    return name.partition(_NAME_SEPARATOR)[0]
+
+
 def project_keys(manifest: Manifest) -> dict[str, str]:
     """The key of each current project's part, by the project's name."""
     parts = sorted(item for parts in manifest.stage("savings").parts.values() for item in parts.items())

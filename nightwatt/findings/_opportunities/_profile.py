@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import ELECTRICITY, DayMatrix, Meter, mean
+from nightwatt.core import ELECTRICITY, Columns, DayMatrix, Meter, mean
 from nightwatt.findings._opportunities._daily import holiday_use, summer_heating, warm_days
 from nightwatt.findings._opportunities._hourly import (
     Layers,
@@ -41,6 +41,11 @@ _MIN_WEATHER_DAYS = 330
 
 
 def opportunity_profile(meter: Meter, left_out: Collection[date] = ()) -> pd.DataFrame:
+    """``profile_columns`` as a frame."""
+    return pd.DataFrame(profile_columns(meter, left_out))
+
+
+def profile_columns(meter: Meter, left_out: Collection[date] = ()) -> Columns:
     """A row for each pool of the meter's last 52 weeks, or one whose ``skipped`` says why there is none.
 
     Args:
@@ -75,7 +80,8 @@ def opportunity_profile(meter: Meter, left_out: Collection[date] = ()) -> pd.Dat
         "use_kwh": use_kwh,
         "mean_temp_c": float(mean(year.temp_c)) if has_weather else np.nan,
     }
-    return pd.DataFrame([facts | vars(pool) for pool in (*pools, whole)])
+    rows = [facts | vars(pool) for pool in (*pools, whole)]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def _named(fuel: str, words: tuple[str, ...]) -> bool:
