@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets
 from benchmarks.markdown import header, row
+from nightwatt.core import as_frame
 from nightwatt.shapes import load_shapes
 from nightwatt.shapes._statistics import STATISTICS, day_statistics
 
@@ -20,7 +21,7 @@ RULES = (("nightwatt", 3), ("zhu", 3), ("zhu", 5))
 
 
 def charted(meter, limits="nightwatt", eta=3):
-    return pd.DataFrame(load_shapes(meter, day_statistics(meter.days), eta, limits=limits)[0])
+    return as_frame(load_shapes(meter, day_statistics(meter.days), eta, limits=limits)[0])
 
 
 def caught(meter, random, limits, eta):

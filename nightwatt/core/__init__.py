@@ -29,7 +29,7 @@ from nightwatt.core._arrays import (
 from nightwatt.core._boosting import load_trees, predict_trees, train_trees
 from nightwatt.core._calendar import Calendar, first_weekday, public_holidays
 from nightwatt.core._change_points import ChangePointModel, fit_change_points
-from nightwatt.core._columns import Columns, joined, one_frame, repeated, take_rows
+from nightwatt.core._columns import Columns, as_frame, joined, one_frame, repeated, take_rows
 from nightwatt.core._degree_days import (
     ADJUSTMENT_POINTS,
     CHART_POINTS,

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Columns = dict[str, NDArray[Any]]
-"""An array for each column, all of one length."""
+"""An array for each column, all of one length. Dates are ``datetime64[D]`` or ``date`` objects."""
 
 
 def repeated(value: object, count: int) -> NDArray[np.object_]:
@@ -25,8 +25,16 @@ def joined(parts: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
+def as_frame(columns: Columns) -> pd.DataFrame:
+    """With ``date`` objects, as in a frame that is read from the store."""
+    dates = {
+        name: values.astype(object) for name, values in columns.items() if values.dtype == "datetime64[D]"
+    }
+    return pd.DataFrame(columns | dates)
+
+
 def one_frame(parts: Sequence[pd.DataFrame | Columns]) -> pd.DataFrame:
-    """The rows of all parts in their order, which are all frames or all columns."""
+    """For the store: the rows of all parts in their order, which are all frames or all columns."""
     if frames := [part for part in parts if isinstance(part, pd.DataFrame)]:
         return pd.concat(frames, ignore_index=True)
     return pd.DataFrame(joined([part for part in parts if isinstance(part, dict)]), copy=False)

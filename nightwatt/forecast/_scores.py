@@ -33,8 +33,8 @@ def score_forecasts(meter: Meter, forecasts: Columns, faulty_days: Collection[da
 
     return {
         "meter_id": repeated(meter.meter_id, len(days)),
-        "issued": issued.astype("datetime64[D]").astype(object),
-        "date": (np.datetime64(timeline.first) + days).astype(object),
+        "issued": issued.astype("datetime64[D]"),
+        "date": np.datetime64(timeline.first) + days,
         "observed_kwh": mean_by_pair(np.abs(observed)),
         "rmse_kwh": np.sqrt(mean_by_pair(error**2)),
         "naive_rmse_kwh": np.sqrt(mean_by_pair(naive_error**2)),

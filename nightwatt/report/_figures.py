@@ -23,6 +23,8 @@ CLOCK_HOURS = [f"{hour:02d}:00" for hour in range(24)]
 def numbers(values: Iterable[float]) -> Any:
     """For JSON: about four digits of the typical value, and None for NaN."""
     array = np.asarray(values, dtype=float)
+    if array.size == 0:
+        return array.tolist()
     finite = np.isfinite(array)
     rounded = array.round(_decimals(array[finite]))
     return (rounded if finite.all() else np.where(finite, rounded.astype(object), np.array(None))).tolist()
@@ -48,9 +50,7 @@ def _text(value: Hashable) -> str:
 
 
 def clock(times: pd.Series | pd.DatetimeIndex | NDArray[Any], timezone: str) -> list[str]:
-    """Times without a zone are taken as UTC."""
-    index = pd.DatetimeIndex(times)
-    wall = (index if index.tz else index.tz_localize("UTC")).tz_convert(timezone).tz_localize(None)
+    wall = pd.DatetimeIndex(times).tz_convert(timezone).tz_localize(None)
     return list(np.datetime_as_string(wall.to_numpy(), "m").tolist())
 
 

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from datetime import timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import Columns, Meter, mean, quantile, records, take_rows
+from nightwatt.core import Columns, Meter, mean, quantile, records, take_rows, utc_times
 from nightwatt.report._figures import (
     CLOCK_HOURS,
     Figure,
@@ -76,7 +77,7 @@ def meter_page(
         meter=meter,
         heat=figure([heat], "Local time", 300, hovermode="closest", yaxis={"type": "category", "dtick": 3}),
         profile=figure(
-            [line("matrix profile", texts(days["date"].tolist()), days["matrix_profile"], width=1), *marks],
+            [line("matrix profile", _dates(days), days["matrix_profile"], width=1), *marks],
             "Distance",
         ),
         flagged=[dict(zip(latest, row, strict=True)) for row in zip(*latest.values(), strict=True)],
@@ -115,31 +116,40 @@ def _periods(periods: pd.DataFrame, meter: Meter) -> dict[str, Any] | None:
     }
 
 
+def _dates(rows: Columns) -> list[str]:
+    return _date_texts(rows["date"].tobytes())
+
+
+@lru_cache(maxsize=64)
+def _date_texts(days: bytes) -> list[str]:
+    """Cached, since a meter's charts show the same days, and so do most meters."""
+    return texts(np.frombuffer(days, "datetime64[D]").tolist())
+
+
 def _marks(days: Columns, label: str, colour: str, symbol: str) -> Trace:
     labelled = take_rows(days, days["label"] == label)
     distance = np.nan_to_num(labelled["matrix_profile"])
-    return markers(label, texts(labelled["date"].tolist()), distance, colour, symbol, labelled["reason"])
+    return markers(label, _dates(labelled), distance, colour, symbol, labelled["reason"])
 
 
 def _control_chart(statistic: str, rows: Columns) -> Figure:
-    dates, expected, limit = texts(rows["date"].tolist()), rows["expected"], rows["limit"]
+    dates, expected, limit = _dates(rows), rows["expected"], rows["limit"]
     alarms = take_rows(rows, rows["alarm"])
     low = np.maximum(expected - limit, np.nanmin(rows["observed"], initial=0))
     traces = [
         *band("one-day limits", dates, low, expected + limit),
         line("observed", dates, rows["observed"]),
     ]
-    traces.append(
-        markers("alarm", texts(alarms["date"].tolist()), alarms["observed"], RED, "x", alarms["reason"])
-    )
+    traces.append(markers("alarm", _dates(alarms), alarms["observed"], RED, "x", alarms["reason"]))
     return figure(traces, "hours" if statistic in DURATIONS else "kW", 220)
 
 
 def _forecast(meter: Meter, rows: Columns) -> Figure:
-    zone = meter.timeline.timezone
-    past = meter.between(meter.timeline.last - timedelta(6), meter.timeline.last)
-    times = clock(rows["timestamp"], zone)
-    observed = line("observed", clock(past.timeline.hours, zone), past.kwh, GREY)
+    week = meter.timeline.between(meter.timeline.last - timedelta(6), meter.timeline.last)
+    zone, n_hours = week.timezone, len(week.seconds)
+    past_kwh = np.append(np.full(n_hours, np.nan), meter.kwh[-n_hours:])[-n_hours:]
+    times = _clock(rows["timestamp"].astype("datetime64[s]").tobytes(), zone)
+    observed = line("observed", _clock(week.seconds.tobytes(), zone), past_kwh, GREY)
     return figure(
         [
             observed,
@@ -148,6 +158,12 @@ def _forecast(meter: Meter, rows: Columns) -> Figure:
         ],
         "kWh an hour",
     )
+
+
+@lru_cache(maxsize=8)
+def _clock(seconds: bytes, zone: str) -> list[str]:
+    """Cached, since the meters of a site show the same hours."""
+    return clock(utc_times(np.frombuffer(seconds, np.int64)), zone)
 
 
 def _accuracy(scores: Columns) -> dict[str, float] | None:

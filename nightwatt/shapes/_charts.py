@@ -2,21 +2,19 @@
 
 from collections.abc import Iterable
 from datetime import date
-from functools import lru_cache
 from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from nightwatt.core import (
     ELECTRICITY,
     Columns,
     FloatArray,
     Meter,
-    Timeline,
     Values,
     amount,
+    as_frame,
     checked_choice,
     checked_number,
     counted,
@@ -89,7 +87,7 @@ def control_charts(
     limits = checked_choice(limits, get_args(Limits), "limits")
     meter = meter_from_series(kwh, temp_c, holidays=holidays, fuel=fuel, weekend=weekend)
     statistics = daily_statistics(meter, finer_readings(readings_of(kwh), meter.timeline))
-    return pd.DataFrame(load_shapes(meter, statistics, eta, limits=limits)[0])
+    return as_frame(load_shapes(meter, statistics, eta, limits=limits)[0])
 
 
 def load_shapes(
@@ -108,7 +106,8 @@ def load_shapes(
     days = Days.of(meter)
     observed = dict(zip(STATISTICS, np.where(meter.faults.days, np.nan, statistics.T).copy(), strict=True))
     kwh_per_unit = _kwh_per_unit(meter, observed)
-    dates, wanted = _dates(meter.timeline), meter.timeline.days_between(since, None)
+    dates = np.datetime64(meter.timeline.first) + np.arange(meter.timeline.n_days)
+    wanted = meter.timeline.days_between(since, None)
     charts, selections = [], []
     for name, values in observed.items():
         if select:
@@ -128,11 +127,6 @@ def load_shapes(
     rows = joined(charts)
     models = pd.concat(selections, ignore_index=True) if selections else None
     return {"meter_id": repeated(meter.meter_id, len(rows["date"]))} | rows, models
-
-
-@lru_cache(maxsize=16)
-def _dates(timeline: Timeline) -> NDArray[np.object_]:
-    return np.array(timeline.dates, dtype=object)
 
 
 def _kwh_per_unit(meter: Meter, observed: dict[str, FloatArray]) -> dict[str, FloatArray]:

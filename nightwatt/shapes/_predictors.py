@@ -169,7 +169,7 @@ def _first_guess_and_features(values: FloatArray, days: Days, gap_days: int) -> 
 def _left_out_fit(features: FloatArray, target: FloatArray, fitted: BoolArray) -> FloatArray:
     """Huber weights keep faults from bending the fit; the hat matrix gives leave-one-out values for free.
 
-    A meter's year takes 16 such fits, and LAPACK's Cholesky solver takes a third of the time of NumPy's.
+    A meter's year takes 16 such fits, and LAPACK's Cholesky solver is quicker than NumPy's general one.
     """
     from scipy.linalg.lapack import dposv, dtrtri
 
@@ -177,7 +177,7 @@ def _left_out_fit(features: FloatArray, target: FloatArray, fitted: BoolArray) -
     rows = np.concatenate([features.T, target[None]]).compress(fitted, axis=1)
     terms, observed, n_days = rows[:-1], rows[-1], rows.shape[1]
     # A penalty in proportion to each feature's mean square treats features of any size alike.
-    mean_squares = np.maximum(np.einsum("ij,ij->i", terms, terms) / n_days, 1e-24)
+    mean_squares = np.maximum(np.vecdot(terms, terms) / n_days, 1e-24)
     penalty = np.diag((_RIDGE_DAYS + _RIDGE_SHARE * n_days) * mean_squares)
     slopes = np.zeros(len(terms))
     for _ in range(_REFITS):

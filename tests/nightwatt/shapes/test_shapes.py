@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nightwatt.core import meter_from_series
+from nightwatt.core import like_days, mean, median, meter_from_series
 from nightwatt.shapes import control_charts
-from nightwatt.shapes._limits import phase_one_limit
-from nightwatt.shapes._predictors import Days, _left_out_fit
+from nightwatt.shapes._limits import _over_runs, phase_one_limit
+from nightwatt.shapes._predictors import Days, _left_out_fit, _LikeDays
 from nightwatt.shapes._selection import select_model
 from nightwatt.shapes._statistics import day_statistics
 from tests.portfolio import REGION, between, building
@@ -36,6 +36,45 @@ def test_a_day_is_left_out_of_its_own_fit():
     random = np.random.default_rng(0)
     features, target = random.normal(size=(40, 20)), random.normal(size=40)
     assert abs(np.corrcoef(_left_out_fit(features, target, np.ones(40, bool)), target)[0, 1]) < 0.35
+
+
+def test_the_fit_matches_refitting_without_each_day():
+    random = np.random.default_rng(1)
+    features = random.normal(size=(60, 5)) * [1, 1e4, 1e-4, 1, 0]
+    target, fitted = features[:, 0] + random.standard_t(2, 60), random.random(60) < 0.8
+    scaled = features / np.maximum(np.sqrt((features[fitted] ** 2).mean(axis=0)), 1e-12)
+
+    def fit(weight):
+        weighted = scaled.T * weight
+        penalty = (5 + 0.02 * fitted.sum()) * np.eye(5)
+        return scaled @ np.linalg.solve(weighted @ scaled + penalty, weighted @ target)
+
+    predicted = np.zeros(60)
+    for _ in range(4):
+        error = np.abs(target - predicted)
+        weight = fitted / np.maximum(error / (1.5 * np.median(error[fitted])), 1)
+        predicted = fit(weight)
+    left_out = [fit(weight * (np.arange(60) != day))[day] for day in range(60)]
+    np.testing.assert_allclose(_left_out_fit(features, target, fitted), left_out, atol=1e-9)
+
+
+@pytest.mark.parametrize("count", [3, 5, 8])
+def test_medians_and_means_of_like_days_pass_over_those_that_are_lacking(count):
+    meter = meter_from_series(*building(date(2023, 2, 1), date(2023, 4, 15)), holidays=REGION)
+    values = np.where(np.arange(meter.timeline.n_days) % 5 == 1, np.nan, meter.days[:, 12])
+    days, history = like_days(meter.timeline, ~np.isnan(values), count), np.append(values, np.nan)
+    np.testing.assert_allclose(_LikeDays(days).median(history), median(history[days]))
+    np.testing.assert_allclose(_LikeDays(days).mean(history), mean(history[days]))
+
+
+def test_a_run_takes_each_of_its_days_from_that_places_row():
+    by_place = np.random.default_rng(2).normal(size=(4, 12))
+    by_place[1, 6] = np.nan
+    expected = np.full((4, 12), np.nan)
+    for n_before in range(4):
+        for last in range(n_before, 12):
+            expected[n_before, last] = sum(by_place[i, last - n_before + i] for i in range(n_before + 1))
+    np.testing.assert_allclose(_over_runs(np.add, by_place), expected)
 
 
 def test_five_high_nights_outrank_a_blip():
