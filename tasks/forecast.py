@@ -30,13 +30,13 @@ from tasks.run.batches import Batch, Rows, for_each_meter
 from tasks.run.declare import stage_task
 from tasks.run.screening import screen
 from tasks.run.session import Run
-from tasks.store.manifest import WHOLE_PORTFOLIO, Stage
+from tasks.store.manifest import WHOLE_PORTFOLIO, Manifest, Stage
 from tasks.store.meter_rows import rows_by_meter
 from tasks.store.moved_meters import MOVED
 from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written
 from tasks.store.workspace import Workspace
-from tasks.tracking.artifacts import artifacts
+from tasks.tracking.artifacts import MOST_ROWS, artifacts
 from tasks.tracking.registry import register
 from tasks.tracking.tracker import Log
 
@@ -145,16 +145,27 @@ def issue_forecasts(batch: Batch, nights: list[date], model_key: str) -> Written
     return Written(batch.site.site_id, keys)
 
 
-def keys_to_score(stage: Stage, batch: Batch) -> list[str]:
-    """The batch's own parts of recent nights, or all of the site's where batches were cut differently."""
-    site_id, keys = batch.site.site_id, []
-    site_parts = stage.parts.get(site_id, {})
-    for night in stage.issued_nights():
-        if 0 < (batch.as_of - night).days <= _SCORED_NIGHTS:
-            same_batch = site_parts.get(f"issued/{night}/{batch.name}")
-            joined = stage.part_keys(site_id, f"issued/{night}/{MOVED}")
-            keys += [same_batch, *joined] if same_batch else stage.part_keys(site_id, f"issued/{night}/")
-    return keys
+def keys_to_score(manifest: Manifest, batches: list[Batch], as_of: date) -> list[tuple[list[str], list[str]]]:
+    """For each batch, the parts that hold its forecasts of recent nights, and those with its labels."""
+    first = as_of - timedelta(_SCORED_NIGHTS)
+    # Sorted into nights once, since a site has a part for each batch and each night that was ever run.
+    nights = {f"issued/{first + timedelta(night)}/": Stage() for night in range(_SCORED_NIGHTS)}
+    for site_id, parts in manifest.stage("forecast").parts.items():
+        for name, key in parts.items():
+            if issued := nights.get(name[: name.rfind("/") + 1]):
+                issued.parts.setdefault(site_id, {})[name] = key
+
+    def of_batch(site_id: str, batch: str) -> tuple[list[str], list[str]]:
+        keys = []
+        for night, issued in nights.items():
+            parts = issued.parts.get(site_id, {})
+            if night + batch in parts:
+                keys += [parts[name] for name in (night + batch, night + MOVED) if name in parts]
+            else:
+                keys += issued.batch_keys(site_id, night, batch)
+        return keys, manifest.label_keys(site_id, batch, first)
+
+    return [of_batch(batch.site.site_id, batch.name) for batch in batches]
 
 
 @stage_task("score {batch}")
@@ -176,8 +187,11 @@ def score_earlier_forecasts(batch: Batch, issued: list[str], label_keys: list[st
     return Written(batch.site.site_id, {f"scores/{batch.name}": key})
 
 
-def readers_tomorrow(workspace: Workspace, issued: pd.DataFrame, as_of: date) -> Tomorrow:
+def readers_tomorrow(workspace: Workspace, as_of: date) -> Tomorrow:
     """How the forecasts of the night ``as_of`` stand to the real date at their sites."""
+    store = workspace.store
+    parts = store.scan("forecasts", store.manifest().forecast_keys(as_of), columns=["meter_id", "timestamp"])
+    issued = pd.concat((rows.drop_duplicates("meter_id", keep="last") for rows in parts), ignore_index=True)
     zones = pd.Series({meter_id: workspace.meter_zone(meter_id) for meter_id in issued["meter_id"].unique()})
     return forecast_tomorrow(issued, as_of, zones, workspace.now(as_of), MOST_FORECAST_DAYS)
 
@@ -185,15 +199,19 @@ def readers_tomorrow(workspace: Workspace, issued: pd.DataFrame, as_of: date) ->
 def forecast_log(run: Run, as_of: date, model_keys: list[str]) -> Log:
     """``model_keys`` run from the oldest model that this run used to the newest."""
     workspace, store, summary = run.workspace, run.store, run.summary
-    issued = store.read("forecasts", store.manifest().forecast_keys(as_of))
-    errors = portfolio_errors(store.read("forecast_scores"))
+    manifest = store.manifest()
+    keys = manifest.forecast_keys(as_of)
+    issued = store.read("forecasts", keys, columns=["meter_id", "timestamp", "kwh", "method", "weather"])
+    errors = portfolio_errors(
+        store.scan("forecast_scores", manifest.stage("forecast").part_keys(prefix="scores/"))
+    )
     meters = issued.drop_duplicates("meter_id")
     fallbacks, lacking = meters[meters["method"] == "fallback"], issued[issued["weather"] == "recent"]
     summary.found.append(
         f"Forecasts for {counted(len(meters), 'meter')} from {as_of + timedelta(1)}"
         + (f", {len(fallbacks)} of them by the fallback." if len(fallbacks) else ".")
     )
-    if notice := readers_tomorrow(workspace, issued, as_of).notice:
+    if notice := readers_tomorrow(workspace, as_of).notice:
         summary.found.append(notice)
     if len(lacking):
         summary.notes.append(
@@ -226,10 +244,11 @@ def forecast_log(run: Run, as_of: date, model_keys: list[str]) -> Log:
     settings = workspace.settings.forecast
     params = settings.model_dump(exclude={"lightgbm"}) | settings.lightgbm.given()
     metrics |= {"meters": len(meters), "fallback_meters": len(fallbacks)}
+    logged = [("meter_id", ">=", issued["meter_id"].tail(MOST_ROWS).min())] if len(issued) else []
     return Log(
         params,
         metrics,
         series,
-        files=artifacts(run.workspace, {"forecasts": issued}, charts),
+        files=artifacts(run.workspace, {"forecasts": store.read("forecasts", keys, logged)}, charts),
         then=register_models,
     )
