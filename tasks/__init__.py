@@ -4,6 +4,7 @@ A stage's module holds its tasks, which read the store, call the library and wri
 logs. Everything here is private to the application.
 """
 
+import atexit
 import gc
 import os
 
@@ -12,6 +13,8 @@ PRIVATE_SERVER = "NIGHTWATT_PRIVATE_SERVER"
 
 # The libraries make millions of lasting objects as they load; fewer sweeps save a sixth of that time.
 gc.set_threshold(50_000)
+# Python would take them apart one by one as it exits, which lasts a second or two.
+atexit.register(gc.freeze)
 
 # The libraries read these when they are imported, and every entry point imports this package first.
 for _name, _value in {

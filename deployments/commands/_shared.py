@@ -73,9 +73,7 @@ def start_flow(root: Path, name: str, **parameters: Any) -> int:
     as_of, stages = parameters.get("as_of"), parameters.get("stages")
     with recorded_night(root, as_of, stages) if name == "nightly" else nullcontext():
         from deployments.services.embedded import run_flow
-        from tasks.store.workspace import Workspace
 
-        Workspace(root).check()
         summary = run_flow(root, name, **parameters)
     if summary.table is not None:
         _print_table(summary.table)

@@ -1,5 +1,6 @@
 """Run a flow from the command line, on a private Prefect server unless another one is at hand."""
 
+import gc
 import json
 import logging
 import os
@@ -7,23 +8,30 @@ import socket
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from deployments.services.child import Child, child
+from deployments.services.child import Child, answers, child
+from schemas.workspace import STATE_FOLDER, unchecked_settings
 from tasks import PRIVATE_SERVER
 from tasks.internals import send_queued_records, server_command
 from tasks.run.console import say
 from tasks.run.lock import writer_lock
 from tasks.run.summary import Summary
-from tasks.store.workspace import STATE_FOLDER
 
 LOOPBACK = "127.0.0.1"
 _RECORDING_DEADLINE_S = 30
+_BRIEF_SERVER = {
+    # Blocks are for the UI to offer. The second stops this server from noting them as registered.
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+}
+_SLOW_LIBRARIES = ("scipy.stats", "great_expectations", "lightgbm")
+"""Those that the stages import as they go, in the order of their need."""
 
 
 def prefect_environment(root: Path) -> dict[str, str]:
@@ -40,6 +48,8 @@ def prefect_environment(root: Path) -> dict[str, str]:
         ),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED": "false",
+        # A library of the server's would otherwise rewrite its own code with type checks as it loads.
+        "PY_KEY_VALUE_DISABLE_BEARTYPE": "true",
     }
 
 
@@ -56,6 +66,7 @@ def prefect_server(
     """A ``brief`` one serves a single command, and has no UI and no scheduler."""
     (root / STATE_FOLDER / "prefect").mkdir(parents=True, exist_ok=True)
     arguments, variables = server_command(brief=brief)
+    variables |= _BRIEF_SERVER if brief else {}
     arguments += ["--host", LOOPBACK, "--port", str(port)]
     log = root / STATE_FOLDER / "logs" / "prefect.log"
     with child(
@@ -65,24 +76,30 @@ def prefect_server(
 
 
 def run_flow(root: Path, name: str, **parameters: Any) -> Summary:
-    """``name`` is both the module under ``flows`` and the flow in it."""
+    """``name`` is both the module under ``flows`` and the flow in it.
+
+    The server takes longest to start, so it goes first, before any large library is loaded.
+    """
+    unchecked_settings(root)
     with ExitStack() as stack:
         # Taken before the server starts, because two servers must not set up one database.
         stack.enter_context(writer_lock(root))
-        server = None
+        server, port = None, free_port()
         _join_running_services(root)
         if not os.environ.get("PREFECT_API_URL"):
-            say("Starting Prefect and MLflow in the workspace ...")
-            port = free_port()
             server = stack.enter_context(prefect_server(root, port, brief=True))
+        _check_workspace(root)
+        if server:
+            say("Starting Prefect and MLflow in the workspace ...")
             os.environ.update(prefect_environment(root), PREFECT_API_URL=f"http://{LOOPBACK}:{port}/api")
             os.environ[PRIVATE_SERVER] = "1"
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         _log_to_file(root)
         flow: Callable[..., Summary] = getattr(import_module(f"flows.{name}"), name)
         if server:
-            _warm_up(root)
-            server.wait_for(f"{os.environ['PREFECT_API_URL']}/health")
+            _warm_up(root, server, f"{os.environ['PREFECT_API_URL']}/health")
+        # What has been loaded lasts as long as the process, so the collector need not look at it again.
+        gc.freeze()
         summary = None
         try:
             summary = flow(str(root), **parameters)
@@ -126,16 +143,28 @@ def _log_to_file(root: Path) -> None:
         logging.getLogger(name).propagate = False
 
 
-def _warm_up(root: Path) -> None:
-    """Loads the slow libraries and opens MLflow's database while the server is still starting."""
+def _check_workspace(root: Path) -> None:
+    from tasks.store.workspace import Workspace
+
+    Workspace(root).check()
+
+
+def _warm_up(root: Path, server: Child, health_url: str) -> None:
+    """Opens MLflow's database, and loads slow libraries for as long as the server is still starting."""
     from tasks.tracking.tracker import connect
 
-    import_module("great_expectations")
     if not os.environ.get("MLFLOW_TRACKING_URI"):
         try:
             connect(root)
         except Exception:
             logging.getLogger("nightwatt").exception("MLflow did not open; the run will report it")
+    for library in _SLOW_LIBRARIES:
+        if answers(health_url):
+            return
+        # A stage that needs a broken library says how to mend it.
+        with suppress(ImportError, OSError):
+            import_module(library)
+    server.wait_for(health_url)
 
 
 def _flush_records(summary: Summary | None) -> None:
@@ -153,4 +182,4 @@ def _flush_records(summary: Summary | None) -> None:
             count = client.request("POST", "/task_runs/count", json={"flow_runs": runs, "task_runs": final})
         if count.json() >= summary.task_runs:
             return
-        time.sleep(0.1)
+        time.sleep(0.05)

@@ -6,7 +6,6 @@ from datetime import timedelta
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from nightwatt.core import BoolArray, FloatArray, Meter
 from nightwatt.savings._baseline import level_limits
@@ -67,6 +66,8 @@ def _by_guideline(fitted: Fitted, cvrmse: float) -> float:
     residuals, t = before.kwh - fitted.baseline.held_out_kwh, _T_90
     n, m = fitted.hours.readings(before), Hours(period.counted, {}).readings(period.meter)
     if isinstance(before, PeriodMeter) and model:
+        from scipy.special import stdtrit
+
         residuals = residuals[before.first_hours]
         t = float(stdtrit(max(n - model.n_parameters, 1), (1 + CONFIDENCE) / 2))
     return guideline_14(cvrmse, n, m, lag_one_autocorrelation(residuals), t)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from schemas.workspace import STATE_FOLDER
 from tasks.run.console import say
-from tasks.store.workspace import STATE_FOLDER
 
 
 @contextmanager
