@@ -1,6 +1,7 @@
 """Savings: a baseline, non-routine events and the adjusted saving for each project, and their total."""
 
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -15,6 +16,7 @@ from nightwatt.findings import events_to_review
 from nightwatt.readers import scan_weather, squeezed
 from nightwatt.report import Line, line_chart
 from nightwatt.savings import (
+    KeptFits,
     Savings,
     first_baseline_day,
     peer_use,
@@ -28,7 +30,9 @@ from tasks.run.batches import Batch
 from tasks.run.declare import stage_task
 from tasks.run.projects import Job, project_keys
 from tasks.run.session import Run
+from tasks.store.fingerprints import method_version
 from tasks.store.manifest import WHOLE_PORTFOLIO
+from tasks.store.manifest_file import StoreError
 from tasks.store.outputs import Outputs
 from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written
@@ -80,8 +84,11 @@ def estimate_project(job: Job, peers: Written | None) -> Written:
         with result.local_failure(f"Project {job}"):
             peer_keys = peers.keys.values() if peers else []
             peer_rows = batch.store.read("peer_days", peer_keys, [("fuel", "==", meter.fuel)])
-            savings = _estimated(job, meter, peer_rows, typical_c)
+            kept = KeptFits(_earlier_fits(batch.store, job.last_key))
+            savings = _estimated(job, meter, peer_rows, typical_c, kept)
             result.tables = _tables(job, savings)
+            result.tables["kept_fits"] = pd.DataFrame(kept.used.items(), columns=["name", "content"])
+            result.facts["method"] = method_version()
             if savings.summary["verdict"] != "good":
                 result.notes.append(f"Project {job}: {savings.summary['verdict']}.")
         return result
@@ -102,7 +109,17 @@ def estimate_project(job: Job, peers: Written | None) -> Written:
     return Written(site.site_id, {f"project/{job.name}": batch.store.cached(("savings", inputs), compute)})
 
 
-def _estimated(job: Job, meter: Meter, peer_rows: pd.DataFrame, typical_c: pd.Series | None) -> Savings:
+def _earlier_fits(store: Store, key: str | None) -> dict[str, bytes]:
+    """Those of the project's last estimate. They are fitted again if that is damaged, or from other code."""
+    with suppress(StoreError):
+        if key and store.part(key).facts.get("method") == method_version():
+            return {row["name"]: row["content"] for row in store.arrow("kept_fits", key).to_pylist()}
+    return {}
+
+
+def _estimated(
+    job: Job, meter: Meter, peer_rows: pd.DataFrame, typical_c: pd.Series | None, kept: KeptFits
+) -> Savings:
     project, site, settings = job.project, job.batch.site, job.batch.settings.savings
     due = min(project.reporting_end or date.max, meter.timeline.last)
     meter = _with_variables(_without_late_tail(meter), project)
@@ -124,6 +141,7 @@ def _estimated(job: Job, meter: Meter, peer_rows: pd.DataFrame, typical_c: pd.Se
         settings.model,
         settings.detector,
         settings.adjustment,
+        kept,
     )
     savings = valued(
         savings, partial(site.price, meter.fuel), partial(site.co2_kg, meter.fuel), project.project_cost

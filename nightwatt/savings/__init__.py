@@ -10,6 +10,7 @@ from nightwatt.savings._adjustment import AdjustmentMethod
 from nightwatt.savings._baseline import Model
 from nightwatt.savings._events import Detector, Reporting, detect
 from nightwatt.savings._hours import BASELINE_DAYS, MIN_BASELINE_DAYS
+from nightwatt.savings._kept import KeptFits
 from nightwatt.savings._money import valued
 from nightwatt.savings._peers import MOST_PEERS, peer_days, peer_use
 from nightwatt.savings._placebo import Placebo, fit_placebos

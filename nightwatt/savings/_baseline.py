@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from nightwatt.core import (
     TREND_POINTS,
@@ -16,11 +18,13 @@ from nightwatt.core import (
     IntArray,
     Meter,
     degrees,
+    load_trees,
     median,
     predict_trees,
     train_trees,
 )
 from nightwatt.savings._hours import USABLE_DAY_HOURS
+from nightwatt.savings._kept import KeptFits
 from nightwatt.savings._level import ANY_CHANGE, FALLS_ONLY, NO_CHANGE, LevelLimits, level_factor
 from nightwatt.savings._period_meter import PeriodMeter, evened, resolution_of
 from nightwatt.savings._period_model import fit_period_model
@@ -110,11 +114,16 @@ class _Inputs:
             ),
         )
 
+    @property
+    def arrays(self) -> list[NDArray[Any]]:
+        return [getattr(self, field.name) for field in fields(self)]
+
     def __getitem__(self, hours: BoolArray) -> "_Inputs":
-        return _Inputs(**{field.name: getattr(self, field.name)[hours] for field in fields(self)})
+        return _Inputs(*(array[hours] for array in self.arrays))
 
 
 _Predictor = Callable[[_Inputs], FloatArray]
+_Fitter = Callable[[_Inputs, FloatArray], _Predictor]
 
 
 def _season_levels(inputs: _Inputs, kwh: FloatArray) -> FloatArray:
@@ -160,7 +169,7 @@ def _weather_trend(inputs: _Inputs, kwh: FloatArray) -> _Predictor:
     return lambda new: (terms(new) - seen.mean(axis=0)) @ slopes
 
 
-def _lightgbm(inputs: _Inputs, kwh: FloatArray) -> _Predictor:
+def _lightgbm(inputs: _Inputs, kwh: FloatArray, kept: KeptFits | None = None) -> _Predictor:
     trend = _weather_trend(inputs, kwh)
     detrended_kwh = kwh - trend(inputs)
     levels = _season_levels(inputs, detrended_kwh)
@@ -169,13 +178,26 @@ def _lightgbm(inputs: _Inputs, kwh: FloatArray) -> _Predictor:
         week_of_year = hours.day_of_year // 7
         return np.column_stack([levels[hours.day_of_year], week_of_year, hours.tree_features])
 
-    booster = train_trees(features(inputs), detrended_kwh, _ROUNDS, **_TREE_PARAMS)
+    train = partial(train_trees, features(inputs), detrended_kwh, _ROUNDS, **_TREE_PARAMS)
+    if kept is None:
+        booster = train()
+    else:
+        trees = kept.content("trees", [*inputs.arrays, kwh], lambda: train().model_to_string().encode())
+        booster = load_trees(trees.decode())
     return lambda new: trend(new) + predict_trees(booster, features(new))
 
 
 def _towt(inputs: _Inputs, kwh: FloatArray) -> _Predictor:
     model = fit_towt(inputs.slot, inputs.temp_c, inputs.towt_variables, kwh)
     return lambda new: model.predict(new.slot, new.temp_c, new.towt_variables)
+
+
+def _held_out(fit: _Fitter, inputs: _Inputs, kwh: FloatArray, fold: IntArray) -> FloatArray:
+    """Each hour as predicted by a model of the other folds."""
+    predicted_kwh = np.empty(len(kwh))
+    for held in (fold == number for number in range(_FOLDS)):
+        predicted_kwh[held] = fit(inputs[~held], kwh[~held])(inputs[held])
+    return predicted_kwh
 
 
 def closing_level(meter: Meter, hours: BoolArray, expected_kwh: FloatArray) -> float:
@@ -208,7 +230,9 @@ class Baseline:
         return self.blend(self.predict_parts(meter))
 
 
-def fit_baseline(meter: Meter, hours: BoolArray, model: Model = "blend") -> Baseline:
+def fit_baseline(
+    meter: Meter, hours: BoolArray, model: Model = "blend", kept: KeptFits | None = None
+) -> Baseline:
     """Trains on ``hours``, which must have the load, the temperature and all of the meter's variables.
 
     Days after the meter's last are predicted at the level at which ``hours`` end, except by ``towt``, which
@@ -217,10 +241,12 @@ def fit_baseline(meter: Meter, hours: BoolArray, model: Model = "blend") -> Base
 
     Days and bills get change points whatever ``model`` is. ``level_limits`` says how far their level moves.
     """
-    return fit_baselines(meter, hours, [model])[model]
+    return fit_baselines(meter, hours, [model], kept)[model]
 
 
-def fit_baselines(meter: Meter, hours: BoolArray, models: Sequence[Model]) -> dict[Model, Baseline]:
+def fit_baselines(
+    meter: Meter, hours: BoolArray, models: Sequence[Model], kept: KeptFits | None = None
+) -> dict[Model, Baseline]:
     """The ``fit_baseline`` of each model. A blend and its parts share their training."""
     if isinstance(meter, PeriodMeter):
         return {model: _period_baseline(meter, hours, model) for model in models}
@@ -233,15 +259,15 @@ def fit_baselines(meter: Meter, hours: BoolArray, models: Sequence[Model]) -> di
     inputs, kwh = inputs_of(meter)[hours], meter.kwh[hours]
     week = meter.timeline.day[hours] // 7
     fold = week % _FOLDS
-    fitters = {
-        name: fit for name, fit in (("lightgbm", _lightgbm), ("towt", _towt)) if {name, "blend"} & {*models}
-    }
-    held_out = {name: np.empty(len(kwh)) for name in fitters}
+    kept = kept or KeptFits()
+    held_out, fitted = {}, {}
+    fitters: dict[str, _Fitter] = {"lightgbm": _lightgbm, "towt": _towt}
     for name, fit in fitters.items():
-        for held in (fold == number for number in range(_FOLDS)):
-            held_out[name][held] = fit(inputs[~held], kwh[~held])(inputs[held])
+        if {name, "blend"} & {*models}:
+            cross_validate = partial(_held_out, fit, inputs, kwh, fold)
+            held_out[name] = kept.numbers(f"held out by {name}", [*inputs.arrays, kwh, fold], cross_validate)
+            fitted[name] = _towt(inputs, kwh) if name == "towt" else _lightgbm(inputs, kwh, kept)
     errors = {name: np.sqrt(np.mean((kwh - values) ** 2)) + 1e-12 for name, values in held_out.items()}
-    fitted = {name: fit(inputs, kwh) for name, fit in fitters.items()}
     # Only a meter that has exported may be predicted to.
     floor = -np.inf if (kwh < 0).any() else 0
     dateless = fitted.get("towt") or _towt(inputs, kwh)

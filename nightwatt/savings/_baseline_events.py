@@ -14,6 +14,7 @@ from nightwatt.savings._baseline_detector import detect_baseline_events
 from nightwatt.savings._bill_detector import detect_baseline_step
 from nightwatt.savings._events import Reporting
 from nightwatt.savings._hours import BASELINE_DAYS, MIN_BASELINE_BILLS, Hours
+from nightwatt.savings._kept import KeptFits
 from nightwatt.savings._levelling import can_level, levelled
 from nightwatt.savings._net_levels import Readings
 from nightwatt.savings._period_meter import PeriodMeter, whole_periods
@@ -52,6 +53,7 @@ class BaselineYears:
     start: date
     model: Model
     peer_rows: pd.DataFrame | None
+    kept: KeptFits = field(default_factory=KeptFits)
     _years: dict[frozenset[Dates], Year] = field(default_factory=dict)
     _baselines: dict[frozenset[Dates], Baseline] = field(default_factory=dict)
 
@@ -63,7 +65,7 @@ class BaselineYears:
     def baseline(self, events: Sequence[Dates]) -> Baseline:
         if (key := frozenset(events)) not in self._baselines:
             year = self.year(events)
-            self._baselines[key] = fit_baseline(year.meter, year.hours.usable, self.model)
+            self._baselines[key] = fit_baseline(year.meter, year.hours.usable, self.model, self.kept)
         return self._baselines[key]
 
     def can_fit(self, events: Sequence[Dates]) -> bool:

@@ -10,6 +10,7 @@ from nightwatt.core import Meter
 from nightwatt.savings._baseline import Baseline, Model, fit_baseline
 from nightwatt.savings._events import Reporting
 from nightwatt.savings._hours import Hours
+from nightwatt.savings._kept import KeptFits
 from nightwatt.savings._recurring import baseline_twins
 from nightwatt.savings._reviews import Dates
 
@@ -26,6 +27,7 @@ class Fitted:
     period: Reporting
     twins: dict[date, date] = field(default_factory=dict)
     """Event days, each with the day of the baseline year that is left out for it."""
+    kept: KeptFits = field(default_factory=KeptFits)
 
     def twins_of(self, events: Sequence[Dates]) -> dict[date, date]:
         return baseline_twins(self.before, self.baseline.held_out_kwh, self.period, events)
@@ -37,11 +39,11 @@ class Fitted:
         timeline = self.before.timeline
         twin_days = [timeline.index_of(twin) for twin in twins.values()]
         hours = self.hours.without_event(np.isin(timeline.day, twin_days))
-        baseline = fit_baseline(self.before, hours.usable, self.model)
+        baseline = fit_baseline(self.before, hours.usable, self.model, self.kept)
         return replace(self.with_baseline(self.before, hours, baseline), twins=twins)
 
     def with_baseline(self, before: Meter, hours: Hours, baseline: Baseline) -> "Fitted":
         """The same reporting hours, predicted by another baseline."""
         parts = baseline.predict_parts(self.period.meter)
         period = replace(self.period, baseline_kwh=baseline.blend(parts), parts=parts)
-        return Fitted(before, hours, self.model, baseline, period)
+        return Fitted(before, hours, self.model, baseline, period, kept=self.kept)

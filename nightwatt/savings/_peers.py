@@ -4,12 +4,25 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import PEER_POINTS, BoolArray, FloatArray, IntArray, Meter, Timeline, degrees, mean
+from nightwatt.core import (
+    PEER_POINTS,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Meter,
+    Timeline,
+    degrees,
+    mean,
+    median,
+)
 from nightwatt.savings._hours import MIN_BASELINE_DAYS, NEARLY_COMPLETE_HOURS, usable_hours
+from nightwatt.savings._kept import KeptFits
 from nightwatt.savings._level import ANY_CHANGE, LevelLimits, level_factor
 from nightwatt.savings._period_meter import bill_of_day, resolution_of
 from nightwatt.savings._resolution import in_periods
@@ -31,6 +44,8 @@ _MIN_SITE_PEERS = 3
 """The fewest whose median one odd building cannot move far."""
 _BLOCKS = 6
 """The baseline year is held out two months at a time."""
+_DAY_NUMBERS = 367
+"""The length of an array that any day of the year can index."""
 _DEGREES_SCALE_C = 10
 """Brings degrees to about the size of the other terms, since one ridge penalty serves them all."""
 _RIDGE = 0.05
@@ -103,65 +118,101 @@ class DailyModel:
             values[in_bill] = pd.DataFrame(values[in_bill]).groupby(self.bill[in_bill]).transform("mean")
             self.kwh, self.terms = values[:, 0], values[:, 1:]
 
-    def traits(self, baseline: BoolArray) -> FloatArray:
-        """The ``TRAITS``; NaN for one that the baseline does not show."""
-        days = baseline & self.known
-        kwh = self.kwh[days]
-        kinds = self.timeline.off_day, self.timeline.year_end
-        of_kind = [mean(np.where(kind[days], kwh, np.nan)) for kind in kinds]
-        if self.billed:
-            of_kind[0] = np.array(np.nan)
-        level = max(float(np.abs(kwh).mean()), 1e-12)
-        return np.asarray(np.array([*of_kind, np.quantile(kwh, _QUIET_QUANTILE)], dtype=float) / level)
-
-    def predict(self, fitted_on: BoolArray) -> FloatArray:
-        terms, kwh = self.terms[fitted_on & self.known], self.kwh[fitted_on & self.known]
-        return np.asarray(
-            self.terms @ np.linalg.solve(terms.T @ terms + _RIDGE * np.eye(terms.shape[1]), terms.T @ kwh)
+    def fit(self, baseline: BoolArray, kept: KeptFits | None = None) -> "DailyFit":
+        days, timeline = np.flatnonzero(baseline & self.known), self.timeline
+        by_day = self.kwh, self.terms, self.bill, timeline.off_day, timeline.year_end, timeline.from_christmas
+        seen = _BaselineDays(*(values[days] for values in by_day))
+        figures = (kept or KeptFits()).numbers("daily", seen, partial(_baseline_figures, seen))
+        (factor, typical_error), traits, sizes, slopes = np.split(
+            figures, np.cumsum([2, len(TRAITS), _BLOCKS])
         )
-
-    def predict_ahead(self, baseline: BoolArray, limits: LevelLimits) -> FloatArray:
-        """``predict``, with the days after the baseline at the level at which it ends."""
-        predicted, timeline = self.predict(baseline), self.timeline
-        kwh = np.where(baseline, self.kwh, np.nan)
-        factor = level_factor(kwh, predicted, timeline.off_day, timeline.from_christmas)
-        predicted[np.flatnonzero(baseline)[-1] + 1 :] *= np.clip(factor, *limits)
-        return predicted
+        if self.billed:
+            traits = np.append(np.nan, traits[1:])
+        blocks = [block for block in np.split(days, np.cumsum(sizes[:-1], dtype=int)) if len(block)]
+        later = int(np.flatnonzero(baseline)[-1]) + 1
+        return DailyFit(self, self.terms @ slopes, later, factor, typical_error, traits, blocks)
 
     def log_error(self, predicted: FloatArray, days: IntArray) -> float:
         days = days[self.known[days]]
         actual, expected = self.kwh[days].sum(), predicted[days].sum()
         return float(np.log(actual / expected)) if actual > 0 and expected > 0 else np.nan
 
-    def drift(self, baseline: BoolArray, reported: BoolArray) -> float:
-        """The typical error on two months of the baseline, by a model that has not seen them.
 
-        What the reporting period repeats, such as a school's summer break, is season and not drift.
-        """
-        days, errors = np.flatnonzero(baseline & self.known), []
-        blocks = self._blocks(days)
-        for block in blocks:
-            held = np.bincount(block, minlength=len(baseline)) > 0
-            predicted = self.predict(baseline & ~held)
-            errors.append((self.kwh - predicted)[held].mean())
-        typical = np.sqrt(np.mean(np.square(errors))) / max(abs(self.kwh[days].mean()), 1e-12)
-        return float(typical * self._unrepeated(self.predict(baseline), blocks, reported))
+class _BaselineDays(NamedTuple):
+    """A ``DailyModel``'s known days of the baseline, a row each."""
 
-    def _blocks(self, days: IntArray) -> list[IntArray]:
-        """About equal parts, cut only between bills."""
-        bill = self.bill[days]
-        edges = np.append(0, np.flatnonzero(bill[1:] != bill[:-1]) + 1)
-        even_cuts = np.cumsum([len(block) for block in np.array_split(days, _BLOCKS)])[:-1]
-        cuts = edges[np.abs(edges - even_cuts[:, None]).argmin(axis=1)]
-        return [block for block in np.split(days, cuts) if len(block)]
+    kwh: FloatArray
+    terms: FloatArray
+    bill: FloatArray
+    off_day: BoolArray
+    year_end: BoolArray
+    from_christmas: IntArray
 
-    def _unrepeated(self, predicted: FloatArray, blocks: Iterable[IntArray], reported: BoolArray) -> float:
+
+def _baseline_figures(days: _BaselineDays) -> FloatArray:
+    """In one row: the level factor, the typical error, the ``TRAITS``, the blocks' sizes and the slopes."""
+    kwh, terms = days.kwh, days.terms
+
+    def slopes(chosen: BoolArray) -> FloatArray:
+        seen = terms[chosen]
+        return np.asarray(
+            np.linalg.solve(seen.T @ seen + _RIDGE * np.eye(seen.shape[1]), seen.T @ kwh[chosen])
+        )
+
+    sizes = _block_sizes(days.bill)
+    block = np.repeat(np.arange(_BLOCKS), sizes)
+    held_out = (block == number for number in np.flatnonzero(sizes))
+    errors = [(kwh[held] - terms[held] @ slopes(~held)).mean() for held in held_out]
+    typical_error = np.sqrt(np.mean(np.square(errors))) / max(abs(kwh.mean()), 1e-12)
+    of_kind = [mean(np.where(kind, kwh, np.nan)) for kind in (days.off_day, days.year_end)]
+    traits = np.array([*of_kind, np.quantile(kwh, _QUIET_QUANTILE)]) / max(float(np.abs(kwh).mean()), 1e-12)
+    of_all = slopes(np.ones(len(kwh), dtype=bool))
+    factor = level_factor(kwh, terms @ of_all, days.off_day, days.from_christmas)
+    return np.concatenate([[factor, typical_error], traits, sizes, of_all])
+
+
+def _block_sizes(bill: FloatArray) -> IntArray:
+    """Of about equal parts of the days, cut only between bills. A part may be empty."""
+    edges = np.append(0, np.flatnonzero(bill[1:] != bill[:-1]) + 1)
+    even_cuts = np.cumsum([len(block) for block in np.array_split(bill, _BLOCKS)])[:-1]
+    cuts = edges[np.abs(edges - even_cuts[:, None]).argmin(axis=1)]
+    return np.diff(cuts, prepend=0, append=len(bill))
+
+
+@dataclass(frozen=True)
+class DailyFit:
+    """A ``DailyModel`` as its baseline days set it."""
+
+    model: DailyModel
+    predicted: FloatArray
+    first_later_day: int
+    level_factor: float
+    typical_error: float
+    """On two months of the baseline, by a model that has not seen them, as a share of the mean load."""
+    traits: FloatArray
+    """The ``TRAITS``; NaN for one that the baseline does not show."""
+    blocks: list[IntArray]
+    """The days that are held out in turn."""
+
+    def ahead(self, limits: LevelLimits) -> FloatArray:
+        """``predicted``, with the days after the baseline at the level at which it ends."""
+        predicted = self.predicted.copy()
+        predicted[self.first_later_day :] *= np.clip(self.level_factor, *limits)
+        return predicted
+
+    def drift(self, reported: BoolArray) -> float:
+        """The ``typical_error``, less what the reporting period repeats, such as a school's summer break."""
+        return float(self.typical_error * self._unrepeated(reported))
+
+    def _unrepeated(self, reported: BoolArray) -> float:
         """From 0 where both periods depart from the model alike, season by season, to 1 where they do not."""
-        pairs = []
-        for block in blocks:
-            again = reported & self.known & np.isin(self.day_of_year, self.day_of_year[block], kind="table")
-            if again.sum() >= len(block) / 2:
-                pairs.append([self.log_error(predicted, days) for days in (block, np.flatnonzero(again))])
+        model, pairs = self.model, []
+        later = np.flatnonzero(reported & model.known)
+        for block in self.blocks:
+            in_season = np.bincount(model.day_of_year[block], minlength=_DAY_NUMBERS) > 0
+            again = later[in_season[model.day_of_year[later]]]
+            if len(again) >= len(block) / 2:
+                pairs.append([model.log_error(self.predicted, days) for days in (block, again)])
         if len(pairs) < _BLOCKS - 1 or np.isnan(pairs).any():
             return 1.0
         then, now = (np.array(pairs) - np.mean(pairs, axis=0)).T
@@ -174,14 +225,13 @@ def daily_models(
     """``rows`` come from ``daily_use``. Days that are in no bill of their own are summed by ``bill``."""
     if rows.empty:
         return {}
-    names = ["kwh", "temp_c", "bill"]
-    wide = rows.pivot(index="date", columns="meter_id", values=names).reindex(timeline.dates)
-    kwh, temp_c, bills = (wide[name].to_numpy(float).T for name in names)
+    meter, names = pd.factorize(rows["meter_id"], sort=True)
+    day = pd.Index(timeline.dates).get_indexer(pd.Index(rows["date"]))
+    kwh, temp_c, bills = by_day = np.full((3, len(names), timeline.n_days), np.nan)
+    by_day[:, meter[day >= 0], day[day >= 0]] = rows[["kwh", "temp_c", "bill"]].to_numpy(float)[day >= 0].T
     if bill is not None:
         bills = np.where(np.isnan(bills), bill, bills)
-    return {
-        str(name): DailyModel(kwh[i], temp_c[i], timeline, bills[i]) for i, name in enumerate(wide["kwh"])
-    }
+    return {str(name): DailyModel(kwh[i], temp_c[i], timeline, bills[i]) for i, name in enumerate(names)}
 
 
 @dataclass(frozen=True)
@@ -189,7 +239,7 @@ class Peers:
     errors: FloatArray
     """Each peer's log ratio of actual to predicted use over the project's reporting days."""
     drifts: FloatArray
-    """Each peer's ``DailyModel.drift``, as a share of its mean load."""
+    """Each peer's ``DailyFit.drift``, as a share of its mean load."""
     daily_ratio: pd.Series
     """By date, the peers' median log ratio."""
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -203,6 +253,7 @@ def compare_peers(
     reported: BoolArray,
     limits: LevelLimits = ANY_CHANGE,
     bill: FloatArray | None = None,
+    kept: KeptFits | None = None,
 ) -> Peers:
     """``rows`` come from ``daily_use``. The masks mark the project's baseline and reporting days.
 
@@ -210,21 +261,24 @@ def compare_peers(
     gives the project's bills, to which finer peers are summed, so that they are judged as it is.
     """
     errors, drifts, ratios, facts = [], [], {}, []
+    day_hours = timeline.real_hours.sum(axis=1)
     for meter_id, model in daily_models(rows, timeline, bill).items():
         has_baseline = (model.known & baseline).sum() >= MIN_BASELINE_DAYS
         has_reporting = (model.known & reported).sum() >= _MIN_REPORTED_SHARE * reported.sum()
         if not (has_baseline and has_reporting):
             continue
-        predicted = model.predict_ahead(baseline, limits)
+        fit = model.fit(baseline, kept)
+        predicted = fit.ahead(limits)
         if not np.isnan(error := model.log_error(predicted, np.flatnonzero(reported))):
             errors.append(error)
-            drifts.append(model.drift(baseline, reported))
+            drifts.append(fit.drift(reported))
             positive_kwh = np.where((model.kwh > 0) & (predicted > 0), model.kwh, np.nan)
             ratios[meter_id] = np.log(positive_kwh / np.maximum(predicted, 1e-12))
             days = reported & model.known
-            totals_kwh = [kwh[days] @ timeline.real_hours[days].sum(axis=1) for kwh in (predicted, model.kwh)]
-            facts.append([*totals_kwh, *model.traits(baseline)])
-    daily_ratio = pd.DataFrame(ratios, timeline.dates).median(axis=1).astype(float)
+            totals_kwh = [kwh[days] @ day_hours[days] for kwh in (predicted, model.kwh)]
+            facts.append([*totals_kwh, *fit.traits])
+    by_peer = np.reshape(list(ratios.values()), (len(ratios), timeline.n_days))
+    daily_ratio = pd.Series(median(by_peer, axis=0), timeline.dates)
     table = pd.DataFrame(facts, columns=["baseline_kwh", "observed_kwh", *TRAITS], dtype=float)
     table.insert(0, "peer_id", pd.Series(list(ratios), dtype=str))
     return Peers(np.array(errors), np.array(drifts), daily_ratio, table)

@@ -16,6 +16,7 @@ from nightwatt.savings._event_table import baseline_event_table
 from nightwatt.savings._events import Detector
 from nightwatt.savings._fitted import Fitted
 from nightwatt.savings._hours import MIN_BASELINE_BILLS, MIN_BASELINE_DAYS
+from nightwatt.savings._kept import KeptFits
 from nightwatt.savings._peers import peers_for
 from nightwatt.savings._period_meter import resolution_of
 from nightwatt.savings._periods import baseline_dates, last_day_of_works, reporting_period
@@ -38,8 +39,13 @@ def project_savings(
     model: Model = "blend",
     detector: Detector = "nightwatt",
     adjustment: AdjustmentMethod = "nightwatt",
+    kept: KeptFits | None = None,
 ) -> Savings:
-    """``estimate_savings`` for a meter that ends on the as-of day. ``peer_rows`` come from ``peer_use``."""
+    """``estimate_savings`` for a meter that ends on the as-of day. ``peer_rows`` come from ``peer_use``.
+
+    ``kept`` saves time, and changes no figure.
+    """
+    kept = kept or KeptFits()
     meter = comparable(meter, start, end)
     peer_rows = peers_for(meter, peer_rows)
     last_day = meter.timeline.last
@@ -47,7 +53,7 @@ def project_savings(
     summary = _result.blank_summary(start, end, resolution_of(meter))
 
     # Until the works start, the latest year stands in for the baseline year.
-    years = BaselineYears(meter, min(start, last_day + timedelta(1)), model, peer_rows)
+    years = BaselineYears(meter, min(start, last_day + timedelta(1)), model, peer_rows, kept)
     first_day = baseline_dates(meter, years.start)[0]
     in_baseline = [
         review for review in reviews if first_day <= (review.end or review.start) and review.start < start
@@ -62,7 +68,7 @@ def project_savings(
         return Savings(summary | {"verdict": verdict}, fit | {"verdict": verdict})
     baseline = years.baseline(confirmed)
     fit = _result.fit_row(before, baseline_hours, baseline, model, reporting_temp_c=np.empty(0))
-    summary["detectable_fraction"] = detectable_fraction(meter, before, baseline_hours, peer_rows)
+    summary["detectable_fraction"] = detectable_fraction(meter, before, baseline_hours, peer_rows, kept)
 
     def without_saving(reason: str) -> Savings:
         events = sized_events(years, in_baseline, baseline_candidates(years, in_baseline, None), None)
@@ -84,7 +90,7 @@ def project_savings(
     if not reporting_hours.usable.any():
         return without_saving(_verdict.no_reporting_hour(meter, reporting_hours))
 
-    unreviewed = Fitted(before, baseline_hours, model, baseline, period)
+    unreviewed = Fitted(before, baseline_hours, model, baseline, period, kept=kept)
     reviewed = _reviewed(years, unreviewed, in_baseline, reviews, detector)
     # Confirmed events that come back every year have taken days out of the baseline.
     fitted = reviewed.fitted

@@ -13,6 +13,7 @@ from nightwatt.savings._comparison import Comparison, comparison_group
 from nightwatt.savings._events import Reporting
 from nightwatt.savings._fitted import Fitted
 from nightwatt.savings._hours import BASELINE_DAYS, USABLE_DAY_HOURS, Hours, usable_hours
+from nightwatt.savings._kept import KeptFits
 from nightwatt.savings._peers import MIN_PEERS, Peers, compare_peers, daily_models, daily_use
 from nightwatt.savings._period_meter import PeriodMeter
 from nightwatt.savings._reviewed import Reviewed
@@ -105,7 +106,9 @@ def _conformal_point(scores: FloatArray) -> float:
     return float(np.quantile(scores, CONFIDENCE, method="weibull"))
 
 
-def detectable_fraction(meter: Meter, before: Meter, hours: Hours, peer_rows: pd.DataFrame | None) -> float:
+def detectable_fraction(
+    meter: Meter, before: Meter, hours: Hours, peer_rows: pd.DataFrame | None, kept: KeptFits | None = None
+) -> float:
     """The smallest saving whose interval would exclude zero after a year, from the days before the works.
 
     The year before the baseline stands in for the reporting year, as far as there is one: it shows which of
@@ -122,11 +125,11 @@ def detectable_fraction(meter: Meter, before: Meter, hours: Hours, peer_rows: pd
         earlier = meter.between(two_years.first, first - timedelta(1))
         rows.append(_usable_days(earlier, earlier.kwh, usable_hours(earlier).usable))
     model = daily_models(pd.concat(rows), two_years)[before.meter_id]
-    drift = model.drift(in_baseline, ~in_baseline)
+    drift = model.fit(in_baseline, kept).drift(~in_baseline)
     so_far = in_baseline & two_years.days_between(first, meter.timeline.last)
     peer_rows = pd.DataFrame() if peer_rows is None else peer_rows
     peers = compare_peers(
-        peer_rows, two_years, ~in_baseline, so_far, level_limits(before, "blend"), model.bill
+        peer_rows, two_years, ~in_baseline, so_far, level_limits(before, "blend"), model.bill, kept
     )
     return -math.expm1(-min(half_width(drift, peers)[0], _MAX_LOG_WIDTH))
 
@@ -143,11 +146,12 @@ def subject_and_peers(reviewed: Reviewed, peer_rows: pd.DataFrame) -> tuple[Subj
     baseline_rows = _usable_days(before, before.kwh, fitted.hours.usable)
     reporting_rows = _usable_days(after, reviewed.adjusted_kwh, period.counted)
     model = daily_models(pd.concat([baseline_rows, reporting_rows]), both_periods)[before.meter_id]
-    subject = Subject(
-        model.drift(in_baseline, reported), model.traits(in_baseline), _adjustment_doubt(reviewed)
-    )
+    fit = model.fit(in_baseline, fitted.kept)
+    subject = Subject(fit.drift(reported), fit.traits, _adjustment_doubt(reviewed))
     limits = level_limits(before, fitted.model)
-    return subject, compare_peers(peer_rows, both_periods, in_baseline, reported, limits, model.bill)
+    return subject, compare_peers(
+        peer_rows, both_periods, in_baseline, reported, limits, model.bill, fitted.kept
+    )
 
 
 def _usable_days(meter: Meter, kwh: FloatArray, usable: BoolArray) -> pd.DataFrame:

@@ -8,7 +8,11 @@ import pandas as pd
 
 from nightwatt.core import iso_times, new_workbook, write_sheet
 from nightwatt.savings._checks import checks_of
+from nightwatt.savings._long_sheets import add_rows
 from nightwatt.savings._result import Savings, baseline_rows, reporting_rows, reporting_sheet
+
+_TIME_WIDTH = 27
+"""Characters, for a time with its offset."""
 
 
 def _pairs(values: Mapping[str, Any]) -> pd.DataFrame:
@@ -16,6 +20,7 @@ def _pairs(values: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def write_workbook(path: Path, savings: Savings, inputs: Mapping[str, Any]) -> None:
+    long_sheets = {}
     with new_workbook(path) as book:
         write_sheet(book, "Summary", _pairs(savings.summary))
         write_sheet(book, "Inputs", _pairs(inputs))
@@ -29,9 +34,14 @@ def write_workbook(path: Path, savings: Savings, inputs: Mapping[str, Any]) -> N
             if len(rows):
                 times = rows.columns.intersection(["timestamp", "start", "end"])
                 as_text = {column: iso_times(pd.DatetimeIndex(rows[column])) for column in times}
-                write_sheet(book, name, rows.assign(**as_text))
+                sheet = write_sheet(book, name, rows.head(0))
+                for column in times:
+                    place = rows.columns.get_loc(column)
+                    sheet.set_column(place, place, _TIME_WIDTH)
+                long_sheets[len(book.worksheets())] = rows.assign(**as_text)
         if pd.notna(savings.summary["adjusted_fraction"]):
             _write_checks(book, savings)
+    add_rows(path, long_sheets)
 
 
 def _write_checks(book: Any, savings: Savings) -> None:

@@ -26,6 +26,8 @@ class Job:
     reviews: list[Review]
     name: str
     """Of its part, its page and its workbook. A meter's first project has the meter's id."""
+    last_key: str | None = None
+    """Of its part as the last run left it."""
 
     @property
     def follows_another(self) -> bool:
@@ -50,7 +52,8 @@ def plan_projects(workspace: Workspace, batches: list[Batch]) -> Plan:
     problems = projects.problems + reviews.problems
     failures = [message for _, message in problems]
     batch_of = {meter_id: batch for batch in batches for meter_id in batch.meter_ids}
-    stored = workspace.store.manifest().meters
+    manifest = workspace.store.manifest()
+    stored, last_keys = manifest.meters, project_keys(manifest)
     jobs, by_meter = [], defaultdict(list)
     for project in sorted(projects.rows, key=lambda project: project.start):
         by_meter[project.meter_id].append(project)
@@ -66,6 +69,7 @@ def plan_projects(workspace: Workspace, batches: list[Batch]) -> Plan:
         elif meter_id in batch_of:
             decisions = [review for owner, review in reviews.rows if owner == meter_id]
             jobs += _jobs_of_meter(batch_of[meter_id].only({meter_id}), in_turn, decisions)
+    jobs = [replace(job, last_key=last_keys.get(job.name)) for job in jobs]
     with_project = {project.meter_id for project in projects.rows} | dict(projects.problems).keys()
     notes = [
         f"nre_reviews.csv: meter {meter_id!r} has no project, so its rows have no effect."

@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -55,8 +55,13 @@ class Outputs:
     failures: list[str] = field(default_factory=list)
 
     def write(self, path: Path, content: str | bytes) -> None:
+        """A file that holds this already is left alone, so it does not matter if that one is open."""
+        content = content.encode() if isinstance(content, str) else content
+        with suppress(OSError):
+            if path.stat().st_size == len(content) and path.read_bytes() == content:
+                return
         with self._going_on(), replacing(path, self._name(path)) as temporary:
-            temporary.write_bytes(content.encode() if isinstance(content, str) else content)
+            temporary.write_bytes(content)
 
     def remove(self, paths: Iterable[Path]) -> None:
         for path in sorted(paths):

@@ -1,0 +1,54 @@
+"""The rows of a workbook's long sheets, written a column at a time.
+
+XlsxWriter handles one cell at a time, and would take longer over two years of hours than the estimate does.
+"""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from xml.sax.saxutils import escape
+from zipfile import ZIP_DEFLATED, ZipFile
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_FASTEST_COMPRESSION = 1
+
+
+def add_rows(path: Path, rows_by_sheet: Mapping[int, pd.DataFrame]) -> None:
+    """Adds rows of numbers and text to sheets, counted from 1, that so far hold only their header."""
+    with ZipFile(path) as book:
+        members = {name: book.read(name) for name in book.namelist()}
+    for number, rows in rows_by_sheet.items():
+        name = f"xl/worksheets/sheet{number}.xml"
+        head, tail = members[name].split(b"</sheetData>")
+        head = re.sub(rb'(<dimension ref="A1:[A-Z]+)1"', rb'\g<1>%d"' % (len(rows) + 1), head)
+        members[name] = b"".join([head, _rows_xml(rows), b"</sheetData>", tail])
+    with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=_FASTEST_COMPRESSION) as book:
+        for name, content in members.items():
+            book.writestr(name, content)
+
+
+def _rows_xml(rows: pd.DataFrame) -> bytes:
+    from xlsxwriter.utility import xl_col_to_name
+
+    numbers = pa.array(np.arange(2, len(rows) + 2)).cast(pa.string())
+    cells = [_cells(xl_col_to_name(place), numbers, values) for place, (_, values) in enumerate(rows.items())]
+    lines = pc.binary_join_element_wise(
+        '<row r="', numbers, '">', *cells, "</row>", "", null_handling="replace"
+    )
+    return "".join(lines.to_pylist()).encode()
+
+
+def _cells(letter: str, row_numbers: pa.Array, values: pd.Series) -> pa.Array:
+    """Null where a cell stays empty."""
+    if values.dtype.kind in "fi":
+        array = values.to_numpy()
+        texts = pa.array(array, mask=~np.isfinite(array)).cast(pa.string())
+        opening, closing = '"><v>', "</v></c>"
+    else:
+        texts = pa.array([escape(text) or None for text in values.fillna("").tolist()], pa.string())
+        opening, closing = '" t="inlineStr"><is><t>', "</t></is></c>"
+    return pc.binary_join_element_wise(f'<c r="{letter}', row_numbers, opening, texts, closing, "")
