@@ -4,6 +4,7 @@ Each is made only with a version on which it is tested. With another, each funct
 and no result changes.
 """
 
+import os
 import sqlite3
 from collections.abc import Collection
 from contextlib import closing
@@ -42,6 +43,30 @@ def server_command(*, brief: bool) -> tuple[list[str], dict[str, str]]:
     arguments = ["uvicorn", "--factory", "prefect.server.api.server:create_app"]
     arguments += ["--log-level", "warning", "--timeout-graceful-shutdown", "2"]
     return arguments, {"PREFECT__SERVER_EPHEMERAL": "1"} if brief else {}
+
+
+def may_have_automations(database: Path) -> bool:
+    """Whether a server whose own database is this one can have any to run. Otherwise: it returns True."""
+    is_elsewhere = any(name.startswith("PREFECT_") and "_DATABASE_" in name for name in os.environ)
+    if is_elsewhere or not _is_tested("prefect"):
+        return True
+    if not database.exists():
+        return False
+    try:
+        with closing(sqlite3.connect(database)) as connection:
+            return bool(connection.execute("SELECT 1 FROM automation LIMIT 1").fetchall())
+    except sqlite3.Error:
+        return True
+
+
+def unsearched(argument: object) -> Any:
+    """A task's argument, marked so that Prefect does not search it, field by field, for futures.
+
+    The mark is public, though its module is not.
+    """
+    from prefect.utilities.annotations import quote
+
+    return quote(argument)
 
 
 def send_queued_records(timeout_s: float) -> None:

@@ -51,19 +51,20 @@ _LISTED_PROJECTS, _LOGGED_PROJECTS = 5, 100
 @stage_task("peers of {batch.site.site_id}")
 def peer_days(batch: Batch, label_keys: list[str]) -> Written:
     """Daily totals of the site's meters that have no project, computed once for all of its projects."""
-    meters = list(batch.load())
 
     def compute() -> Result:
-        faulty = batch.faulty_days(label_keys)
-        frames = [
-            peer_use(meter, pd.Index(meter.timeline.dates).isin(faulty[meter.meter_id])).assign(
-                fuel=meter.fuel
+        faulty, frames = batch.faulty_days(label_keys), []
+        for meter in batch.load():
+            timeline = meter.timeline
+            is_faulty = np.isin(
+                np.arange(timeline.n_days), list(map(timeline.index_of, faulty[meter.meter_id]))
             )
-            for meter in meters
-        ]
-        return Result({"peer_days": pd.concat(frames)})
+            frames.append(peer_use(meter, is_faulty))
+        fuels = np.repeat([meter.facts.fuel for meter in batch.meters], list(map(len, frames)))
+        return Result({"peer_days": pd.concat(frames).assign(fuel=fuels)})
 
-    return Written(batch.site.site_id, {"peers": batch.store.cached(("peers", meters, label_keys), compute)})
+    inputs = ("peers", batch.meters, batch.site, batch.weather_keys, batch.as_of, label_keys)
+    return Written(batch.site.site_id, {"peers": batch.store.cached(inputs, compute)})
 
 
 @stage_task("estimate the saving of {job}")

@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 from deployments.services.child import Child, answers, child
 from schemas.workspace import STATE_FOLDER, unchecked_settings
 from tasks import PRIVATE_SERVER
-from tasks.internals import send_queued_records, server_command
+from tasks.internals import may_have_automations, send_queued_records, server_command
 from tasks.run.console import say
 from tasks.run.lock import writer_lock
 from tasks.run.summary import Summary
@@ -87,7 +87,9 @@ def run_flow(root: Path, name: str, **parameters: Any) -> Summary:
         server, port = None, free_port()
         _join_running_services(root)
         if not os.environ.get("PREFECT_API_URL"):
-            server = stack.enter_context(prefect_server(root, port, brief=True))
+            automated = may_have_automations(root / STATE_FOLDER / "prefect" / "prefect.db")
+            services = {} if automated else {"PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false"}
+            server = stack.enter_context(prefect_server(root, port, services, brief=True))
         _check_workspace(root)
         if server:
             say("Starting Prefect and MLflow in the workspace ...")

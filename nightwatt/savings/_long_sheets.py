@@ -6,7 +6,6 @@ XlsxWriter handles one cell at a time, and would take longer over two years of h
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from xml.sax.saxutils import escape
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
@@ -15,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _FASTEST_COMPRESSION = 1
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 
 
 def add_rows(path: Path, rows_by_sheet: Mapping[int, pd.DataFrame]) -> None:
@@ -49,6 +49,9 @@ def _cells(letter: str, row_numbers: pa.Array, values: pd.Series) -> pa.Array:
         texts = pa.array(array, mask=~np.isfinite(array)).cast(pa.string())
         opening, closing = '"><v>', "</v></c>"
     else:
-        texts = pa.array([escape(text) or None for text in values.fillna("").tolist()], pa.string())
+        texts = pa.array(values.to_numpy(object), pa.string(), from_pandas=True)
+        texts = pc.if_else(pc.equal(texts, ""), None, texts)
+        for sign, entity in _ENTITIES.items():
+            texts = pc.replace_substring(texts, sign, entity)
         opening, closing = '" t="inlineStr"><is><t>', "</t></is></c>"
     return pc.binary_join_element_wise(f'<c r="{letter}', row_numbers, opening, texts, closing, "")

@@ -59,15 +59,16 @@ def daily_use(meter: Meter, faulty_days: BoolArray, min_hours: int = NEARLY_COMP
     """
     complete = (~np.isnan(meter.days)).sum(axis=1) >= min_hours
     sound: BoolArray = complete & ~faulty_days & ~np.isnan(meter.day_temp_c)
+    days = np.flatnonzero(sound)
     columns = {
         "meter_id": meter.meter_id,
-        "date": meter.timeline.dates,
-        "kwh": mean(meter.days),
-        "temp_c": meter.day_temp_c,
-        "bill": bill_of_day(meter),
+        "date": np.fromiter(meter.timeline.dates, object)[days],
+        "kwh": mean(meter.days)[days],
+        "temp_c": meter.day_temp_c[days],
+        "bill": bill_of_day(meter)[days],
         "hourly": resolution_of(meter) == "hourly",
     }
-    return pd.DataFrame(columns).loc[sound, :]
+    return pd.DataFrame(columns, days)
 
 
 def peer_use(meter: Meter, faulty_days: BoolArray) -> pd.DataFrame:

@@ -25,16 +25,14 @@ def pelt(cost: Cost, size: int, penalty: float, min_length: int, slack: float = 
     previous = np.zeros(size + 1, dtype=int)
     # A beaten start stays until the end that beat it can itself start a segment.
     expires = np.full(size + 1, size + 1)
-    starts = np.empty(0, dtype=int)
+    expires[1:min_length] = 0
     for end in range(min_length, size + 1):
-        starts = starts[expires[starts] > end]
-        if np.isfinite(best[end - min_length]):
-            starts = np.append(starts, end - min_length)
+        (starts,) = (expires[: end - min_length + 1] > end).nonzero()
         totals = best[starts] + cost(starts, end)
-        winner = np.argmin(totals)
+        winner = totals.argmin()
         best[end], previous[end] = totals[winner] + penalty, starts[winner]
-        beaten = starts[totals - slack > best[end]]
-        expires[beaten] = np.minimum(expires[beaten], end + min_length)
+        if len(beaten := starts[totals - slack > best[end]]):
+            expires[beaten] = np.minimum(expires[beaten], end + min_length)
     points = [int(previous[size])]
     while points[-1]:
         points.append(int(previous[points[-1]]))

@@ -90,17 +90,15 @@ def change_points(net: NetRatios) -> list[int]:
 
 
 def _optimal_points(net: NetRatios) -> list[int]:
-    weights_by_kind = [net.weight * of_kind for of_kind in (net.off_day, ~net.off_day)]
-    running_weights = [np.append(0, np.cumsum(weight)) for weight in weights_by_kind]
-    running_sums = [np.append(0, np.cumsum(weight * net.values)) for weight in weights_by_kind]
+    weights = net.weight * np.array([net.off_day, ~net.off_day])
+    # For each kind of day, the running sums of the weights and then of the weighted values.
+    running = np.pad(np.cumsum([*weights, *(weights * net.values)], axis=1), ((0, 0), (1, 0)))
 
     def cost(starts: IntArray, end: int) -> FloatArray:
         """The weighted squared error about each kind's mean, less a part that all partitions share."""
-        explained = np.zeros(len(starts))
-        for weights, sums in zip(running_weights, running_sums, strict=True):
-            segment_weight = np.maximum(weights[end] - weights[starts], 1e-9)
-            explained += (sums[end] - sums[starts]) ** 2 / segment_weight
-        return -explained
+        sums = running[:, end, None] - running.take(starts, axis=1)
+        explained = sums[2:] ** 2 / np.maximum(sums[:2], 1e-9)
+        return np.asarray(-(explained[0] + explained[1]))
 
     n_days = len(net.values)
     return pelt(cost, n_days, _PENALTY_PER_LOG_DAYS * np.log(n_days), MIN_SEGMENT_DAYS)

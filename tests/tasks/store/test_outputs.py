@@ -48,3 +48,17 @@ def test_a_command_names_the_file_that_it_cannot_replace(large, name, arguments,
         assert main(arguments) != 0
     message = capsys.readouterr().err
     assert name in message and ".tmp" not in message and not list(large.glob("*.tmp"))
+
+
+def test_a_file_is_written_only_if_it_differs_or_is_gone(tmp_path):
+    outputs, page = Outputs(tmp_path), tmp_path / "page.html"
+    outputs.write(page, "one")
+    with_link = tmp_path / "link"
+    with_link.hardlink_to(page)
+    outputs.write(page, "one")
+    assert page.samefile(with_link)
+    outputs.write(page, "two")
+    assert page.read_text() == "two"
+    page.unlink()
+    outputs.write(page, "two")
+    assert page.read_text() == "two" and not outputs.failures
