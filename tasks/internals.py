@@ -59,16 +59,6 @@ def may_have_automations(database: Path) -> bool:
         return True
 
 
-def unsearched(argument: object) -> Any:
-    """A task's argument, marked so that Prefect does not search it, field by field, for futures.
-
-    The mark is public, though its module is not.
-    """
-    from prefect.utilities.annotations import quote
-
-    return quote(argument)
-
-
 def send_queued_records(timeout_s: float) -> None:
     """Sends the events and logs that wait in this process. Otherwise: the last may miss a stopping server."""
     if _is_tested("prefect"):

@@ -47,8 +47,8 @@ class Helpers:
         number, alive = self._idle.get(), True
         try:
             if number == _OWN_PROCESS:
-                return _body(module, name, args)
-            return self._pools[number].submit(_body, module, name, args).result()
+                return task_body(module, name, args)
+            return self._pools[number].submit(task_body, module, name, args).result()
         except BrokenExecutor:
             alive = False
             return self.run(module, name, *args)
@@ -64,7 +64,8 @@ class Helpers:
             pool.shutdown(kill_workers=number not in idle)
 
 
-def _body(module: str, name: str, args: tuple[Any, ...]) -> Any:
+def task_body(module: str, name: str, args: tuple[Any, ...]) -> Any:
+    """Runs the function of a task, which Prefect follows from the flow's process."""
     return getattr(import_module(module), name).fn(*args)
 
 

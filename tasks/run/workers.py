@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from functools import cache, wraps
+from functools import cache, partial, wraps
+from importlib.util import find_spec
 from inspect import signature
 from typing import Any
 
@@ -14,7 +15,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from schemas.settings import ComputeSettings, SettingsError
 from tasks.run.declare import stage_task
-from tasks.run.helpers import Helpers
+from tasks.run.helpers import Helpers, task_body
 
 Submit = Callable[[Task[..., Any], tuple[Any, ...]], PrefectFuture[Any]]
 
@@ -25,12 +26,16 @@ _MOST_DEFAULT_WORKERS = 4
 @contextmanager
 def open_workers(settings: ComputeSettings) -> Iterator[Submit]:
     count = settings.workers or min(cpu_count(), _MOST_DEFAULT_WORKERS)
-    if settings.dask:
-        with _dask_runner(settings.dask, count) as cluster:
+    if settings.dask and find_spec("prefect_dask") is None:
+        raise SettingsError("compute.dask needs the dask extra: install nightwatt[dask].")
+    if settings.dask and settings.dask != "local":
+        from prefect_dask.task_runners import DaskTaskRunner
+
+        with DaskTaskRunner(address=settings.dask) as cluster:
             yield lambda task, args: cluster.submit(task, _by_name(task, args))
         return
     threads: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=count)
-    with threads, closing(Helpers(count - 1)) as helpers:
+    with threads, closing(_LocalDask(count) if settings.dask else Helpers(count - 1)) as helpers:
 
         @cache
         def delegated(task: Task[..., Any]) -> Task[..., Any]:
@@ -50,14 +55,28 @@ def _by_name(task: Task[..., Any], args: tuple[Any, ...]) -> dict[str, Any]:
     return dict(bound.arguments)
 
 
-def _dask_runner(address: str, count: int) -> TaskRunner[Any]:
-    try:
-        from prefect_dask.task_runners import DaskTaskRunner
-    except ImportError:
-        raise SettingsError("compute.dask needs the dask extra: install nightwatt[dask].") from None
-    if address != "local":
-        return DaskTaskRunner(address=address)
-    cluster = {"n_workers": count, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
-    return DaskTaskRunner(
-        cluster_kwargs=cluster | {"dashboard_address": None, "silence_logs": logging.CRITICAL}
-    )
+class _LocalDask:
+    """A cluster on this machine, which like ``Helpers`` is sent only the bodies of tasks.
+
+    Prefect's own runner sends its context and settings along, at about 0.4 CPU seconds a task.
+    """
+
+    def __init__(self, count: int) -> None:
+        from distributed import Client, LocalCluster
+
+        self._cluster: Any = LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            silence_logs=logging.CRITICAL,
+        )
+        self._client: Any = Client(self._cluster, set_as_default=False)
+
+    def run(self, module: str, name: str, *args: Any) -> Any:
+        return self._client.submit(partial(task_body, module, name, args), pure=False).result()
+
+    def close(self) -> None:
+        self._client.close()
+        self._cluster.close()

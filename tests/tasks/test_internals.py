@@ -40,3 +40,18 @@ def test_another_version_is_named_and_left_alone(monkeypatch, tmp_path):
     with prefect_server(tmp_path, port, brief=True) as server:
         server.wait_for(health)
         assert "uvicorn" not in server.process.args and httpx.get(health).json() is True
+
+
+def test_automations_are_noticed_in_the_servers_database(monkeypatch, tmp_path):
+    database = tmp_path / ".nightwatt" / "prefect" / "prefect.db"
+    assert not internals.may_have_automations(database)
+    api = f"http://{LOOPBACK}:{(port := free_port())}/api"
+    with prefect_server(tmp_path, port, brief=True) as server:
+        server.wait_for(f"{api}/health")
+        assert not internals.may_have_automations(database)
+        trigger = {"type": "event", "posture": "Reactive", "expect": ["prefect.flow-run.Failed"]}
+        automation = {"name": "alert", "trigger": trigger, "actions": [{"type": "do-nothing"}]}
+        httpx.post(f"{api}/automations/", json=automation).raise_for_status()
+    assert internals.may_have_automations(database)
+    monkeypatch.setenv("PREFECT_SERVER_DATABASE_CONNECTION_URL", f"sqlite+aiosqlite:///{database}")
+    assert internals.may_have_automations(tmp_path / "absent.db")
