@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.markdown import header, row
-from benchmarks.runs import run, stage_seconds
+from benchmarks.timing import run, stage_seconds
 from deployments.commands._new_workspace import init_workspace
 from nightwatt.core import Timeline
 
@@ -42,9 +42,9 @@ def main():
             with tempfile.TemporaryDirectory() as folder:
                 init_workspace(root := Path(folder), "Europe/London", None)
                 readings, bare_s = write(root / "inbox/meters/all.csv", layout, n_meters)
-                whole_s, peak_gb = run("run", "--stages", "ingest", "-w", root)
-                times = stage_seconds(root)["ingest"], whole_s, bare_s
-            row(layout, f"{readings:,}", *(f"{seconds:.1f}" for seconds in times), f"{peak_gb:.2f}")
+                cost = run("run", "--stages", "ingest", "-w", root)
+                times = stage_seconds(root)["ingest"], cost.wall_s, bare_s
+            row(layout, f"{readings:,}", *(f"{seconds:.1f}" for seconds in times), f"{cost.peak_gb:.2f}")
 
 
 if __name__ == "__main__":
