@@ -35,7 +35,7 @@ def _ratios(ours, other=None):
 
 
 def nights(root, pythons, make, names, *options):
-    """Each installation in turn, on its own copy of the input: first from nothing, then with a new day each."""
+    """Each installation in turn, on its own copy of the input: from nothing, then with a new day each."""
     workspaces = {root / str(number): python for number, python in enumerate(pythons)}
     droppers = [make(workspace) for workspace in workspaces]
     for number, name in enumerate(names):

@@ -5,13 +5,14 @@ from datetime import date, timedelta
 from functools import cache, partial
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 
-from nightwatt.core import DRIFT_DAYS, Columns, Meter, counted, lasting_rises
+from nightwatt.core import DRIFT_DAYS, Columns, Meter, counted, lasting_rises, repeated, take_rows
 from nightwatt.discords import (
     MIN_METERS,
     daily_matrix_profile,
-    meter_days,
+    day_labels,
     meter_periods,
     site_discords,
     site_shares,
@@ -19,7 +20,7 @@ from nightwatt.discords import (
 )
 from nightwatt.report import Line, line_chart
 from nightwatt.shapes import waste_table
-from tasks.run.batches import Batch, Tables
+from tasks.run.batches import Batch, Rows, Tables
 from tasks.run.declare import stage_task
 from tasks.run.screening import screen
 from tasks.run.session import Run
@@ -38,11 +39,11 @@ from tasks.tracking.tracker import Log
 def matrix_profiles(batch: Batch) -> Written:
     engine = batch.settings.discords.engine
 
-    def profile(_year: int, meter: Meter) -> Tables:
-        columns = {"meter_id": meter.meter_id, "fuel": meter.fuel, "date": meter.timeline.dates}
-        return {
-            "profiles": pd.DataFrame(columns | {"matrix_profile": daily_matrix_profile(meter.days, engine)})
-        }
+    def profile(_year: int, meter: Meter) -> dict[str, Columns]:
+        n_days = meter.timeline.n_days
+        rows = {"meter_id": repeated(meter.meter_id, n_days), "fuel": repeated(meter.fuel, n_days)}
+        values = daily_matrix_profile(meter.days, engine)
+        return {"profiles": rows | {"date": meter.timeline.day_dates, "matrix_profile": values}}
 
     def inputs(_year: int, meters: list[Meter]) -> object:
         return engine, [(meter.meter_id, meter.fuel, meter.timeline, meter.kwh) for meter in meters]
@@ -106,10 +107,13 @@ def meter_labels(batch: Batch, profiles: Written) -> tuple[Written, Written]:
         # The screenings' keys stand for the readings and the weather of all the years so far.
         return keys[year], screenings, [accepted(window) for window in windows]
 
-    def label(year: int, window: Meter) -> Tables:
+    def label(year: int, window: Meter) -> dict[str, Rows]:
         rises = lasting_rises(_up_to(whole[window.meter_id], window), accepted(window))
-        days = meter_days(window, profiles_of(year)[window.meter_id]["matrix_profile"], rises)
-        tables = {"own_days": in_year(days, year).assign(fuel=window.fuel)}
+        days = day_labels(window, profiles_of(year)[window.meter_id]["matrix_profile"], rises)
+        days["fuel"] = repeated(window.fuel, window.timeline.n_days)
+        tables: dict[str, Rows] = {
+            "own_days": take_rows(days, days["date"] >= np.datetime64(f"{year}-01-01"))
+        }
         return tables | {"hourly_waste": waste_table(window.meter_id, rises)} if rises else tables
 
     labels = by_year(batch, "labels", inputs, label, list(whole.values()))

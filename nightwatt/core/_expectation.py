@@ -1,7 +1,7 @@
 """What a meter would be expected to use on each day, from its like days nearby and the weather."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -48,16 +48,25 @@ class Expectation:
 def comparable_days(
     timeline: Timeline, good: BoolArray, side: int, count: int = _NEIGHBOURS, holidays_off: bool = True
 ) -> IntArray:
-    """The like days on one side of each day, as its expected load is taken from them."""
-    return like_days(
+    """The like days on one side of each day, as its expected load is taken from them. Seven at most."""
+    return _ranked_days(timeline, good.tobytes(), side, holidays_off)[:, :count]
+
+
+@lru_cache(maxsize=64)
+def _ranked_days(timeline: Timeline, good: bytes, side: int, holidays_off: bool) -> IntArray:
+    """Kept, because screening and labels ask alike, and so do the meters that have every day."""
+    usable = np.frombuffer(good, dtype=bool)
+    days = like_days(
         timeline,
-        good,
-        count,
+        usable,
+        _NEIGHBOURS,
         side=side,
         reach_days=_REACH_DAYS,
         prefer_weekday=True,
         holidays_off=holidays_off,
     )
+    days.flags.writeable = False
+    return days
 
 
 def expectation(

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, IntArray, mean, run_lengths
 from nightwatt.core._calendar import Calendar, first_weekday
@@ -47,6 +48,11 @@ class Timeline:
     @cached_property
     def dates(self) -> list[date]:
         return [self.first + timedelta(day) for day in range(self.n_days)]
+
+    @cached_property
+    def day_dates(self) -> NDArray[np.datetime64]:
+        """``dates`` as an array."""
+        return np.datetime64(self.first) + np.arange(self.n_days)
 
     @cached_property
     def hours(self) -> pd.DatetimeIndex:

@@ -9,15 +9,18 @@ from nightwatt.core import (
     ELECTRICITY,
     MIN_KNOWN_HOURS,
     BoolArray,
+    Columns,
     Fault,
     FloatArray,
     Meter,
     Rise,
     Values,
     amount,
+    as_frame,
     lasting_rises,
     mean,
     meter_from_series,
+    repeated,
     runs,
 )
 from nightwatt.discords._profile import daily_matrix_profile
@@ -81,6 +84,11 @@ def label_days(
 
 
 def meter_days(meter: Meter, profile: FloatArray, rises: Sequence[Rise] | None = None) -> pd.DataFrame:
+    """``day_labels`` as a frame."""
+    return as_frame(day_labels(meter, profile, rises))
+
+
+def day_labels(meter: Meter, profile: FloatArray, rises: Sequence[Rise] | None = None) -> Columns:
     """The rows of ``label_days``, with a column ``odd`` for ``site_shares``, which no lasting pattern sets.
 
     Args:
@@ -123,21 +131,19 @@ def meter_days(meter: Meter, profile: FloatArray, rises: Sequence[Rise] | None =
         distinct_reasons = list(dict.fromkeys(fault.reason for fault in day_faults))
         kind[day], reason[day] = day_faults[0].kind, "; ".join(distinct_reasons[:_MAX_REASONS])
         fault_hours[day] = _hour_ranges(faults.hours[day])
-    return pd.DataFrame(
-        {
-            "meter_id": meter.meter_id,
-            "date": timeline.dates,
-            "matrix_profile": profile,
-            "score": np.where(faults.days, _fault_score(meter, odd), sound_score),
-            "label": label,
-            "reason": reason,
-            "kind": kind,
-            "fault_hours": fault_hours,
-            "kwh": np.where(missing, np.nan, total_kwh),
-            "difference_kwh": np.where(np.isnan(mean(error_kwh)), np.nan, difference_kwh),
-            "odd": unlike_nearby | (odd.against_past >= _ODD_STRENGTH),
-        }
-    )
+    return {
+        "meter_id": repeated(meter.meter_id, timeline.n_days),
+        "date": timeline.day_dates,
+        "matrix_profile": profile,
+        "score": np.where(faults.days, _fault_score(meter, odd), sound_score),
+        "label": label.astype(object),
+        "reason": reason,
+        "kind": kind,
+        "fault_hours": fault_hours,
+        "kwh": np.where(missing, np.nan, total_kwh),
+        "difference_kwh": np.where(np.isnan(mean(error_kwh)), np.nan, difference_kwh),
+        "odd": unlike_nearby | (odd.against_past >= _ODD_STRENGTH),
+    }
 
 
 def oddness_score(strength: FloatArray, unusual: BoolArray) -> FloatArray:

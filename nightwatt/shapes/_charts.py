@@ -107,7 +107,7 @@ def load_shapes(
     faulty = meter.faulty_hours.any(axis=1)
     observed = dict(zip(STATISTICS, np.where(faulty, np.nan, statistics.T).copy(), strict=True))
     kwh_per_unit = _kwh_per_unit(meter, observed)
-    dates = np.datetime64(meter.timeline.first) + np.arange(meter.timeline.n_days)
+    dates = meter.timeline.day_dates
     wanted = meter.timeline.days_between(since, None)
     charts, selections = [], []
     for name, values in observed.items():

@@ -118,7 +118,7 @@ class Batch:
 
     def _rows(self, stored: StoredMeter) -> pa.Table:
         """The meter's rows that start by the end of the as-of day."""
-        table = self.store.arrow("readings", stored.key)
+        table = self.store.arrow("readings", stored.key, without="meter_id")
         return table.slice(0, int(np.searchsorted(_seconds(table), self._until_s)))
 
     @property

@@ -150,16 +150,26 @@ class Store:
         return key if self.is_whole(key) else self.write(key, compute())
 
     def arrow(
-        self, table: str, key: str, filters: Filters | None = None, columns: list[str] | None = None
+        self,
+        table: str,
+        key: str,
+        filters: Filters | None = None,
+        columns: list[str] | None = None,
+        without: str = "",
     ) -> pa.Table:
         if table not in self.part(key).tables:
             return _no_rows(table, columns)
-        return self.parquet(table, key, filters, columns)
+        return self.parquet(table, key, filters, columns, without)
 
     def parquet(
-        self, table: str, key: str, filters: Filters | None = None, columns: list[str] | None = None
+        self,
+        table: str,
+        key: str,
+        filters: Filters | None = None,
+        columns: list[str] | None = None,
+        without: str = "",
     ) -> pa.Table:
-        """A part's file, whatever its record says."""
+        """A part's file, whatever its record says. ``without`` names a column that need not be decoded."""
         path = self._path(table, key)
         try:
             if filters:
@@ -167,6 +177,8 @@ class Store:
                     path, columns=columns, filters=filters, use_threads=False, page_checksum_verification=True
                 )
             with pq.ParquetFile(path, page_checksum_verification=True) as file:
+                if without:
+                    columns = [name for name in columns or file.schema_arrow.names if name != without]
                 return file.read(columns, use_threads=False)
         except (pa.ArrowInvalid, OSError) as error:
             # PyArrow reports damage as an OSError too, but without the number of a failure of the system.
