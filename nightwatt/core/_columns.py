@@ -26,11 +26,14 @@ def joined(parts: Sequence[Columns]) -> Columns:
 
 
 def as_frame(columns: Columns) -> pd.DataFrame:
-    """With ``date`` objects, as in a frame that is read from the store."""
-    dates = {
-        name: values.astype(object) for name, values in columns.items() if values.dtype == "datetime64[D]"
-    }
-    return pd.DataFrame(columns | dates)
+    """With the types of a frame that is read from the store. Every column of objects must hold text."""
+
+    def typed(values: NDArray[Any]) -> NDArray[Any] | pd.Series:
+        if values.dtype == "datetime64[D]":
+            return values.astype(object)
+        return pd.Series(values, dtype="str") if values.dtype == object else values
+
+    return pd.DataFrame({name: typed(values) for name, values in columns.items()})
 
 
 def one_frame(parts: Sequence[pd.DataFrame | Columns]) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import HOUR_S, Columns, FloatArray, Meter, repeated
+from nightwatt.core import HOUR_S, BoolArray, Columns, FloatArray, Meter, repeated
 from nightwatt.forecast._features import MIN_KNOWN_HOURS
 
 SCORED_COLUMNS = ["issued", "timestamp", "kwh", "low_kwh", "high_kwh", "naive_kwh"]
@@ -28,7 +28,7 @@ def score_forecasts(meter: Meter, forecasts: Columns, faulty_days: Collection[da
     enough = n_hours >= MIN_KNOWN_HOURS
     issued, days = np.divmod(pairs[enough], timeline.n_days)
 
-    def mean_by_pair(values: FloatArray) -> FloatArray:
+    def mean_by_pair(values: FloatArray | BoolArray) -> FloatArray:
         return np.asarray((np.bincount(pair, values[scored]) / n_hours)[enough])
 
     return {
