@@ -1,11 +1,13 @@
 """Discords: the daily matrix profile of each meter, the site's discord days, and each meter's labels."""
 
+from collections import defaultdict
 from datetime import date, timedelta
 from functools import cache, partial
+from itertools import islice
 
 import pandas as pd
 
-from nightwatt.core import DRIFT_DAYS, FloatArray, Meter, counted
+from nightwatt.core import DRIFT_DAYS, Columns, Meter, counted, lasting_rises
 from nightwatt.discords import (
     MIN_METERS,
     daily_matrix_profile,
@@ -16,14 +18,19 @@ from nightwatt.discords import (
     with_site_context,
 )
 from nightwatt.report import Line, line_chart
+from nightwatt.shapes import waste_table
 from tasks.run.batches import Batch, Tables
 from tasks.run.declare import stage_task
+from tasks.run.screening import screen
 from tasks.run.session import Run
-from tasks.run.years import by_year, in_window, in_year, keys_by_year
+from tasks.run.sites import WholeSite
+from tasks.run.years import by_year, in_year, keys_by_year
 from tasks.store.fingerprints import fingerprint
+from tasks.store.latest import recent_periods
+from tasks.store.meter_rows import rows_by_meter
 from tasks.store.parts import Result, Store
 from tasks.store.replacing import Written
-from tasks.tracking.artifacts import artifacts
+from tasks.tracking.artifacts import MOST_CHARTS, artifacts
 from tasks.tracking.tracker import Log
 
 
@@ -43,18 +50,16 @@ def matrix_profiles(batch: Batch) -> Written:
     return by_year(batch, "profiles", inputs, profile)
 
 
-@stage_task("test site {batch.site.site_id}")
-def site_discord_days(batch: Batch, profiles: list[Written]) -> Written:
-    """``batch`` is any batch of the site, and ``profiles`` are those of all its batches."""
-    site_id, p_value, this_year = batch.site.site_id, batch.settings.discords.p_value, batch.as_of.year
+@stage_task("test site {whole}")
+def site_discord_days(whole: WholeSite, profiles: list[Written]) -> Written:
+    """``profiles`` are those of all the site's batches."""
+    site_id, p_value, this_year = whole.site.site_id, whole.settings.discords.p_value, whole.as_of.year
 
     def compute(year: int, keys: list[str]) -> Result:
         result, frames = Result(), []
-        for fuel, rows in batch.store.read("profiles", keys).groupby("fuel"):
+        for fuel, values in _profiles_by_fuel(whole.store, keys).items():
             with result.local_failure(f"Site {site_id}"):
-                days = site_discords(
-                    rows.pivot(index="date", columns="meter_id", values="matrix_profile"), p_value
-                )
+                days = site_discords(values, p_value)
                 frames.append(in_year(days.reset_index(), year).assign(site_id=site_id, fuel=fuel))
                 if year == this_year and days["ks_d"].isna().all():
                     most = counted(int(days["meters"].max()), "meter")
@@ -66,7 +71,7 @@ def site_discord_days(batch: Batch, profiles: list[Written]) -> Written:
         return result
 
     parts = {
-        f"site/{year}": batch.store.cached(
+        f"site/{year}": whole.store.cached(
             ("site_days", site_id, p_value, year, year == this_year, keys), partial(compute, year, keys)
         )
         for year, keys in keys_by_year(profiles).items()
@@ -74,52 +79,70 @@ def site_discord_days(batch: Batch, profiles: list[Written]) -> Written:
     return Written(site_id, parts)
 
 
+def _profiles_by_fuel(store: Store, keys: list[str]) -> dict[str, pd.DataFrame]:
+    """A row a date and a column a meter, which takes 3 kB for a meter's year."""
+    blocks = defaultdict(list)
+    for batch_rows in store.scan("profiles", keys):
+        for fuel, rows in batch_rows.groupby("fuel"):
+            blocks[str(fuel)].append(rows.pivot(index="date", columns="meter_id", values="matrix_profile"))
+    return {fuel: pd.concat(blocks[fuel], axis=1).sort_index() for fuel in sorted(blocks)}
+
+
 @stage_task("label {batch}")
-def meter_labels(batch: Batch, profiles: Written) -> Written:
-    keys = keys_by_year([profiles])
-    accepted = partial(_accepted, batch.accepted_waste())
+def meter_labels(batch: Batch, profiles: Written) -> tuple[Written, Written]:
+    """The labels, with the waste in the hours up to each year's end; and the screenings that they rest on."""
+    keys, accepted = keys_by_year([profiles]), partial(_accepted, batch.accepted_waste())
+    whole = {meter.meter_id: meter for meter in batch.load()}
+    screenings: dict[str, str] = {}
 
     @cache
-    def profiles_of(year: int) -> dict[str, FloatArray]:
-        rows = batch.store.read("profiles", keys[year]).groupby("meter_id")["matrix_profile"]
-        return {str(meter_id): values.to_numpy() for meter_id, values in rows}
+    def profiles_of(year: int) -> dict[str, Columns]:
+        return rows_by_meter(batch.store, "profiles", keys[year], batch.meter_ids, ["matrix_profile"])
 
-    def inputs(year: int, meters: list[Meter]) -> object:
-        return keys[year], meters, [accepted(meter) for meter in meters]
+    def inputs(year: int, windows: list[Meter]) -> object:
+        screenings[f"screenings/{batch.name}/{year}"] = screen(batch.store, windows)
+        for window in windows:
+            whole[window.meter_id].screened.update(window.screened)
+        # The screenings' keys stand for the readings and the weather of all the years so far.
+        return keys[year], screenings, [accepted(window) for window in windows]
 
-    def label(year: int, meter: Meter) -> Tables:
-        days = meter_days(in_window(meter, year), profiles_of(year)[meter.meter_id], meter, accepted(meter))
-        return {"own_days": in_year(days, year).assign(fuel=meter.fuel)}
+    def label(year: int, window: Meter) -> Tables:
+        rises = lasting_rises(_up_to(whole[window.meter_id], window), accepted(window))
+        days = meter_days(window, profiles_of(year)[window.meter_id]["matrix_profile"], rises)
+        tables = {"own_days": in_year(days, year).assign(fuel=window.fuel)}
+        return tables | {"hourly_waste": waste_table(window.meter_id, rises)} if rises else tables
 
-    return by_year(batch, "labels", inputs, label, with_history=True)
+    labels = by_year(batch, "labels", inputs, label, list(whole.values()))
+    return labels, Written(labels.site_id, screenings)
 
 
 @stage_task("label days and bills of {batch}")
 def period_labels(batch: Batch) -> Written:
     """A period belongs to the year in which it ends."""
     accepted = partial(_accepted, batch.accepted_waste())
+    whole = {meter.meter_id: meter for meter in batch.load()}
 
-    def inputs(_year: int, meters: list[Meter]) -> object:
-        return meters, [accepted(meter) for meter in meters]
+    def inputs(_year: int, windows: list[Meter]) -> object:
+        return [(_up_to(whole[window.meter_id], window), accepted(window)) for window in windows]
 
-    def label(year: int, meter: Meter) -> Tables:
-        new_year = date(year, 1, 1)
+    def label(year: int, window: Meter) -> Tables:
+        meter, new_year = _up_to(whole[window.meter_id], window), date(year, 1, 1)
         ends_in_year = meter.periods.end_s > meter.timeline.between(new_year, new_year).seconds[0]
         if not ends_in_year.any():
             return {}
         rows = meter_periods(meter, accepted(meter))
         return {"meter_periods": rows[ends_in_year[rows.index]]}
 
-    return by_year(batch, "periods", inputs, label, with_history=True)
+    return by_year(batch, "periods", inputs, label, list(whole.values()))
+
+
+def _up_to(whole: Meter, window: Meter) -> Meter:
+    """The meter from its first day to the window's last."""
+    return whole.between(whole.timeline.first, window.timeline.last)
 
 
 def batches_with_periods(batches: list[Batch]) -> list[Batch]:
-    """Each narrowed to its meters that have daily readings or bills."""
-    narrowed = [
-        batch.only({m.facts.meter_id for m in batch.meters if "periods" in batch.store.part(m.key).tables})
-        for batch in batches
-    ]
-    return [batch for batch in narrowed if batch.meters]
+    return [narrowed for batch in batches if (narrowed := batch.with_periods()).meters]
 
 
 def _accepted(accepted_waste: dict[str, list[date]], meter: Meter) -> list[date]:
@@ -128,13 +151,13 @@ def _accepted(accepted_waste: dict[str, list[date]], meter: Meter) -> list[date]
     return sorted(since for since in accepted_waste[meter.meter_id] if since <= latest)
 
 
-@stage_task("compare within site {batch.site.site_id}")
-def add_site_context(batch: Batch, labels: list[Written], site: Written) -> Written:
+@stage_task("compare within site {whole}")
+def add_site_context(whole: WholeSite, labels: list[Written], site: Written) -> Written:
     """Completes ``meter_days`` with whether the rest of the site did the same, a batch and a year at a time.
 
-    ``batch`` is any batch of the site, and ``labels`` are those of all its batches.
+    ``labels`` are those of all the site's batches.
     """
-    store, own_keys = batch.store, keys_by_year(labels)
+    store, own_keys = whole.store, keys_by_year(labels)
 
     @cache
     def context(year: int) -> pd.DataFrame:
@@ -162,10 +185,8 @@ def _site_context(store: Store, own_keys: list[str], tests_key: str) -> pd.DataF
     """By fuel and date, the site's counts of judged and odd meters, and the verdicts of its tests."""
     shares = [
         site_shares(rows).assign(fuel=fuel).reset_index()
-        for key in own_keys
-        for fuel, rows in store.read("own_days", [key], columns=["fuel", "date", "label", "odd"]).groupby(
-            "fuel"
-        )
+        for days in store.scan("own_days", own_keys, columns=["fuel", "date", "label", "odd"])
+        for fuel, rows in days.groupby("fuel")
     ]
     counts = pd.concat(shares).groupby(["fuel", "date"]).sum()
     tests = store.read("site_days", [tests_key], columns=["fuel", "date", "aldi", "aldi_plus"])
@@ -174,12 +195,14 @@ def _site_context(store: Store, own_keys: list[str], tests_key: str) -> pd.DataF
 
 def discords_log(run: Run, as_of: date) -> Log:
     store, since = run.store, as_of - timedelta(364)
-    sites = store.read("site_days", filters=[("date", ">=", since)])
-    today = store.read("meter_days", filters=[("date", "==", as_of)])
+    manifest = store.manifest()
+    site_keys = manifest.stage("discords").batch_keys(None, "site/", since=since)
+    sites = store.read("site_days", site_keys, [("date", ">=", since)])
+    today = store.read("meter_days", manifest.label_keys(None, since=as_of), [("date", "==", as_of)])
     counts = {
         label: int((today["label"] == label).sum()) for label in ("normal", "fault", "unusual", "missing")
     }
-    latest = store.read("meter_periods").drop_duplicates("meter_id", keep="last")
+    latest = recent_periods(store, manifest, as_of).drop_duplicates("meter_id", keep="last")
     latest = latest[~latest["meter_id"].isin(today["meter_id"][today["label"] != "missing"])]
     if len(today) or latest.empty:
         run.summary.found.append(
@@ -195,7 +218,9 @@ def discords_log(run: Run, as_of: date) -> Log:
         f"{site} {fuel}": line_chart(
             f"KS distance, {site}, {fuel}", days["date"], [Line("KS distance", days["ks_d"])], ""
         )
-        for (site, fuel), days in sites.dropna(subset="ks_d").groupby(["site_id", "fuel"])
+        for (site, fuel), days in islice(
+            sites.dropna(subset="ks_d").groupby(["site_id", "fuel"]), MOST_CHARTS
+        )
     }
     tables = {"site_days": sites, "meter_days": today}
     return Log(
