@@ -37,7 +37,7 @@ def run_lengths(flags: BoolArray) -> IntArray:
 def mean(values: FloatArray, axis: int = -1) -> FloatArray:
     """The mean of the known values; NaN, without a warning, where there are none."""
     values = values if axis == -1 else np.moveaxis(values, axis, -1)
-    means = np.asarray(values.sum(axis=-1) / (values.shape[-1] or np.nan))
+    means = np.asarray(values.sum(axis=-1) / np.float64(values.shape[-1] or np.nan))
     gappy = np.isnan(means)
     if gappy.any():
         rows = values[gappy]
