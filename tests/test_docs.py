@@ -38,6 +38,8 @@ def commands(page):
 def beside_demo(server, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch, chdir(folder := tmp_path_factory.mktemp("manual")):
         patch.setenv("PREFECT_API_URL", server["PREFECT_API_URL"])
+        # Other tests keep the other cores busy, so helper processes would only add their start.
+        patch.setenv("LOKY_MAX_CPU_COUNT", "1")
         assert main(commands("README.md")[0]) == 0
         yield folder
 

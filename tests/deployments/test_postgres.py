@@ -13,10 +13,13 @@ import httpx
 import pytest
 import yaml
 
+from deployments.services.child import answers
 from deployments.services.embedded import LOOPBACK, free_port
 from tests.portfolio import assert_same_tables
-from tests.servers import inputs_of, own_environment
-from tests.waiting import completed_runs, eventually
+from tests.prefect_api import completed_runs, exists, prefect_api
+from tests.servers import own_environment, small_inputs
+from tests.sharing import NO_BLOCK_TYPES
+from tests.waiting import eventually
 
 PROJECT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((PROJECT / "docker/compose.yaml").read_text())["services"]
@@ -54,7 +57,7 @@ def postgres():
             check=True,
         )
         with running(
-            [tools / "postgres", "-D", "data", "-h", LOOPBACK, "-p", port, "-k", folder],
+            [tools / "postgres", "-D", "data", "-h", LOOPBACK, "-p", port, "-k", folder, "-F"],
             cwd=folder,
             user=user,
         ):
@@ -91,13 +94,12 @@ def test_ports_stay_on_loopback_and_no_password_is_built_in():
     assert all("healthcheck" in service for service in SERVICES.values())
 
 
-def test_the_services_run_a_night_and_a_work_pool_runs_prefect_yaml(postgres, small_done, tmp_path):
-    root, ports = (
-        inputs_of(small_done, tmp_path / "workspace"),
-        {name: free_port() for name in ("PREFECT", "MLFLOW", "RUNNER")},
-    )
-    api, mlflow = f"http://{LOOPBACK}:{ports['PREFECT']}/api", f"http://{LOOPBACK}:{ports['MLFLOW']}"
+def test_the_services_run_a_night_and_a_work_pool_runs_prefect_yaml(postgres, tmp_path, request):
+    root = small_inputs(tmp_path / "workspace")
+    ports = {name: free_port() for name in ("PREFECT", "MLFLOW", "RUNNER")}
+    prefect, mlflow, runner = (f"http://{LOOPBACK}:{port}" for port in ports.values())
     env = own_environment({f"{name}_PORT": str(port) for name, port in ports.items()})
+    env |= NO_BLOCK_TYPES | {"PREFECT_WORKER_QUERY_SECONDS": "2"}
     env |= {
         "DATABASE": postgres,
         "PGPASSWORD": PASSWORD,
@@ -108,7 +110,7 @@ def test_the_services_run_a_night_and_a_work_pool_runs_prefect_yaml(postgres, sm
         "PREFECT_HOME": str(tmp_path),
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     }
-    client = env | {"PREFECT_API_URL": api, "MLFLOW_TRACKING_URI": mlflow}
+    client = env | {"PREFECT_API_URL": f"{prefect}/api", "MLFLOW_TRACKING_URI": mlflow}
     script = ["sh", PROJECT / "docker/service.sh"]
 
     def healthy(name):
@@ -116,21 +118,22 @@ def test_the_services_run_a_night_and_a_work_pool_runs_prefect_yaml(postgres, sm
         return subprocess.run(check, env=env, capture_output=True, check=False).returncode == 0
 
     def start(flow, **parameters):
-        deployment = httpx.get(f"{api}/deployments/name/{flow}/{flow}").json()
-        httpx.post(
-            f"{api}/deployments/{deployment['id']}/create_flow_run", json={"parameters": parameters}
-        ).raise_for_status()
+        deployment = api.get(f"/deployments/name/{flow}/{flow}").json()
+        api.post(f"/deployments/{deployment['id']}/create_flow_run", json={"parameters": parameters})
         return deployment
 
-    with ExitStack() as servers:
+    with ExitStack() as servers, prefect_api(f"{prefect}/api") as api:
         for name in ("prefect", "mlflow"):
             servers.enter_context(running([*script, *SERVICES[name]["command"]], env=env, cwd=tmp_path))
+        # A health check starts Python, which is too dear for waiting.
+        eventually(lambda: answers(f"{prefect}/api/health") and answers(f"{mlflow}/health"))
         eventually(lambda: healthy("prefect") and healthy("mlflow"))
         with running([*script, *SERVICES["runner"]["command"]], env=client, cwd=tmp_path):
-            eventually(lambda: healthy("runner"))
+            eventually(lambda: answers(f"{runner}/health") and healthy("runner"))
             start("nightly")
             eventually(lambda: completed_runs(api, "nightly"))
-        assert_same_tables(root, small_done)
+        # Asked for only now, so that another worker has made it meanwhile.
+        assert_same_tables(root, request.getfixturevalue("small_done"))
         champion = httpx.get(
             f"{mlflow}/api/2.0/mlflow/registered-models/alias?name=nightwatt-forecast&alias=champion"
         )
@@ -146,7 +149,7 @@ def test_the_services_run_a_night_and_a_work_pool_runs_prefect_yaml(postgres, sm
             env=client,
             cwd=tmp_path,
         ):
-            eventually(lambda: httpx.get(f"{api}/work_pools/pool").is_success)
+            eventually(lambda: exists(api, "/work_pools/pool"))
             deploy = [
                 "prefect",
                 "--no-prompt",

@@ -3,16 +3,17 @@
 import asyncio
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from contextvars import copy_context
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-import httpx
 import pytest
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
@@ -27,18 +28,20 @@ from tasks.run.ownership import FLOWS, deployment_warnings, make_way
 from tasks.store.identity import RUNNER_READY, identify
 from tasks.store.workspace import Workspace
 from tasks.tracking.ownership import OWNER
-from tasks.tracking.tracker import Tracker, connect
+from tasks.tracking.tracker import Tracker, connect, own_tracking_uri
 from tests.ingesting import ingest
 from tests.portfolio import configure, rename, small_portfolio, workspace
-from tests.servers import own_environment
+from tests.prefect_api import exists, prefect_api
+from tests.servers import own_environment, using
+from tests.sharing import running_server, with_mlflow_database, with_prefect_database
 from tests.waiting import eventually
 
 
 @pytest.fixture(scope="module")
 def mlflow_server(tmp_path_factory):
-    folder, port = tmp_path_factory.mktemp("mlflow"), free_port()
+    folder, port = with_mlflow_database(tmp_path_factory.mktemp("mlflow")), free_port()
     arguments = ["mlflow", "server", "--host", LOOPBACK, "--port", str(port), "--workers", "1"]
-    arguments += ["--backend-store-uri", f"sqlite:///{folder}/mlflow.db"]
+    arguments += ["--backend-store-uri", own_tracking_uri(folder)]
     variables = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     with child("MLflow server", arguments, folder / "mlflow.log", variables) as running:
         running.wait_for(f"http://{LOOPBACK}:{port}/health")
@@ -52,13 +55,25 @@ def mlflow(mlflow_server, tmp_path):
         yield connect(tmp_path)
 
 
+@pytest.fixture(scope="module")
+def own_server(tmp_path_factory):
+    """Runs on the session's server would take these tests' deployments for a clash of names."""
+    with running_server(with_prefect_database(tmp_path_factory.mktemp("prefect"))) as environment:
+        yield environment
+
+
 @pytest.fixture
-def api(server):
-    """The server outlives these tests, and no other may meet their deployments."""
-    with httpx.Client(base_url=server["PREFECT_API_URL"], timeout=60) as client:
+def api(server, own_server):
+    """It asks for the session's server so that this one, which is entered later, takes its place."""
+    with using(own_server), prefect_api(own_server["PREFECT_API_URL"]) as client:
         yield client
-        for deployment in deployments(client).values():
-            client.delete(f"/deployments/{deployment['id']}")
+        delete_deployments(client)
+
+
+def delete_deployments(api):
+    for deployment in deployments(api).values():
+        api.delete(f"/deployments/{deployment['id']}")
+    assert deployments(api) == {}
 
 
 def deployments(api):
@@ -79,7 +94,7 @@ def serve(root):
 def unmarked_deployment(api, path, **more):
     flow_id = api.post("/flows/", json={"name": "nightly"}).json()["id"]
     body = {"name": "nightly", "flow_id": flow_id, "parameters": {"workspace": str(path)}, **more}
-    return api.post("/deployments/", json=body).raise_for_status().json()["id"]
+    return api.post("/deployments/", json=body).json()["id"]
 
 
 def served_without_a_mark(root):
@@ -199,6 +214,23 @@ def test_a_new_name_ends_the_old_deployments(api, tmp_path):
         assert set(deployments(api)) == {f"{flow}-{name}" for flow in FLOWS}
 
 
+@pytest.mark.parametrize("deleter", ["a new name", "the tests"])
+def test_deployments_are_deleted_though_the_database_is_busy(api, own_server, tmp_path, deleter):
+    root = workspace(tmp_path)
+    unmarked_deployment(api, root, tags=[ownership.mark(opened(root)[1].id)])
+    rename(root, "north")
+    database = Path(own_server["PREFECT_HOME"], "prefect.db")
+    with closing(sqlite3.connect(database, timeout=60, check_same_thread=False)) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        (release := threading.Timer(1, writer.rollback)).start()
+        if deleter == "a new name":
+            make_way(*opened(root))
+        else:
+            delete_deployments(api)
+        release.join()
+    assert deployments(api) == {}
+
+
 def test_an_unmarked_deployment_that_another_runner_serves_is_not_ours(api, tmp_path, monkeypatch):
     monkeypatch.setattr(ownership, "POLL_S", 1)
     root, done = served_without_a_mark(workspace(tmp_path)), threading.Event()
@@ -232,9 +264,9 @@ def test_an_unmarked_experiment_goes_to_the_workspace_whose_data_it_saw(mlflow, 
     assert mlflow.get_experiment_by_name("old").tags[OWNER] == opened(owner)[1].id
 
 
-def test_prefect_yaml_carries_the_name_and_ends_the_old_deployments(api, server, tmp_path):
+def test_prefect_yaml_carries_the_name_and_ends_the_old_deployments(api, own_server, tmp_path):
     rename(root := workspace(tmp_path / "workspace"), "north")
-    api.post("/work_pools/", json={"name": "shared", "type": "process"}).raise_for_status()
+    api.post("/work_pools/", json={"name": "shared", "type": "process"})
     unmarked_deployment(api, root, work_pool_name="shared")
     variables = {
         "NIGHTWATT_WORKSPACE": str(root),
@@ -243,7 +275,7 @@ def test_prefect_yaml_carries_the_name_and_ends_the_old_deployments(api, server,
     }
     file = Path(__file__).parents[2] / "deployments" / "prefect.yaml"
     deploy = [sys.executable, "-m", "prefect", "--no-prompt", "deploy", "--all", "--prefect-file", file]
-    subprocess.run(deploy, env=own_environment(server | variables), cwd=tmp_path, check=True)
+    subprocess.run(deploy, env=own_environment(own_server | variables), cwd=tmp_path, check=True)
     assert set(deployments(api)) == {f"{flow}-north" for flow in FLOWS}
     assert deployments(api)["nightly-north"]["tags"] == [ownership.mark(opened(root)[1].id)]
 
@@ -261,7 +293,7 @@ def test_pruning_is_bounded_and_spares_unfinished_and_unmarked_runs(api, tmp_pat
 
     def left_after_pruning():
         pruning.prune_runs(root, identity, datetime.now(UTC) + timedelta(days=1))
-        return [api.get(f"/flow_runs/{run_id}").is_success for run_id in runs]
+        return [exists(api, f"/flow_runs/{run_id}") for run_id in runs]
 
     ours = [ownership.mark(identity.id)]
     runs = [add_run(ours, "RUNNING", "FAILED"), add_run(ours, "RUNNING", "COMPLETED")]

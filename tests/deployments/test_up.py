@@ -5,18 +5,19 @@ import os
 import signal
 import socket
 import subprocess
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
-import httpx
 import psutil
 
 from deployments.services.embedded import LOOPBACK, free_port
 from tasks.run.ownership import FLOWS
 from tasks.tracking.tracker import connect
 from tests.portfolio import configure, drop, rename, small_portfolio, table
+from tests.prefect_api import completed_runs, prefect_api
 from tests.servers import cli, command, own_environment
-from tests.waiting import completed_runs, eventually
+from tests.sharing import NO_BLOCK_TYPES, with_prefect_database
+from tests.waiting import eventually
 
 
 def pick_date(page, field, day):
@@ -33,6 +34,15 @@ def photograph(page, name):
         page.screenshot(path=Path(folder, f"{name}.png"))
 
 
+def bring_a_night_forward(api, due):
+    """The runner then starts exactly one of the nights that the scheduler has planned."""
+    query = {"sort": "EXPECTED_START_TIME_ASC"}
+    night = eventually(lambda: api.post("/flow_runs/filter", json=query).json())[0]
+    assert datetime.fromisoformat(night["expected_start_time"]) == due
+    state = {"type": "SCHEDULED", "state_details": {"scheduled_time": datetime.now(UTC).isoformat()}}
+    api.post(f"/flow_runs/{night['id']}/set_state", json={"state": state, "force": True})
+
+
 def test_a_taken_port_is_explained(small):
     with socket.create_server((LOOPBACK, 0)) as taken:
         done = cli("up", "-w", small, "--prefect-port", free_port(), "--mlflow-port", taken.getsockname()[1])
@@ -45,18 +55,23 @@ def test_schedule_backfill_form_and_comparison(small, browser):
     rename(small, "north")
     # A meter that has fallen silent gives the report a finding to review.
     drop(small, "meters/d.csv", small_portfolio()[0].loc[:"2024-03-10", ["a"]].set_axis(["d"], axis=1) * 3)
-    configure(small, '[schedule]\ncron = "* * * * *"')
+    due = (datetime.now(UTC) + timedelta(hours=12)).replace(second=0, microsecond=0)
+    configure(small, f'[schedule]\ncron = "{due.minute} {due.hour} * * *"\ntimezone = "UTC"')
+    with_prefect_database(small)
     ports = free_port(), free_port()
     prefect, mlflow = (f"http://{LOOPBACK}:{port}" for port in ports)
-    api, arguments = f"{prefect}/api", ["--prefect-port", ports[0], "--mlflow-port", ports[1]]
+    api, arguments = prefect_api(f"{prefect}/api"), ["--prefect-port", ports[0], "--mlflow-port", ports[1]]
     up = subprocess.Popen(
-        command("up", "-w", small, *arguments), stdout=subprocess.PIPE, text=True, env=own_environment()
+        command("up", "-w", small, *arguments),
+        stdout=subprocess.PIPE,
+        text=True,
+        env=own_environment(NO_BLOCK_TYPES),
     )
     try:
         assert prefect in up.stdout.readline() and mlflow in up.stdout.readline()
-        deployments = {own["name"]: own["id"] for own in httpx.post(f"{api}/deployments/filter").json()}
+        deployments = {own["name"]: own["id"] for own in api.post("/deployments/filter").json()}
         assert set(deployments) == {f"{flow}-north" for flow in FLOWS}
-        eventually(lambda: httpx.post(f"{api}/flow_runs/count", json={}).json())
+        bring_a_night_forward(api, due)
 
         compared = cli("compare", "-w", small, "--cleanings", "none,nightwatt")
         assert compared.returncode == 0 and "Starting Prefect" not in compared.stderr
@@ -64,7 +79,7 @@ def test_schedule_backfill_form_and_comparison(small, browser):
         runs = connect(small).search_runs([experiment], "metrics.test_rows > 0")
         assert sorted(run.data.params["cleaning"] for run in runs) == ["nightwatt", "none"]
         assert eventually(lambda: completed_runs(api, "nightly"))[0]["auto_scheduled"]
-        httpx.post(f"{api}/deployments/{deployments['nightly-north']}/pause_deployment").raise_for_status()
+        api.post(f"/deployments/{deployments['nightly-north']}/pause_deployment")
 
         with playwright() as driver:
             page = launch(driver).new_page(viewport={"width": 1200, "height": 1100})
@@ -78,8 +93,7 @@ def test_schedule_backfill_form_and_comparison(small, browser):
             photograph(page, "prefect-form")
             with page.expect_response("**/create_flow_run"):
                 page.get_by_role("button", name="Submit").click()
-            # On a busy machine, several of the nights that were due each minute hold the lock first.
-            (backfill,) = eventually(lambda: completed_runs(api, "backfill"), 900)
+            (backfill,) = eventually(lambda: completed_runs(api, "backfill"), 300)
             page.goto(f"{prefect}/v2/runs/flow-run/{backfill['id']}")
             page.get_by_text("Completed").first.wait_for()
             photograph(page, "prefect-run")
@@ -108,11 +122,12 @@ def test_schedule_backfill_form_and_comparison(small, browser):
             page.get_by_text("Comparing 2 Runs").wait_for()
             page.get_by_text("rmsle_fault_free").first.wait_for(state="attached")
         assert date(2024, 3, 19) in set(table(small, "forecasts").issued)
-        artifacts = httpx.post(
-            f"{api}/artifacts/filter", json={"artifacts": {"key": {"any_": ["nightwatt-backfill-north"]}}}
+        artifacts = api.post(
+            "/artifacts/filter", json={"artifacts": {"key": {"any_": ["nightwatt-backfill-north"]}}}
         )
         assert f"({mlflow}/#/experiments/{experiment}/runs/" in artifacts.json()[0]["data"]
     finally:
+        api.close()
         family = psutil.Process(up.pid).children(recursive=True)
         up.send_signal(signal.SIGTERM)
         up.communicate(timeout=90)

@@ -1,18 +1,21 @@
-"""Runs a workspace again and again, each time killed at a later write. Usage: killer.py WORKSPACE.
-
-The libraries load once and each run is a fork, which keeps some twenty runs quick.
-"""
+"""Runs that are killed at a chosen write. Each is called in a process of its own."""
 
 import os
 import signal
-import sys
 from pathlib import Path
 
 from flows._declare import Stage
 from flows.nightly import nightly
 from schemas.stages import STAGES
-from schemas.tables import PUBLIC_TABLES
-from tasks.store.workspace import Workspace
+
+
+def fatal_writes():
+    """Pairs of a stage and the ending of a file that it writes."""
+    for stage in STAGES:
+        # Savings has no table to write where there is no project.
+        suffixes = {"savings": [".json"], "report": [".html", ".parquet"]}.get(stage, [".parquet", ".json"])
+        for suffix in [*suffixes, "manifest.json"]:
+            yield stage, suffix
 
 
 def run_until(root, stage, suffix):
@@ -30,36 +33,3 @@ def run_until(root, stage, suffix):
 
     Stage.__call__, Path.replace = tracked, fatal
     nightly(root)
-
-
-def forked(function, *args):
-    if (pid := os.fork()) == 0:
-        try:
-            function(*args)
-        except BaseException:
-            os._exit(1)
-        os._exit(0)
-    return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
-
-
-def read_all(root):
-    for name in PUBLIC_TABLES:
-        Workspace(root).store.read(name)
-
-
-if __name__ == "__main__":
-    import great_expectations  # noqa: F401
-    import lightgbm  # noqa: F401
-    import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
-
-    for stage in STAGES:
-        # Savings has no table to write where there is no project.
-        suffixes = {"savings": [".json"], "report": [".html", ".parquet"]}.get(stage, [".parquet", ".json"])
-        for suffix in [*suffixes, "manifest.json"]:
-            print(
-                stage,
-                suffix,
-                forked(run_until, sys.argv[1], stage, suffix),
-                forked(read_all, sys.argv[1]),
-                flush=True,
-            )

@@ -4,7 +4,6 @@ import errno
 import json
 import os
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -13,35 +12,37 @@ from pathlib import Path
 
 import pytest
 
+from deployments.cli import main
 from deployments.services.embedded import LOOPBACK, free_port
+from schemas.tables import PUBLIC_TABLES
 from tasks.store import parts
+from tests.flows.killer import fatal_writes, run_until
 from tests.portfolio import assert_same_tables, compute_with, configure, drop, small_portfolio, table
-from tests.servers import cli, command, inputs_of, own_environment
+from tests.servers import cli, exit_status, inputs_of, started
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="it needs fork")
-def test_kills_at_any_point_leave_whole_tables_and_the_next_run_finishes(small_done, server, run, tmp_path):
-    root = inputs_of(small_done, tmp_path / "killed")
-    killer = [sys.executable, Path(__file__).with_name("killer.py"), root]
-    lines = subprocess.run(
-        killer, capture_output=True, text=True, env=own_environment(server), check=True
-    ).stdout
-    assert [line.split()[2:] for line in lines.splitlines()] == [[str(-signal.SIGKILL), "0"]] * 20
+def test_kills_at_any_point_leave_whole_tables_and_the_next_run_finishes(forks, small_done, run, tmp_path):
+    root, writes = inputs_of(small_done, tmp_path / "killed"), list(fatal_writes())
+    assert len(writes) == 20
+    for write in writes:
+        assert exit_status(started(forks, run_until, str(root), *write)) == -signal.SIGKILL, write
+        for name in PUBLIC_TABLES:
+            table(root, name)
     assert run(root).failures == []
     assert_same_tables(root, small_done)
     assert not list(root.glob("store/**/*.tmp"))
 
 
-def test_of_two_runs_started_together_one_waits(small_done, server, tmp_path):
-    root = inputs_of(small_done, tmp_path / "both")
-    runs = [
-        subprocess.Popen(
-            command("run", "-w", root), stderr=subprocess.PIPE, text=True, env=own_environment(server)
-        )
-        for _ in range(2)
-    ]
-    messages = [process.communicate()[1] for process in runs]
-    assert [process.returncode for process in runs] == [0, 0]
+def run_command(root, messages):
+    os.dup2(os.open(messages, os.O_WRONLY | os.O_CREAT), 2)
+    sys.exit(main(["run", "-w", str(root)]))
+
+
+def test_of_two_runs_started_together_one_waits(small_done, forks, tmp_path):
+    root, files = inputs_of(small_done, tmp_path / "both"), [tmp_path / "first.txt", tmp_path / "second.txt"]
+    runs = [started(forks, run_command, root, file) for file in files]
+    assert [exit_status(process) for process in runs] == [0, 0]
+    messages = [file.read_text() for file in files]
     assert sum("waiting for it to finish" in text for text in messages) == 1
     assert_same_tables(root, small_done)
 
@@ -86,13 +87,14 @@ def test_without_mlflow_the_results_are_stored_all_the_same(small_done, run, tmp
     assert_same_tables(root, small_done)
 
 
-def test_a_dask_worker_may_die_midway(small_done, server, run, tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_worker_may_die_midway(small_done, server, forks, run, tmp_path, monkeypatch):
+    dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
     for name, value in server.items():
         monkeypatch.setenv(name, value)
     root, killed = inputs_of(small_done, tmp_path / "dask"), []
     options = {"n_workers": 2, "threads_per_worker": 1, "host": LOOPBACK, "dashboard_address": None}
-    with distributed.LocalCluster(**options) as cluster:
+    forked = {"distributed.worker.multiprocessing-method": forks.get_start_method()}
+    with dask.config.set(forked), distributed.LocalCluster(**options) as cluster:
 
         def kill_a_busy_worker():
             deadline = time.monotonic() + 120

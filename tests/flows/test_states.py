@@ -4,7 +4,6 @@ import asyncio
 import shutil
 from datetime import UTC, date, datetime
 
-import httpx
 import pytest
 from prefect import flow, get_client
 from prefect.runner import Runner
@@ -22,8 +21,8 @@ BROKEN_PROJECTS = "nothing,useful\n1,2\n"
 STUCK_PAGES = ["meters/gone.html", "meters.html", "opportunities.html", "assets/charts.js"]
 
 
-def state_of(server, flow_run_id):
-    return httpx.get(f"{server['PREFECT_API_URL']}/flow_runs/{flow_run_id}").json()["state"]
+def state_of(api, flow_run_id):
+    return api.get(f"/flow_runs/{flow_run_id}").json()["state"]
 
 
 @pytest.fixture(scope="module")
@@ -46,15 +45,15 @@ def bad_night(small_done, server, tmp_path_factory):
     return root, state, pages
 
 
-def test_a_failed_stage_fails_the_run_and_holds_up_no_other(bad_night, server):
+def test_a_failed_stage_fails_the_run_and_holds_up_no_other(bad_night, api):
     root, callers_state, _ = bad_night
     assert callers_state.name == "Completed"
     summary = callers_state.result()
     (failure,) = summary.stage_failures
     assert failure.endswith("The savings tables are as the last run left them.") and summary.report
-    state = state_of(server, summary.flow_run_id)
+    state = state_of(api, summary.flow_run_id)
     assert (state["type"], state["name"]) == ("FAILED", "Failed") and state["message"].startswith(failure)
-    stages = [state_of(server, run_id)["type"] for run_id in summary.stage_run_ids]
+    stages = [state_of(api, run_id)["type"] for run_id in summary.stage_run_ids]
     assert stages == ["COMPLETED"] * 3 + ["FAILED"] + ["COMPLETED"] * 4
     assert connect(root).get_run(summary.mlflow_run_id).info.status == "FAILED"
     status = workspace_status(root, datetime.now(UTC))
@@ -69,7 +68,7 @@ def test_pages_that_cannot_be_replaced_are_named_and_the_rest_is_written(bad_nig
     assert not list(root.glob("reports/**/*.tmp"))
 
 
-def test_the_next_night_replaces_the_pages_and_makes_up_for_the_failed_one(bad_night, server, tmp_path):
+def test_the_next_night_replaces_the_pages_and_makes_up_for_the_failed_one(bad_night, api, tmp_path):
     root = shutil.copytree(bad_night[0], tmp_path / "copy")
     (root / "projects.csv").unlink()
     drop(root, "meters/empty.csv", "")
@@ -82,13 +81,13 @@ def test_the_next_night_replaces_the_pages_and_makes_up_for_the_failed_one(bad_n
 
     (root / "inbox/meters/empty.csv").unlink()
     summary = nightly(str(root), as_of=date(2024, 3, 20))
-    assert state_of(server, summary.flow_run_id)["name"] == "Completed"
+    assert state_of(api, summary.flow_run_id)["name"] == "Completed"
     assert [night.state for night in read_nights(root)] == ["completed"]
     assert not (root / "reports/meters/gone.html").exists()
     assert all(path.read_bytes() != b"old" for path in root.glob("reports/**/*.*"))
 
 
-def test_a_failed_stage_fails_a_run_that_the_runner_starts(small, server, monkeypatch, request):
+def test_a_failed_stage_fails_a_run_that_the_runner_starts(small, server, api, monkeypatch, request):
     for name, value in (server | {"PYTHONPATH": str(request.config.rootpath)}).items():
         monkeypatch.setenv(name, value)
     (small / "projects.csv").write_text(BROKEN_PROJECTS)
@@ -104,7 +103,7 @@ def test_a_failed_stage_fails_a_run_that_the_runner_starts(small, server, monkey
             await client.delete_deployment(deployment)
         return flow_run.id
 
-    state = state_of(server, asyncio.run(start()))
+    state = state_of(api, asyncio.run(start()))
     monkeypatch.undo()
     assert state["type"] == "FAILED" and "The savings tables are as the last run left" in state["message"]
     assert read_nights(small) == before

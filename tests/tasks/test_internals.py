@@ -4,10 +4,10 @@ import re
 import tomllib
 from pathlib import Path
 
-import httpx
-
 from deployments.services.embedded import LOOPBACK, free_port, prefect_server
 from tasks import internals
+from tests.prefect_api import prefect_api
+from tests.sharing import NO_BLOCK_TYPES, with_prefect_database
 
 PROJECT = Path(__file__).parents[2]
 
@@ -36,7 +36,8 @@ def test_another_version_is_named_and_left_alone(monkeypatch, tmp_path):
     assert ['Install "prefect==3.1.*"' in text for text in internals.version_warnings()] == [True, False]
     assert not internals.relocate_artifacts(tmp_path / "mlflow.db", "old", "new")
     assert not internals.delete_artifacts(None, tmp_path.as_uri(), ["tables"])
-    health = f"http://{LOOPBACK}:{(port := free_port())}/api/health"
-    with prefect_server(tmp_path, port, brief=True) as server:
-        server.wait_for(health)
-        assert "uvicorn" not in server.process.args and httpx.get(health).json() is True
+    url = f"http://{LOOPBACK}:{(port := free_port())}/api"
+    root = with_prefect_database(tmp_path)
+    with prefect_server(root, port, NO_BLOCK_TYPES, brief=True) as server, prefect_api(url) as api:
+        server.wait_for(f"{url}/health")
+        assert "uvicorn" not in server.process.args and api.get("/health").json() is True

@@ -1,24 +1,21 @@
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 
 from nightwatt.discords import daily_matrix_profile
 
 
 def obvious_profile(days):
-    series = days.ravel()
-    windows = [series[start : start + 24] for start in range(len(series) - 23)]
-
-    def distance(a, b):
-        flat = [np.ptp(window) == 0 for window in (a, b)]
-        if any(flat):
-            return 0 if all(flat) else np.sqrt(24)
-        return np.linalg.norm((a - a.mean()) / a.std() - (b - b.mean()) / b.std())
-
+    windows = sliding_window_view(days.ravel(), 24)
+    flat, complete = np.ptp(windows, axis=1) == 0, ~np.isnan(windows).any(axis=1)
+    normalised = (windows - windows.mean(axis=1)[:, None]) / np.where(flat, 1, windows.std(axis=1))[:, None]
     profile = []
-    for start in range(0, len(series), 24):
-        others = [w for i, w in enumerate(windows) if abs(i - start) > 6 and not np.isnan(w).any()]
-        complete = others and not np.isnan(windows[start]).any()
-        profile.append(min(distance(windows[start], other) for other in others) if complete else np.nan)
+    for start in range(0, days.size, 24):
+        distances = np.linalg.norm(normalised - normalised[start], axis=1)
+        distances[flat | flat[start]] = np.sqrt(24)
+        distances[flat & flat[start]] = 0
+        others = complete & (abs(np.arange(len(windows)) - start) > 6)
+        profile.append(distances[others].min() if others.any() and complete[start] else np.nan)
     return np.array(profile)
 
 
@@ -61,11 +58,12 @@ CASES = [
 
 @pytest.mark.parametrize("name", [*CASES, "one whole day"])
 def test_equals_the_definition(name):
-    days = case(name, 10)
-    np.testing.assert_allclose(daily_matrix_profile(days), obvious_profile(days), atol=1e-8)
+    # The longer series is searched in more than one tile.
+    for days in (case(name, 10), case(name, 60)):
+        np.testing.assert_allclose(daily_matrix_profile(days), obvious_profile(days), atol=1e-8)
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_equals_stumpy(name):
-    days = case(name, 60)
+    days = case(name, 12)
     np.testing.assert_allclose(daily_matrix_profile(days), daily_matrix_profile(days, "stumpy"), atol=1e-5)

@@ -5,8 +5,6 @@ import json
 import os
 import shutil
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +16,7 @@ from tasks.store.manifest import FORMAT
 from tasks.store.workspace import Workspace
 from tests.ingesting import ingest
 from tests.portfolio import configure, drop, table
+from tests.servers import exit_status, started
 
 REPOSITORY = Path(__file__).parents[3]
 KEPT_TABLES = ("readings", "superseded", "weather", "forecasts", "savings")
@@ -57,18 +56,13 @@ def ingest_until(root, fatal_write):
     ingest(root)
 
 
-def kill_at_each_write(folder):
-    """Leaves a workspace for each write. It forks, so it needs a process without the tests' threads."""
-    from tests.flows.killer import forked
-
-    statuses = (forked(ingest_until, unpacked(folder / str(write)), write) for write in itertools.count())
-    return next(status for status in statuses if status != -signal.SIGKILL)
-
-
-def test_killed_at_any_write_it_still_exports_and_the_next_run_finishes(old, tmp_path):
+def test_killed_at_any_write_it_still_exports_and_the_next_run_finishes(old, forks, tmp_path):
     expected = kept_tables(old)
-    command = [sys.executable, "-m", "tests.tasks.store.test_migration", tmp_path / "killed"]
-    subprocess.run(command, cwd=REPOSITORY, check=True, timeout=600)
+    statuses = (
+        exit_status(started(forks, ingest_until, unpacked(tmp_path / "killed" / str(write)), write))
+        for write in itertools.count()
+    )
+    assert next(status for status in statuses if status != -signal.SIGKILL) == 0
     formats = set()
     for root in (tmp_path / "killed").iterdir():
         formats.add(Workspace(root).store.manifest().format)
@@ -136,7 +130,3 @@ def test_a_file_that_format_1_saw_move_is_one_file(old):
     assert main(["retract", "moved.csv", "-w", str(old)]) == 0
     ingest(old)
     assert table(old, "superseded").empty
-
-
-if __name__ == "__main__":
-    sys.exit(kill_at_each_write(Path(sys.argv[1])))

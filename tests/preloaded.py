@@ -1,0 +1,18 @@
+"""What the fork server loads, so that none of its children has to."""
+
+import gc
+
+import great_expectations  # noqa: F401
+import lightgbm  # noqa: F401
+import mlflow.pyfunc
+import mlflow.store.model_registry.sqlalchemy_store
+import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
+import pytest  # noqa: F401
+from sqlalchemy.orm import configure_mappers
+
+import deployments.cli  # noqa: F401
+import flows.nightly  # noqa: F401
+
+configure_mappers()
+# A sweep in a child would copy every page of memory that it shares with the server.
+gc.freeze()
