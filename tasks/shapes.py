@@ -1,16 +1,19 @@
 """Load shapes: control charts on each meter's daily statistics, and the waste that lasts."""
 
+from dataclasses import replace
 from datetime import date
 from functools import cache
 
 import pandas as pd
 
-from nightwatt.core import Meter, counted
-from nightwatt.shapes import daily_statistics, find_waste, load_shapes
-from tasks.run.batches import Batch, Tables, for_each_meter
+from nightwatt.core import Meter, Readings, counted
+from nightwatt.shapes import daily_statistics, find_waste, finer_readings, load_shapes
+from tasks.run.batches import Batch, Rows, for_each_meter
 from tasks.run.declare import stage_task
+from tasks.run.screening import screen
 from tasks.run.session import Run
-from tasks.run.years import by_year, in_year
+from tasks.run.years import by_year
+from tasks.store.parts import Result
 from tasks.store.replacing import Written
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log
@@ -29,43 +32,56 @@ def _charts(batch: Batch) -> Written:
     stored = {meter.facts.meter_id: meter for meter in batch.meters}
 
     @cache
-    def whole_history(meter_id: str) -> pd.DataFrame:
-        readings = batch.readings(stored[meter_id])
-        timeline = batch.site.timeline(stored[meter_id].first_day, batch.as_of)
-        return daily_statistics(timeline, readings.start_s, readings.interval_min, readings.kwh)
+    def readings(meter_id: str) -> Readings:
+        return batch.readings(stored[meter_id])
 
-    def statistics(meter: Meter) -> pd.DataFrame:
-        return whole_history(meter.meter_id).loc[meter.timeline.first : meter.timeline.last]
+    def finer(meter: Meter) -> Readings:
+        return finer_readings(readings(meter.meter_id), meter.timeline)
 
-    def chart(year: int, meter: Meter) -> Tables:
-        select = settings.model == "select"
-        charts, models = load_shapes(meter, statistics(meter), settings.eta, select, settings.limits)
-        return {"load_shapes": in_year(charts, year), "shape_models": models.assign(year=year)}
+    def chart(year: int, meter: Meter) -> dict[str, Rows]:
+        statistics, select = daily_statistics(meter, finer(meter)), settings.model == "select"
+        charts, models = load_shapes(
+            meter, statistics, settings.eta, select, settings.limits, date(year, 1, 1)
+        )
+        if models is None:
+            return {"load_shapes": charts}
+        return {"load_shapes": charts, "shape_models": models.assign(year=year)}
 
     def inputs(_year: int, meters: list[Meter]) -> object:
-        return settings, meters, [statistics(meter).to_numpy() for meter in meters]
+        return settings, screen(batch.store, meters), meters, [finer(meter) for meter in meters]
 
     return by_year(batch, "shapes", inputs, chart)
 
 
 def _waste(batch: Batch) -> str:
-    """One part for all years, because a waste outlasts the year in which it starts."""
-    meters, accepted = list(batch.load()), batch.accepted_waste()
+    """One part for all years, because a waste outlasts the year in which it starts.
 
-    def waste(meter: Meter) -> Tables:
-        return {"waste": find_waste(meter, accepted[meter.meter_id])}
+    That of a meter with hours alone was found with this year's labels.
+    """
+    store, coarse = batch.store, batch.with_periods()
+    meters, accepted = list(coarse.load()), coarse.accepted_waste()
+    name = f"labels/{batch.name}/{batch.as_of.year}"
+    label_keys = store.manifest().stage("discords").part_keys(batch.site.site_id, name)
 
-    return batch.store.cached(("waste", meters, accepted), lambda: for_each_meter(meters, waste))
+    def compute() -> Result:
+        result = for_each_meter(meters, lambda meter: {"waste": find_waste(meter, accepted[meter.meter_id])})
+        hourly = store.read("hourly_waste", label_keys)
+        frames = [hourly[~hourly["meter_id"].isin(coarse.meter_ids)], *result.tables.values()]
+        frames = [frame for frame in frames if len(frame)]
+        return replace(result, tables={"waste": pd.concat(frames)} if frames else {})
+
+    return store.cached(("waste", label_keys, meters, accepted), compute)
 
 
 def shapes_log(run: Run, as_of: date) -> Log:
     store = run.store
-    today = store.read("load_shapes", filters=[("date", "==", as_of)])
+    keys = store.manifest().stage("shapes").batch_keys(None, "shapes/", since=as_of)
+    today = store.read("load_shapes", keys, [("date", "==", as_of)])
     in_alarm = today.loc[today["alarm"], "meter_id"].nunique()
     run.summary.found.append(f"Control charts: {counted(in_alarm, 'meter')} in alarm.")
     tables = {"load_shapes": today}
     if run.workspace.settings.shapes.model == "select":
-        models = store.read("shape_models", filters=[("year", "==", as_of.year)])
+        models = store.read("shape_models", keys, [("year", "==", as_of.year)])
         candidates = models.groupby(["statistic", "algorithm", "lags", "per_season"])
         tables["model_selection"] = candidates.agg(
             median_mape=("mape", "median"), chosen=("chosen", "sum")

@@ -21,7 +21,7 @@ _PREFECT_DATABASE = Path(STATE_FOLDER, "prefect", "prefect.db")
 _MLFLOW_DATABASE = Path(STATE_FOLDER, "mlflow.db")
 NO_BLOCK_TYPES = {"PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false"}
 """Shortens a server's start. A block that is saved registers its own type."""
-_RECORDS_ONLY = NO_BLOCK_TYPES | {
+_RECORDS_ONLY = {
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
     "PREFECT_SERVER_EVENTS_STREAM_OUT_ENABLED": "false",

@@ -29,6 +29,7 @@ from nightwatt.core._arrays import (
 from nightwatt.core._boosting import load_trees, predict_trees, train_trees
 from nightwatt.core._calendar import Calendar, first_weekday, public_holidays
 from nightwatt.core._change_points import ChangePointModel, fit_change_points
+from nightwatt.core._columns import Columns, as_frame, joined, one_frame, repeated, take_rows
 from nightwatt.core._degree_days import (
     ADJUSTMENT_POINTS,
     CHART_POINTS,
@@ -70,5 +71,6 @@ from nightwatt.core._timeline import (
     utc_times,
 )
 from nightwatt.core._words import amount, counted, did_you_mean, money, slug, some, span
+from nightwatt.core._years import in_window, label_window
 from nightwatt.core.faults import Fault, Faults, Habits
 from nightwatt.core.rises import DRIFT_DAYS, Pattern, Rise, lasting_rises, period_rises

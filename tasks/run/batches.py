@@ -1,7 +1,7 @@
 """Batches of meters, which tasks pass to each other, and loading their data from the store."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
@@ -16,25 +16,29 @@ from nightwatt.core import (
     DAY_S,
     HOUR_S,
     MAX_DAILY_DAYS,
+    Columns,
     FloatArray,
     IntArray,
     Meter,
     Periods,
     Readings,
     Timeline,
+    one_frame,
 )
 from nightwatt.readers import EVERY_SITE, VARIABLE
 from schemas.lists import MeterFacts
 from schemas.settings import Settings
 from tasks.store.fingerprints import fingerprint
 from tasks.store.manifest import FETCHED_WEATHER, Manifest
+from tasks.store.meter_rows import rows_by_meter
 from tasks.store.parts import Result, Store
 from tasks.store.workspace import Site, Workspace
 
-_BATCH_METERS = 48
+_BATCH_METERS = 64
 """Enough to outweigh what a task costs in Prefect, and few enough to keep a worker under a gigabyte."""
 Item = TypeVar("Item")
 Tables = dict[str, pd.DataFrame]
+Rows = pd.DataFrame | Columns
 
 
 def buckets(items: dict[str, Item], size: int = _BATCH_METERS) -> dict[str, list[Item]]:
@@ -100,6 +104,11 @@ class Batch:
     def hourly(self) -> "Batch":
         """For the methods that need hours: the meters that have any, each from its first."""
         meters = (replace(m, first_day=m.first_hourly_day) for m in self.meters if m.first_hourly_day)
+        return replace(self, meters=tuple(meters))
+
+    def with_periods(self) -> "Batch":
+        """The meters that have daily readings or bills."""
+        meters = (meter for meter in self.meters if "periods" in self.store.part(meter.key).tables)
         return replace(self, meters=tuple(meters))
 
     def only(self, meter_ids: Container[str]) -> "Batch":
@@ -173,13 +182,11 @@ class Batch:
 
     def faulty_days(self, label_keys: list[str]) -> dict[str, set[date]]:
         """For each meter, the days that its labels call a fault."""
-        rows = self.store.read(
-            "meter_days", label_keys, [("label", "==", "fault"), ("meter_id", "in", self.meter_ids)]
-        )
-        faulty: dict[str, set[date]] = {meter_id: set() for meter_id in self.meter_ids}
-        for meter_id, day in zip(rows["meter_id"], rows["date"], strict=True):
-            faulty[meter_id].add(day)
-        return faulty
+        labels = rows_by_meter(self.store, "meter_days", label_keys, self.meter_ids, ["date", "label"])
+        return {
+            meter_id: set(rows["date"][rows["label"] == "fault"].tolist())
+            for meter_id, rows in labels.items()
+        }
 
 
 def _seconds(table: pa.Table, column: str = "timestamp") -> IntArray:
@@ -274,13 +281,13 @@ def by_site(batches: Iterable[Batch]) -> dict[str, list[Batch]]:
     return dict(sites)
 
 
-def for_each_meter(meters: Iterable[Meter], method: Callable[[Meter], Tables]) -> Result:
+def for_each_meter(meters: Iterable[Meter], method: Callable[[Meter], Mapping[str, Rows]]) -> Result:
     """The rows that ``method`` gives for each meter. One that fails is reported, and the others go on."""
     result = Result()
-    frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    frames: dict[str, list[Rows]] = defaultdict(list)
     for meter in meters:
         with result.local_failure(f"Meter {meter.meter_id}"):
             for name, frame in method(meter).items():
                 frames[name] += [frame] if len(frame) else []
-    result.tables = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items() if parts}
+    result.tables = {name: one_frame(parts) for name, parts in frames.items() if parts}
     return result

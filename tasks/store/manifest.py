@@ -1,7 +1,7 @@
 """The manifest: which files were read, and which parts make up each table now."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import groupby
 
@@ -92,7 +92,7 @@ class Stretch:
     last: date
 
 
-@dataclass
+@dataclass(frozen=True)
 class Series:
     """One meter's readings, or one site's weather, merged from the versions that hold it."""
 
@@ -129,17 +129,46 @@ class Stage:
 
     def part_keys(self, site_id: str | None = None, prefix: str = "") -> list[str]:
         """Of one site's parts or of all, those whose name starts with ``prefix``."""
+        return [key for _, key in self._named(site_id, prefix)]
+
+    def batch_keys(
+        self, site_id: str | None, prefix: str, batch: str = "", since: date | None = None
+    ) -> list[str]:
+        """Of the parts named ``prefix/batch/year``, those that can hold the batch's rows from ``since`` on.
+
+        A name may lack the batch or the year, and its batch may be of another cut of the site's meters.
+        """
+        keys = []
+        for name, key in self._named(site_id, prefix):
+            steps = name.removeprefix(prefix).split("/")
+            too_early = since and steps[-1].isdigit() and int(steps[-1]) < since.year
+            if not too_early and _may_share_meters(steps[0], batch):
+                keys.append(key)
+        return keys
+
+    def _named(self, site_id: str | None, prefix: str) -> list[tuple[str, str]]:
         return [
-            key
-            for site, parts in sorted(self.parts.items())
-            for name, key in sorted(parts.items())
-            if site_id in (None, site) and name.startswith(prefix)
+            part
+            for site in (sorted(self.parts) if site_id is None else [site_id])
+            for part in sorted(p for p in self.parts.get(site, {}).items() if p[0].startswith(prefix))
         ]
+
+    def copy(self) -> "Stage":
+        parts = {site_id: parts.copy() for site_id, parts in self.parts.items()}
+        return replace(self, parts=parts, stale_sites=self.stale_sites.copy())
 
     def issued_nights(self) -> list[date]:
         """The nights on which the forecast stage issued forecasts, in order."""
         names = {name for parts in self.parts.values() for name in parts if name.startswith("issued/")}
-        return sorted({date.fromisoformat(name.split("/")[1]) for name in names})
+        return sorted(map(date.fromisoformat, {name.split("/")[1] for name in names}))
+
+
+def _may_share_meters(one: str, other: str) -> bool:
+    """The batch ``3of8`` has the meters whose hash leaves 3 when divided by 8, always a power of two."""
+    (rest, _, count), (other_rest, _, other_count) = one.partition("of"), other.partition("of")
+    if not (count.isdigit() and other_count.isdigit()):
+        return True
+    return (int(rest) - int(other_rest)) % min(int(count), int(other_count)) == 0
 
 
 @dataclass
@@ -158,19 +187,34 @@ class Manifest:
     """The part with the rows of every version, also of series whose files are all retracted."""
     stages: dict[str, Stage] = field(default_factory=dict)
 
+    def copy(self) -> "Manifest":
+        """One that can be changed without changing this. The frozen records are shared, so it is quick."""
+        return replace(
+            self,
+            versions=[Version(**vars(version)) for version in self.versions],
+            series_ids=self.series_ids.copy(),
+            meters=self.meters.copy(),
+            weather=self.weather.copy(),
+            meter_histories=self.meter_histories.copy(),
+            weather_histories=self.weather_histories.copy(),
+            stages={name: stage.copy() for name, stage in self.stages.items()},
+        )
+
     def series(self, weather: bool) -> dict[str, Series]:
         return self.weather if weather else self.meters
 
     def histories(self, weather: bool) -> dict[str, str]:
         return self.weather_histories if weather else self.meter_histories
 
-    def pack(self, ids: Iterable[str]) -> str:
-        """The text for ``Reading.series``. It stays short however many nights name the same meters."""
-        places = {series_id: place for place, series_id in enumerate(self.series_ids)}
-        wanted = sorted(places.setdefault(series_id, len(places)) for series_id in sorted(ids))
+    def pack(self, id_sets: Iterable[Iterable[str]]) -> list[str]:
+        """For each, the text for ``Reading.series``. It stays short however many nights name the meters."""
+        places, texts = {series_id: place for place, series_id in enumerate(self.series_ids)}, []
+        for ids in id_sets:
+            wanted = sorted(places.setdefault(series_id, len(places)) for series_id in sorted(ids))
+            runs = ([p for _, p in run] for _, run in groupby(enumerate(wanted), lambda p: p[1] - p[0]))
+            texts.append(",".join(f"{run[0]}-{run[-1]}" for run in runs))
         self.series_ids = list(places)
-        runs = ([place for _, place in run] for _, run in groupby(enumerate(wanted), lambda p: p[1] - p[0]))
-        return ",".join(f"{run[0]}-{run[-1]}" for run in runs)
+        return texts
 
     def ids_of(self, reading: Reading | None) -> list[str]:
         runs = [run.split("-") for run in reading.series.split(",") if run] if reading else []
@@ -179,19 +223,22 @@ class Manifest:
     def live_keys(self) -> set[str]:
         keys = {series.key for series in (*self.meters.values(), *self.weather.values())}
         keys.update(self.meter_histories.values(), self.weather_histories.values())
-        keys.update(key for stage in self.stages.values() for key in stage.part_keys())
+        keys.update(*(parts.values() for stage in self.stages.values() for parts in stage.parts.values()))
         return keys | {v.reading.quarantine for v in self.versions if v.reading and v.reading.quarantine}
 
     def stage(self, name: str) -> Stage:
         return self.stages.setdefault(name, Stage())
 
-    def period_label_keys(self, site_id: str) -> list[str]:
-        """The parts that hold a site's rows of ``meter_periods``."""
-        return self.stage("discords").part_keys(site_id, "periods/")
+    def period_label_keys(self, site_id: str, batch: str = "") -> list[str]:
+        """The parts that hold the rows of ``meter_periods`` of a site, or of the batch of that name."""
+        return self.stage("discords").batch_keys(site_id, "periods/", batch)
 
-    def label_keys(self, site_id: str) -> list[str]:
-        """The parts that hold a site's rows of ``meter_days``."""
-        return self.stage("discords").part_keys(site_id, "days/")
+    def label_keys(self, site_id: str | None, batch: str = "", since: date | None = None) -> list[str]:
+        """The parts that hold the rows of ``meter_days`` of a site, or of the batch of that name.
+
+        They may hold other meters and earlier days too.
+        """
+        return self.stage("discords").batch_keys(site_id, "days/", batch, since)
 
     def forecast_keys(self, night: date, site_id: str | None = None) -> list[str]:
         return self.stage("forecast").part_keys(site_id, f"issued/{night}/")
@@ -203,5 +250,5 @@ class Manifest:
         if table in (*_METER_TABLES, *_WEATHER_TABLES):
             series = self.series(weather=table in _WEATHER_TABLES)
             fetched = self.stage("ingest").part_keys(prefix=FETCHED_WEATHER) if table == "weather" else []
-            return [entry.key for _, entry in sorted(series.items())] + fetched
+            return [series[series_id].key for series_id in sorted(series)] + fetched
         return self.stages.get(TABLES[table].stage or "", Stage()).part_keys()

@@ -99,7 +99,7 @@ def test_the_services_run_a_night_and_a_work_pool_runs_prefect_yaml(postgres, tm
     ports = {name: free_port() for name in ("PREFECT", "MLFLOW", "RUNNER")}
     prefect, mlflow, runner = (f"http://{LOOPBACK}:{port}" for port in ports.values())
     env = own_environment({f"{name}_PORT": str(port) for name, port in ports.items()})
-    env |= NO_BLOCK_TYPES | {"PREFECT_WORKER_QUERY_SECONDS": "2"}
+    env |= NO_BLOCK_TYPES | {"PREFECT_WORKER_QUERY_SECONDS": "2", "PY_KEY_VALUE_DISABLE_BEARTYPE": "true"}
     env |= {
         "DATABASE": postgres,
         "PGPASSWORD": PASSWORD,

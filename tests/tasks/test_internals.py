@@ -7,7 +7,7 @@ from pathlib import Path
 from deployments.services.embedded import LOOPBACK, free_port, prefect_server
 from tasks import internals
 from tests.prefect_api import prefect_api
-from tests.sharing import NO_BLOCK_TYPES, with_prefect_database
+from tests.sharing import with_prefect_database
 
 PROJECT = Path(__file__).parents[2]
 
@@ -38,6 +38,22 @@ def test_another_version_is_named_and_left_alone(monkeypatch, tmp_path):
     assert not internals.delete_artifacts(None, tmp_path.as_uri(), ["tables"])
     url = f"http://{LOOPBACK}:{(port := free_port())}/api"
     root = with_prefect_database(tmp_path)
-    with prefect_server(root, port, NO_BLOCK_TYPES, brief=True) as server, prefect_api(url) as api:
+    with prefect_server(root, port, brief=True) as server, prefect_api(url) as api:
         server.wait_for(f"{url}/health")
         assert "uvicorn" not in server.process.args and api.get("/health").json() is True
+
+
+def test_automations_are_noticed_in_the_servers_database(monkeypatch, tmp_path):
+    database = tmp_path / ".nightwatt" / "prefect" / "prefect.db"
+    assert not internals.may_have_automations(database)
+    url = f"http://{LOOPBACK}:{(port := free_port())}/api"
+    root = with_prefect_database(tmp_path)
+    with prefect_server(root, port, brief=True) as server, prefect_api(url) as api:
+        server.wait_for(f"{url}/health")
+        assert not internals.may_have_automations(database)
+        trigger = {"type": "event", "posture": "Reactive", "expect": ["prefect.flow-run.Failed"]}
+        automation = {"name": "alert", "trigger": trigger, "actions": [{"type": "do-nothing"}]}
+        api.post("/automations/", json=automation)
+    assert internals.may_have_automations(database)
+    monkeypatch.setenv("PREFECT_SERVER_DATABASE_CONNECTION_URL", f"sqlite+aiosqlite:///{database}")
+    assert internals.may_have_automations(tmp_path / "absent.db")
