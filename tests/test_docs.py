@@ -16,7 +16,7 @@ import pytest
 from deployments.cli import _parser, main
 from schemas.settings import Settings, parse_settings
 from schemas.tables import PUBLIC_TABLES, TABLES
-from tests.portfolio import drop, small_portfolio, table
+from tests.portfolio import configure, drop, small_portfolio, table
 from tests.servers import own_environment
 
 PROJECT = Path(__file__).parents[1]
@@ -38,7 +38,10 @@ def commands(page):
 def beside_demo(server, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch, chdir(folder := tmp_path_factory.mktemp("manual")):
         patch.setenv("PREFECT_API_URL", server["PREFECT_API_URL"])
+        # Other tests keep the other cores busy, so helper processes would only add their start.
+        patch.setenv("LOKY_MAX_CPU_COUNT", "1")
         assert main(commands("README.md")[0]) == 0
+        configure(folder / "nightwatt-demo", "[forecast.lightgbm]\nrounds = 20")
         yield folder
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.portfolio import buildings, table, workspace
+from tests.sharing import with_mlflow_database
 
 LAST = date(2024, 3, 20)
 
@@ -14,7 +15,7 @@ def test_a_meter_that_changes_its_site_counts_once_and_keeps_its_forecasts(run, 
 
     kwh, temp_c = buildings(date(2023, 1, 1), LAST, ["works", "a", "b"])
     kwh.loc["2024-01-06":, "works"] *= 0.8
-    root = workspace(tmp_path, kwh, temp_c)
+    root = with_mlflow_database(workspace(tmp_path, kwh, temp_c))
     (root / "projects.csv").write_text("meter_id,start,end\nworks,2024-01-02,2024-01-05\n")
     (root / "meters.csv").write_text("meter_id,site_id\nworks,old\na,old\nb,new\n")
     backfill(str(root), date(2024, 3, 19), LAST, stages=["savings", "forecast"])

@@ -4,10 +4,10 @@ import re
 import tomllib
 from pathlib import Path
 
-import httpx
-
 from deployments.services.embedded import LOOPBACK, free_port, prefect_server
 from tasks import internals
+from tests.prefect_api import prefect_api
+from tests.sharing import with_prefect_database
 
 PROJECT = Path(__file__).parents[2]
 
@@ -36,22 +36,24 @@ def test_another_version_is_named_and_left_alone(monkeypatch, tmp_path):
     assert ['Install "prefect==3.1.*"' in text for text in internals.version_warnings()] == [True, False]
     assert not internals.relocate_artifacts(tmp_path / "mlflow.db", "old", "new")
     assert not internals.delete_artifacts(None, tmp_path.as_uri(), ["tables"])
-    health = f"http://{LOOPBACK}:{(port := free_port())}/api/health"
-    with prefect_server(tmp_path, port, brief=True) as server:
-        server.wait_for(health)
-        assert "uvicorn" not in server.process.args and httpx.get(health).json() is True
+    url = f"http://{LOOPBACK}:{(port := free_port())}/api"
+    root = with_prefect_database(tmp_path)
+    with prefect_server(root, port, brief=True) as server, prefect_api(url) as api:
+        server.wait_for(f"{url}/health")
+        assert "uvicorn" not in server.process.args and api.get("/health").json() is True
 
 
 def test_automations_are_noticed_in_the_servers_database(monkeypatch, tmp_path):
     database = tmp_path / ".nightwatt" / "prefect" / "prefect.db"
     assert not internals.may_have_automations(database)
-    api = f"http://{LOOPBACK}:{(port := free_port())}/api"
-    with prefect_server(tmp_path, port, brief=True) as server:
-        server.wait_for(f"{api}/health")
+    url = f"http://{LOOPBACK}:{(port := free_port())}/api"
+    root = with_prefect_database(tmp_path)
+    with prefect_server(root, port, brief=True) as server, prefect_api(url) as api:
+        server.wait_for(f"{url}/health")
         assert not internals.may_have_automations(database)
         trigger = {"type": "event", "posture": "Reactive", "expect": ["prefect.flow-run.Failed"]}
         automation = {"name": "alert", "trigger": trigger, "actions": [{"type": "do-nothing"}]}
-        httpx.post(f"{api}/automations/", json=automation).raise_for_status()
+        api.post("/automations/", json=automation)
     assert internals.may_have_automations(database)
     monkeypatch.setenv("PREFECT_SERVER_DATABASE_CONNECTION_URL", f"sqlite+aiosqlite:///{database}")
     assert internals.may_have_automations(tmp_path / "absent.db")
