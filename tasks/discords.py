@@ -111,9 +111,8 @@ def meter_labels(batch: Batch, profiles: Written) -> tuple[Written, Written]:
         rises = lasting_rises(_up_to(whole[window.meter_id], window), accepted(window))
         days = day_labels(window, profiles_of(year)[window.meter_id]["matrix_profile"], rises)
         days["fuel"] = repeated(window.fuel, window.timeline.n_days)
-        tables: dict[str, Rows] = {
-            "own_days": take_rows(days, days["date"] >= np.datetime64(f"{year}-01-01"))
-        }
+        of_year = days["date"] >= np.datetime64(date(year, 1, 1))
+        tables: dict[str, Rows] = {"own_days": take_rows(days, of_year)}
         return tables | {"hourly_waste": waste_table(window.meter_id, rises)} if rises else tables
 
     labels = by_year(batch, "labels", inputs, label, list(whole.values()))

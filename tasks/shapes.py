@@ -21,13 +21,6 @@ from tasks.tracking.tracker import Log
 
 @stage_task("chart {batch}")
 def control_charts(batch: Batch) -> Written:
-    """Charts need hours. Waste is looked for in daily readings and bills too."""
-    hourly = batch.hourly()
-    charts = _charts(hourly).keys if hourly.meters else {}
-    return Written(batch.site.site_id, charts | {f"waste/{batch.name}": _waste(batch)})
-
-
-def _charts(batch: Batch) -> Written:
     settings = batch.settings.shapes
     stored = {meter.facts.meter_id: meter for meter in batch.meters}
 
@@ -53,15 +46,14 @@ def _charts(batch: Batch) -> Written:
     return by_year(batch, "shapes", inputs, chart)
 
 
-def _waste(batch: Batch) -> str:
+@stage_task("waste of {batch}")
+def collect_waste(batch: Batch, label_keys: list[str]) -> Written:
     """One part for all years, because a waste outlasts the year in which it starts.
 
-    That of a meter with hours alone was found with this year's labels.
+    That of a meter with hours alone was found with the batch's labels of this year, in ``label_keys``.
     """
     store, coarse = batch.store, batch.with_periods()
     meters, accepted = list(coarse.load()), coarse.accepted_waste()
-    name = f"labels/{batch.name}/{batch.as_of.year}"
-    label_keys = store.manifest().stage("discords").part_keys(batch.site.site_id, name)
 
     def compute() -> Result:
         result = for_each_meter(meters, lambda meter: {"waste": find_waste(meter, accepted[meter.meter_id])})
@@ -70,7 +62,8 @@ def _waste(batch: Batch) -> str:
         frames = [frame for frame in frames if len(frame)]
         return replace(result, tables={"waste": pd.concat(frames)} if frames else {})
 
-    return store.cached(("waste", label_keys, meters, accepted), compute)
+    key = store.cached(("waste", label_keys, meters, accepted), compute)
+    return Written(batch.site.site_id, {f"waste/{batch.name}": key})
 
 
 def shapes_log(run: Run, as_of: date) -> Log:

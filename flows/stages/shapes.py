@@ -1,16 +1,19 @@
-"""Control charts."""
+"""Control charts and waste."""
 
 from flows._declare import stage
 from tasks.publish import publish
+from tasks.run.batches import hourly_batches
 from tasks.run.nights import Night
 from tasks.run.session import Run
-from tasks.shapes import control_charts, shapes_log
+from tasks.shapes import collect_waste, control_charts, shapes_log
 from tasks.tracking.tracker import Log
 
 
 @stage("shapes", "Charting load shapes")
 def chart_shapes(run: Run, night: Night) -> Log:
-    """Holds each day's load shape against its control limits."""
-    charts = run.each(control_charts, [(batch,) for batch in night.batches(run)])
-    publish(run, "shapes", night, charts)
+    """Holds each day's load shape against its control limits, and lists the waste that lasts."""
+    batches, labels = night.batches(run), run.store.manifest().stage("discords")
+    charts = run.each(control_charts, [(batch,) for batch in hourly_batches(batches)])
+    calls = [(b, labels.part_keys(b.site.site_id, f"labels/{b.name}/{night.as_of.year}")) for b in batches]
+    publish(run, "shapes", night, [*charts, *run.each(collect_waste, calls)])
     return shapes_log(run, night.as_of)

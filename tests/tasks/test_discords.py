@@ -1,20 +1,24 @@
 from datetime import date
 from itertools import pairwise
 
+import numpy as np
+
+from nightwatt.core import in_window
 from tasks.discords import matrix_profiles, meter_labels, period_labels
 from tasks.run.batches import plan_batches
+from tasks.run.screening import screen
 from tasks.run.years import keys_by_year
 from tasks.store.workspace import Workspace
 from tests.ingesting import ingest
 from tests.nightwatt.discords.test_patterns import nights_on
-from tests.portfolio import building, drop, workspace
+from tests.portfolio import between, building, drop, workspace
 
 START, LAST = date(2022, 9, 5), date(2024, 2, 15)
 
 
 def label(root, as_of):
     (batch,) = plan_batches(Workspace(root), as_of)
-    keys = keys_by_year([meter_labels.fn(batch, matrix_profiles.fn(batch))])
+    keys = keys_by_year([meter_labels.fn(batch, matrix_profiles.fn(batch))[0]])
     return keys, batch.store.read("own_days", [key for year in keys.values() for key in year])
 
 
@@ -44,3 +48,24 @@ def test_a_bill_over_the_new_year_is_labelled_once_and_past_years_stay(tmp_path)
     earlier_keys, keys = (list(period_labels.fn(night).keys.values()) for night in (earlier, batch))
     assert [old == new for old, new in zip(earlier_keys, keys, strict=True)] == [True, True, False]
     assert list(batch.store.read("meter_periods", keys)["first"]) == starts[:-1]
+
+
+def test_a_screening_is_shared_and_follows_a_correction(tmp_path):
+    kwh, temp_c = building(date(2022, 10, 1), LAST)
+    broken = kwh.mask(between(kwh, date(2023, 11, 6), date(2023, 11, 7)), 0)
+    root = workspace(tmp_path, broken.to_frame(), temp_c.to_frame())
+
+    def shared_faulty_days():
+        ingest(root)
+        (batch,) = plan_batches(Workspace(root), LAST)
+        _, screenings = meter_labels.fn(batch, matrix_profiles.fn(batch))
+        window = in_window(*batch.load(), LAST.year)
+        assert screen(batch.store, [window]) in screenings.keys.values()
+        faulty_hours = window.faulty_hours
+        assert "faults" not in vars(window) and (faulty_hours == window.faults.hours).all()
+        return [window.timeline.dates[day] for day in np.flatnonzero(faulty_hours.any(axis=1))]
+
+    assert shared_faulty_days() == [date(2023, 11, 6), date(2023, 11, 7)]
+    mended = kwh[between(kwh, date(2023, 11, 6), date(2023, 11, 6))]
+    drop(root, "meters/mended.csv", mended.rename_axis("timestamp").to_csv())
+    assert shared_faulty_days() == [date(2023, 11, 7)]

@@ -2,8 +2,10 @@ from datetime import date
 
 import pytest
 
+from tasks.discords import matrix_profiles, meter_labels
 from tasks.run.batches import plan_batches
-from tasks.shapes import control_charts
+from tasks.run.years import keys_by_year
+from tasks.shapes import collect_waste, control_charts
 from tasks.store.workspace import Workspace
 from tests.ingesting import ingest
 from tests.portfolio import between, buildings, workspace
@@ -13,7 +15,9 @@ START, LAST = date(2023, 11, 14), date(2024, 1, 31)
 
 def stored_waste(root):
     (batch,) = plan_batches(Workspace(root), LAST)
-    return batch.store.read("waste", [control_charts.fn(batch).keys[f"waste/{batch.name}"]])
+    labels, _ = meter_labels.fn(batch, matrix_profiles.fn(batch))
+    waste = collect_waste.fn(batch, keys_by_year([labels])[LAST.year])
+    return batch.store.read("waste", waste.keys.values())
 
 
 def test_waste_is_stored_across_new_year_until_it_is_accepted(tmp_path):
@@ -36,7 +40,7 @@ def test_the_setting_gives_the_papers_limits(tmp_path):
     kwh, temp_c = buildings(date(2023, 9, 1), date(2023, 11, 30), ["a"])
     ingest(workspace(tmp_path, kwh, temp_c, '[shapes]\nlimits = "zhu"'))
     (batch,) = plan_batches(Workspace(tmp_path), date(2023, 11, 30))
-    keys = [key for name, key in control_charts.fn(batch).keys.items() if not name.startswith("waste/")]
+    keys = control_charts.fn(batch).keys.values()
     chart = batch.store.read("load_shapes", keys).query("statistic == 'mean_load'")
     shares = chart["limit"] / chart["observed"]
     assert 0 < shares.min() == pytest.approx(shares.max())
