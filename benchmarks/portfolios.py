@@ -14,8 +14,8 @@ ZONE, REGION = "Europe/London", "GB-ENG"
 _FIRST_DAY = date(2023, 1, 1)
 _SPARE_DAYS = 30
 """This many more files can be dropped."""
-_TWO_YEARS_DAYS = 729
-"""They end on a Sunday, so that the next night is an ordinary one and trains no model."""
+_TWO_YEARS_DAYS = 715
+"""They end on a Sunday before the holidays, so that the next night is ordinary and trains no model."""
 _METERS_A_FILE = 100
 
 

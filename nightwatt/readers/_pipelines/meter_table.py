@@ -6,19 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from nightwatt._errors import InputError
-from nightwatt.core import DAY_S, MAX_INTERVAL_MIN, BoolArray, FloatArray, IntArray, usual_step
+from nightwatt.core import DAY_S, BoolArray, FloatArray, IntArray, usual_step
 from nightwatt.readers._bytes.unpack import stem
 from nightwatt.readers._cells.headers import EXPORTED, IMPORTED, Header, tokens
 from nightwatt.readers._cells.sentinels import SENTINEL
-from nightwatt.readers._cells.times import (
-    DAY_MIN,
-    SHORTEST_DAY_S,
-    Numbering,
-    Stamps,
-    clock_seconds,
-    duration_minutes,
-)
+from nightwatt.readers._cells.times import DAY_MIN, Numbering, Stamps
 from nightwatt.readers._cells.units import UNITS
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._ledger import Ledger
@@ -33,26 +25,21 @@ from nightwatt.readers._values.channel_rows import block_signs, split_channels
 from nightwatt.readers._values.clock import SKIPPED_HOUR, Clock
 from nightwatt.readers._values.columns import Coded, load_columns
 from nightwatt.readers._values.conversion import AIR_RANGE_C, scale, scales, to_celsius
+from nightwatt.readers._values.edges import marks_ends, one_minute_early
 from nightwatt.readers._values.factors import row_factors
+from nightwatt.readers._values.lengths import stated_minutes
 from nightwatt.readers._values.period_rows import PeriodRows
 from nightwatt.readers._values.preamble import stated_zone
 from nightwatt.readers._values.repeated_times import telling_column
 from nightwatt.readers._values.row_times import row_times, usable_rows
 from nightwatt.readers._values.stated_units import preferred_rows, stated_unit, units_of_cells
-from nightwatt.readers._values.zones import distinct_minutes, first_instants, wall_clock, zone_named
+from nightwatt.readers._values.zones import distinct_minutes, first_instants
 
 VARIABLE = "var:"
 """Starts the name of a column that holds one of the user's own variables."""
 BAD_END = "the period's end cannot be read, or is not after its start"
 _MAX_EXTRAS = 16
 """Further columns of numbers that are loaded beside the energy; later ones are left out."""
-
-_MAX_EPOCH_S = 4e9
-"""Later times (from 2096) are left out where times are converted, so that a stray one cannot overflow."""
-_FIRST_TIMES = 5
-"""The number of times at a file's start that show its first interval."""
-_MAX_DISTINCT_DURATIONS = 12
-"""A column with more distinct values is not taken for the intervals' lengths in minutes."""
 
 
 class MeterTable:
@@ -85,15 +72,17 @@ class MeterTable:
         if self.periods:
             ledger.reject(self.columns.rows[self.usable & self.periods.cancelled], "the bill is cancelled")
             self.usable &= ~self.periods.cancelled
-        self.edge_is_known = True
         self._blank_s: dict[str, FloatArray] = {}
         without_offset_s = self.times.stamps.wall_s - np.nan_to_num(self.times.stamps.offset_s)
         self.step_min = usual_step(distinct_minutes(without_offset_s))
         stamps = self.times.stamps
         if layout.slots:
             stamps, self.step_min = _slot_stamps(stamps, layout.slots), layout.slots.interval_min
-        self.ends = not layout.slots and self._marks_ends()
-        if self.ends and self._one_minute_early():
+        ends = not layout.slots and marks_ends(
+            layout, self.times, self.usable, self.periods, self.step_min, zone_of(""), rule, decisions
+        )
+        self.ends, self.edge_is_known = bool(ends), ends is not None
+        if self.ends and one_minute_early(stamps, self.step_min):
             stamps = Stamps(stamps.wall_s + 60, stamps.offset_s, stamps.hour_24)
         self.clock = Clock(stamps, stated_zone(table, layout.time, stem(name), rule), decisions)
         self.extras = self._extras() | (self.periods.extras() if self.periods else {})
@@ -156,51 +145,6 @@ class MeterTable:
                 self.ledger.reject(self.columns.rows[order[start:end]], "the row names no meter")
             elif end > start:
                 yield meter_id, order[start:end]
-
-    def _one_minute_early(self) -> bool:
-        """Times such as 00:29 and 00:59 name the last minute of their interval."""
-        wall = self.times.stamps.wall_s
-        return self.step_min >= 5 and bool(((wall[~np.isnan(wall)] // 60 + 1) % 5 == 0).all())
-
-    def _marks_ends(self) -> bool:
-        """Whether a time marks its interval's end, by the strongest evidence that the file has."""
-        stamps, edge = self.times.stamps, self.layout.time.edge
-        wall = stamps.wall_s
-        if (stamps.offset_s[~np.isnan(wall)] == 0).all():
-            # Times in UTC may cover the site's days or UTC's.
-            local = wall_clock(
-                np.where(np.abs(wall) < _MAX_EPOCH_S, wall, np.nan), zone_named(self.zone_of(""))
-            )
-            wall = local if np.nanmax(local) % DAY_S in (0, DAY_S - self.step_min * 60) else wall
-        used = wall[np.unique(self.times.texts.codes[self.usable])]
-        first_minute_of_day = np.nanmin(used) % DAY_S / 60
-        stops_at_midnight = np.nanmax(used) % DAY_S == 0
-        if self.rule.cumulative or self.layout.time.until:
-            return False
-        if self.times.end_evidence:
-            self.decisions.add("times mark", "the interval's number", self.times.end_evidence)
-            return False
-        if self.rule.interval_end is not None:
-            ends, evidence = self.rule.interval_end, BY_RULE
-        elif self.periods and (told := self.periods.marks_ends(self.usable)):
-            ends, evidence = told
-        elif edge:
-            ends, evidence = edge == "end", "the column's name"
-        elif stamps.hour_24.any():
-            ends, evidence = True, "days end at 24:00"
-        elif self._one_minute_early():
-            ends, evidence = True, "times such as 00:59 name an interval's last minute"
-        elif stops_at_midnight and first_minute_of_day == self._first_step(used) <= MAX_INTERVAL_MIN:
-            ends, evidence = True, "the times run from one interval after midnight to midnight"
-        else:
-            self.edge_is_known = False
-            ends, evidence = False, "nothing points to the end; if it is, set interval_end in a rule"
-        self.decisions.add("times mark", f"the interval's {'end' if ends else 'start'}", evidence)
-        return ends
-
-    @staticmethod
-    def _first_step(wall_s: FloatArray) -> float:
-        return usual_step(distinct_minutes(wall_s)[:_FIRST_TIMES]) or np.nan
 
     def _extras(self) -> dict[str, FloatArray]:
         extras: dict[str, FloatArray] = {}
@@ -283,7 +227,8 @@ class MeterTable:
                 self.columns.rows[rows[not_energy]], "the unit is not one of active energy", meter_id
             )
             rows, factor, power = rows[~not_energy], factor[~not_energy], power[~not_energy]
-        zone, codes, lengths = self.zone_of(meter_id), self.times.texts.codes[rows], self._lengths(rows)
+        zone, codes = self.zone_of(meter_id), self.times.texts.codes[rows]
+        lengths = stated_minutes(self.layout, self.columns, self.times, self.step_min, rows)
         if slots := self.layout.slots:
             grid = np.column_stack([self.columns.numbers[c][rows] for c in slots.columns])
             time_s, values = self._slot_instants(codes, grid, slots, zone).ravel(), grid.ravel()
@@ -375,39 +320,6 @@ class MeterTable:
         n_slots = grid.shape[1]
         cells = codes[:, None].astype(np.int64) * n_slots + np.arange(n_slots)
         return self.clock.resolve(cells.ravel(), grid.ravel(), zone).reshape(grid.shape)
-
-    def _lengths(self, rows: IntArray) -> FloatArray:
-        """Minutes, where a duration or a second time states them."""
-        layout = self.layout
-        if "duration" in layout.labels:
-            column = self.columns.text[layout.labels["duration"]]
-            numbers = np.array([duration_minutes(text) for text in column.texts])
-            in_seconds = {"s", "seconds"} & set(tokens(layout.headers[layout.labels["duration"]].text))
-            if in_seconds or self.step_min * 60 in numbers:
-                return np.asarray(numbers[column.codes[rows]] / 60)
-            if (
-                self.periods
-                and not (numbers >= SHORTEST_DAY_S / 60).any()
-                and self.step_min > MAX_INTERVAL_MIN
-            ):
-                # Beside dates that lie days apart, 30 may count days as well as minutes.
-                return np.full(len(rows), np.nan)
-            if len(numbers) <= _MAX_DISTINCT_DURATIONS:
-                return numbers[column.codes[rows]]
-        if layout.time.end is not None and (self.step_min == 0 or 60 * self.step_min >= SHORTEST_DAY_S):
-            ends = self.columns.text[layout.time.end]
-            end_s = np.array([clock_seconds(text) for text in ends.texts], dtype=float)[ends.codes[rows]]
-            minutes = (end_s - self.times.stamps.wall_s[self.times.texts.codes[rows]]) % DAY_S // 60
-            ends_a_minute_early = minutes % 5 == 4  # As in 00:00 to 00:29.
-            minutes = np.where(minutes == 0, DAY_MIN, minutes + ends_a_minute_early)
-            if self.step_min == 0:
-                return minutes
-            if (60 * minutes < SHORTEST_DAY_S).mean() > 0.5:
-                raise InputError(
-                    "its rows lie days apart, but each ends within hours of its start, so they are neither "
-                    "intervals nor days. Export all of the meter's readings, or remove the file."
-                )
-        return np.full(len(rows), np.nan)
 
     def unit(self, header: Header, rows: IntArray) -> tuple[FloatArray, BoolArray]:
         """For each row, the factor to kWh or kW (NaN for other quantities) and whether it is a power."""
