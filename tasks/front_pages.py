@@ -73,7 +73,8 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
         outputs.remove(set((folder / name).glob("*.html")) - pages)
 
     def files(target: Path) -> None:
-        write_text(target / "report" / "index.html", report.front_page(**today | {"root": None}))
+        alone: dict[str, Any] = today | {"root": None}
+        write_text(target / "report" / "index.html", report.front_page(**alone))
 
     metrics: dict[str, float] = {f"findings_{state}": count for state, count in listed.counts.items()}
     return Log(metrics=metrics, files=files), _headline(listed, workspace.settings.currency), outputs.failures

@@ -29,13 +29,11 @@ def with_site_context(days: pd.DataFrame) -> pd.DataFrame:
     compared = (days["label"] == "unusual") & days["odd"] & (others >= _MIN_OTHER_METERS)
     site_wide = compared & (odd_others >= np.maximum(needed_share * others, _MIN_OTHER_METERS))
     reason = days["reason"].to_numpy(object).copy()
-    for row in np.flatnonzero(compared).tolist():
-        if not site_wide.iloc[row]:
-            reason[row] += "; this building alone"
-            continue
-        reason[row] += (
-            f"; site-wide: {odd_others.iloc[row]} of {counted(others.iloc[row], 'other meter')} odd too"
-        )
-        if tests := [name for column, name in _SITE_TESTS.items() if days[column].iloc[row]]:
+    reason[compared & ~site_wide] += "; this building alone"
+    n_others, n_odd = others.to_numpy(), odd_others.to_numpy()
+    verdicts = {name: days[column].to_numpy() for column, name in _SITE_TESTS.items()}
+    for row in np.flatnonzero(site_wide).tolist():
+        reason[row] += f"; site-wide: {n_odd[row]} of {counted(n_others[row], 'other meter')} odd too"
+        if tests := [name for name, is_discord in verdicts.items() if is_discord[row]]:
             reason[row] += f", and a discord day by {' and '.join(tests)}"
     return days.assign(reason=reason, scope=np.select([site_wide, compared], ["site", "building"], ""))

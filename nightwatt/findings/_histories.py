@@ -69,7 +69,7 @@ def histories(results: SiteResults) -> dict[str, History]:
     alarms, wastes = _by_meter(charts[charts["alarm"]]), _by_meter(results.waste)
     meters = {}
     for meter_id in map(str, {*day_rows, *period_rows}):
-        rows, rates = day_rows.get(meter_id, NO_DAYS), results.rates_of(meter_id)
+        rows, rates = np.asarray(day_rows.get(meter_id, NO_DAYS)), results.rates_of(meter_id)
         usual_kwh = abs(_usual(kwh[rows[normal[rows]]]))
         meter = History(
             rates,
@@ -93,7 +93,8 @@ def _with_periods(meter: History, dates: Days, kwh: FloatArray, periods: pd.Data
     days_into_period = np.arange(len(period_of_day)) - np.searchsorted(period_of_day, period_of_day)
     covered = (_ordinals(periods["first"])[period_of_day] + days_into_period).astype(np.int32)
     billed = lengths[period_of_day] > 1
-    measured = meter.measured | {"day": _union(covered[~billed]), "bill": _union(covered[billed])}
+    measured = dict(meter.measured)
+    measured["day"], measured["bill"] = _union(covered[~billed]), _union(covered[billed])
     # Of several figures for one day, the latest period's counts.
     _, chosen = np.unique(np.append(dates, covered)[::-1], return_index=True)
     every_kwh = np.append(kwh, daily_kwh[period_of_day])[::-1][chosen]

@@ -97,7 +97,9 @@ class _MostFlagged:
 
 def _most_flagged(batches: Iterable[tuple[pd.DataFrame, pd.DataFrame]], as_of: date) -> _MostFlagged:
     dates: set[date] = set()
-    kept, site_meters, has_bills = [], 0, False
+    kept: list[pd.DataFrame] = []
+    shown: pd.Index = pd.Index([])
+    site_meters, has_bills = 0, False
     for days, periods in batches:
         rows = _with_periods(days, periods, as_of)
         dates.update(rows["date"].unique())
@@ -107,7 +109,7 @@ def _most_flagged(batches: Iterable[tuple[pd.DataFrame, pd.DataFrame]], as_of: d
         flagged_days = rows["label"].isin(["fault", "unusual"]).groupby(rows["meter_id"]).sum()
         shown = flagged_days.sort_values(ascending=False, kind="stable").index[:_MAPPED_METERS]
         kept = [rows[rows["meter_id"].isin(shown)]]
-    labels = rows[rows["meter_id"].isin(shown)].pivot(index="meter_id", columns="date", values="label")
+    labels = pd.concat(kept).pivot(index="meter_id", columns="date", values="label")
     labels = labels.reindex(index=shown, columns=sorted(dates)).astype(object).fillna("missing")
     return _MostFlagged(labels, site_meters, has_bills)
 

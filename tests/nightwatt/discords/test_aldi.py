@@ -36,3 +36,15 @@ def test_aldi_plus_rounds_the_normal_components_up():
     distances = np.repeat([0.1, 0.35, 0.6], 50) + np.tile(np.linspace(-1, 1, 50), 3) * 1e-4
     np.testing.assert_array_equal(aldi_plus(distances), distances > 0.5)
     assert not aldi_plus(np.full(50, 0.9)).any()
+
+
+def test_every_date_has_scipys_own_test_despite_ties_and_gaps():
+    random = np.random.default_rng(0)
+    values = random.normal(size=(140, 14)).round(1)
+    values[random.random(values.shape) < 0.02] = np.nan
+    days = site_discords(pd.DataFrame(values, pd.date_range("2024-01-01", periods=140)))
+    expected = [
+        ks_2samp(row, values[place % 7 :: 7].ravel(), nan_policy="omit")[:2]
+        for place, row in enumerate(values)
+    ]
+    np.testing.assert_allclose(days[["ks_d", "ks_p"]], expected, rtol=1e-12)
