@@ -1,7 +1,6 @@
 """One label, score and reason for each day of a meter."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -10,13 +9,18 @@ from nightwatt.core import (
     ELECTRICITY,
     MIN_KNOWN_HOURS,
     BoolArray,
+    Columns,
     Fault,
     FloatArray,
     Meter,
+    Rise,
     Values,
     amount,
+    as_frame,
+    lasting_rises,
     mean,
     meter_from_series,
+    repeated,
     runs,
 )
 from nightwatt.discords._profile import daily_matrix_profile
@@ -79,21 +83,24 @@ def label_days(
     return meter_days(meter, daily_matrix_profile(meter.days)).drop(columns="odd")
 
 
-def meter_days(
-    meter: Meter, profile: FloatArray, history: Meter | None = None, accepted: Sequence[date] = ()
-) -> pd.DataFrame:
+def meter_days(meter: Meter, profile: FloatArray, rises: Sequence[Rise] | None = None) -> pd.DataFrame:
+    """``day_labels`` as a frame."""
+    return as_frame(day_labels(meter, profile, rises))
+
+
+def day_labels(meter: Meter, profile: FloatArray, rises: Sequence[Rise] | None = None) -> Columns:
     """The rows of ``label_days``, with a column ``odd`` for ``site_shares``, which no lasting pattern sets.
 
     Args:
         meter: The days to label.
         profile: Their matrix profile.
-        history: The same meter up to the same day from an earlier start, for a waste that began before.
-        accepted: First days of rises that are the new normal.
+        rises: The lasting rises of the meter's whole history up to the same day. By default, those that
+            these days alone show.
     """
     faults, timeline, odd = meter.faults, meter.timeline, oddness(meter, profile)
     known_hours = (~np.isnan(meter.days)).sum(axis=1)
     missing = known_hours < MIN_KNOWN_HOURS
-    week, waste = schedule(meter), waste_days(meter, history or meter, accepted)
+    week, waste = schedule(meter), waste_days(meter, lasting_rises(meter) if rises is None else rises)
     strength = np.fmax(odd.strength, np.maximum(week.strength, waste.strength))
     unusual, unlike_nearby = (strength >= 1) & ~missing, (odd.strength >= 1) & ~missing
     label = np.select([faults.days, missing, unusual], ["fault", "missing", "unusual"], "normal")
@@ -124,21 +131,19 @@ def meter_days(
         distinct_reasons = list(dict.fromkeys(fault.reason for fault in day_faults))
         kind[day], reason[day] = day_faults[0].kind, "; ".join(distinct_reasons[:_MAX_REASONS])
         fault_hours[day] = _hour_ranges(faults.hours[day])
-    return pd.DataFrame(
-        {
-            "meter_id": meter.meter_id,
-            "date": timeline.dates,
-            "matrix_profile": profile,
-            "score": np.where(faults.days, _fault_score(meter, odd), sound_score),
-            "label": label,
-            "reason": reason,
-            "kind": kind,
-            "fault_hours": fault_hours,
-            "kwh": np.where(missing, np.nan, total_kwh),
-            "difference_kwh": np.where(np.isnan(mean(error_kwh)), np.nan, difference_kwh),
-            "odd": unlike_nearby | (odd.against_past >= _ODD_STRENGTH),
-        }
-    )
+    return {
+        "meter_id": repeated(meter.meter_id, timeline.n_days),
+        "date": timeline.day_dates,
+        "matrix_profile": profile,
+        "score": np.where(faults.days, _fault_score(meter, odd), sound_score),
+        "label": label.astype(object),
+        "reason": reason,
+        "kind": kind,
+        "fault_hours": fault_hours,
+        "kwh": np.where(missing, np.nan, total_kwh),
+        "difference_kwh": np.where(np.isnan(mean(error_kwh)), np.nan, difference_kwh),
+        "odd": unlike_nearby | (odd.against_past >= _ODD_STRENGTH),
+    }
 
 
 def oddness_score(strength: FloatArray, unusual: BoolArray) -> FloatArray:

@@ -34,7 +34,7 @@ from tasks.store.meter_rows import rows_by_meter
 from tasks.store.parts import Result, Store
 from tasks.store.workspace import Site, Workspace
 
-_BATCH_METERS = 48
+_BATCH_METERS = 64
 """Enough to outweigh what a task costs in Prefect, and few enough to keep a worker under a gigabyte."""
 Item = TypeVar("Item")
 Tables = dict[str, pd.DataFrame]
@@ -106,6 +106,11 @@ class Batch:
         meters = (replace(m, first_day=m.first_hourly_day) for m in self.meters if m.first_hourly_day)
         return replace(self, meters=tuple(meters))
 
+    def with_periods(self) -> "Batch":
+        """The meters that have daily readings or bills."""
+        meters = (meter for meter in self.meters if "periods" in self.store.part(meter.key).tables)
+        return replace(self, meters=tuple(meters))
+
     def only(self, meter_ids: Container[str]) -> "Batch":
         return replace(
             self, meters=tuple(meter for meter in self.meters if meter.facts.meter_id in meter_ids)
@@ -113,7 +118,7 @@ class Batch:
 
     def _rows(self, stored: StoredMeter) -> pa.Table:
         """The meter's rows that start by the end of the as-of day."""
-        table = self.store.arrow("readings", stored.key)
+        table = self.store.arrow("readings", stored.key, without="meter_id")
         return table.slice(0, int(np.searchsorted(_seconds(table), self._until_s)))
 
     @property

@@ -10,13 +10,14 @@ from nightwatt import NotEnoughDataError
 from schemas.settings import SettingsError
 from tasks.tracking.tracker import connect
 from tests.portfolio import buildings, table, workspace
+from tests.sharing import with_mlflow_database
 
 
 def test_the_study_scores_the_forecast_that_the_night_issues(tmp_path, run):
     from flows.compare import compare
 
     kwh, temp_c = buildings(date(2023, 11, 1), date(2024, 3, 18), ["a", "b", "c"])
-    root = workspace(tmp_path / "workspace", kwh, temp_c)
+    root = with_mlflow_database(workspace(tmp_path / "workspace", kwh, temp_c))
     summary = compare(str(root), split=date(2024, 3, 18), cleanings=["nightwatt", "2sd"], study="forecast")
     ranking = summary.table.set_index("trial")
     assert set(ranking.method) == {"model", "fallback", "last week's load"}

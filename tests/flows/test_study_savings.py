@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 
 from tests.portfolio import buildings, workspace
+from tests.sharing import with_mlflow_database
 
 PROJECTS = "meter_id,start,end\nearly,2023-01-09,2023-01-13\nlate,2023-07-03,2023-07-07\n"
 
@@ -15,7 +16,7 @@ def test_no_saving_of_a_real_project_passes_for_a_models_error(tmp_path, server)
     kwh, temp_c = buildings(date(2022, 3, 1), date(2023, 9, 30), ["none", "early", "late"])
     kwh.loc["2023-01-14":, "early"] *= 0.5
     kwh.loc["2023-07-03":, "late"] *= 0.5
-    root = workspace(tmp_path, kwh, temp_c, '[savings]\nmodel = "towt"')
+    root = with_mlflow_database(workspace(tmp_path, kwh, temp_c, '[savings]\nmodel = "towt"'))
     (root / "projects.csv").write_text(PROJECTS)
     summary = compare(str(root), split=date(2023, 3, 1), study="savings")
     trials, text = summary.table.set_index("trial"), summary.text()
