@@ -48,9 +48,9 @@ def whole_and_cut(tmp_path_factory):
     whole = workspace(tmp_path_factory.mktemp("whole"), kwh, temp_c)
     reads = [f"daily,{day},{day + timedelta(1)},{used:.1f}" for day, used in daily_kwh.items()]
     starts = [date(2023, month, 1) for month in range(1, 11)]
-    bills = [f"billed,{start},{end},{3000 + start.month}" for start, end in pairwise(starts)]
+    bills = [f"billed,{start},{end},{3000 + start.month % 3}" for start, end in pairwise(starts)]
     drop(whole, "meters/periods.csv", "\n".join(["meter_id,start,end,kwh", *reads, *bills]))
-    ingest(whole)
+    assert ingest(whole).failures == []
     cut = shutil.copytree(whole, tmp_path_factory.mktemp("cut") / "workspace")
     run_stages(whole, STAGES)
     run_stages(cut, STAGES, batch_meters=4)
