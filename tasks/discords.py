@@ -65,8 +65,9 @@ def site_discord_days(whole: WholeSite, profiles: list[Written]) -> Written:
                 if year == this_year and days["ks_d"].isna().all():
                     most = counted(int(days["meters"].max()), "meter")
                     result.notes.append(
-                        f"Site {site_id} has {most} of {fuel} with complete days. Site discord days take "
-                        f"{MIN_METERS}, so that test is skipped; each meter is still labelled."
+                        f"Site {site_id} has {most} of {fuel} with complete days. The test for days that are "
+                        f"odd across a whole site needs {MIN_METERS}, so it is skipped; each meter is still "
+                        "labelled."
                     )
         result.tables = {"site_days": pd.concat(frames)} if frames else {}
         return result
@@ -208,10 +209,11 @@ def discords_log(run: Run, as_of: date) -> Log:
     latest = recent_periods(store, manifest, as_of).drop_duplicates("meter_id", keep="last")
     latest = latest[~latest["meter_id"].isin(today["meter_id"][today["label"] != "missing"])]
     if len(today) or latest.empty:
-        run.summary.found.append(
-            f"Meters on {as_of}: {', '.join(f'{count} {label}' for label, count in counts.items())}. "
-            f"ALDI finds {counted(int(sites['aldi'].sum()), 'site discord day')} in the last year."
-        )
+        line = f"Meters on {as_of}: {', '.join(f'{count} {label}' for label, count in counts.items())}."
+        if sites["ks_d"].notna().any():
+            odd_days = counted(int(sites["aldi"].sum()), "day")
+            line += f" The ALDI test finds {odd_days} odd across a whole site in the last year."
+        run.summary.found.append(line)
     if len(latest):
         labels = ", ".join(f"{count} {label}" for label, count in latest["label"].value_counts().items())
         run.summary.found.append(f"Daily and billed meters, by their latest read: {labels}.")

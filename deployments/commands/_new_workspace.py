@@ -11,6 +11,13 @@ _TEMPLATE = """\
 timezone = {timezone}
 {holidays}
 
+# Two optional lists go beside this file, each with a header line:
+#   meters.csv     meter_id,site_id,fuel    An unlisted meter is electricity at the site "default".
+#   projects.csv   meter_id,start,end       A row a retrofit, with the first and last day of its works.
+
+# For a finished record, whose age is no cause for a warning:
+# historical = true
+
 # Workspaces that share a Prefect or MLflow server each need a name.
 {name}
 

@@ -1,6 +1,8 @@
 """What the commands share: exit statuses, the types of their arguments, and starting a flow."""
 
 import argparse
+import re
+import shlex
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -66,6 +68,15 @@ def workspace_of(args: Args) -> "Workspace":
     return Workspace(root_of(args))
 
 
+def for_workspace(message: str, root: Path) -> str:
+    """Adds ``-w`` to the commands that a message suggests, so that they work from the current folder."""
+    here, root = Path.cwd().resolve(), root.resolve()
+    if root == here:
+        return message
+    folder = shlex.quote(str(root.relative_to(here) if root.is_relative_to(here) else root))
+    return re.sub(r"`(nightwatt [^`\n]+)`", lambda command: f"`{command[1]} -w {folder}`", message)
+
+
 def start_flow(root: Path, name: str, **parameters: Any) -> int:
     from tasks.run.night_records import recorded_night
 
@@ -77,7 +88,7 @@ def start_flow(root: Path, name: str, **parameters: Any) -> int:
         summary = run_flow(root, name, **parameters)
     if summary.table is not None:
         _print_table(summary.table)
-    say("\n" + summary.text())
+    say("\n" + for_workspace(summary.text(), root))
     return PARTLY_DONE if summary.failures else DONE
 
 

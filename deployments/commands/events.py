@@ -1,6 +1,15 @@
 """Review non-routine events."""
 
-from deployments.commands._shared import DONE, Args, Parser, add_workspace, day, print_csv, workspace_of
+from deployments.commands._shared import (
+    DONE,
+    Args,
+    Parser,
+    add_workspace,
+    day,
+    for_workspace,
+    print_csv,
+    workspace_of,
+)
 from tasks.run.console import say
 
 
@@ -42,5 +51,5 @@ def execute(args: Args) -> int:
     else:
         given = Correction(args.start, args.end, args.permanent, args.note)
         done = decide_event(workspace, args.meter, args.day, args.verb == "confirm", given)
-    say(f"{done} `nightwatt run` updates the saving.")
+    say(f"{done} " + for_workspace("`nightwatt run` updates the saving.", workspace.root))
     return DONE

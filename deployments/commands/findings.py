@@ -2,7 +2,16 @@
 
 from argparse import ArgumentTypeError
 
-from deployments.commands._shared import DONE, Args, Parser, add_workspace, day, print_csv, workspace_of
+from deployments.commands._shared import (
+    DONE,
+    Args,
+    Parser,
+    add_workspace,
+    day,
+    for_workspace,
+    print_csv,
+    workspace_of,
+)
 from tasks.run.console import say
 
 
@@ -45,5 +54,5 @@ def execute(args: Args) -> int:
         except ArgumentTypeError as error:
             raise SettingsError(str(error)) from None
     done = decide_finding(workspace, args.meter, kind and kind.lower(), since, args.until, args.note)
-    say(f"{done} `nightwatt run` updates the report.")
+    say(f"{done} " + for_workspace("`nightwatt run` updates the report.", workspace.root))
     return DONE

@@ -1,5 +1,6 @@
 """Make a workspace."""
 
+import shlex
 from pathlib import Path
 
 from deployments.commands._shared import DONE, Args, Parser, root_of
@@ -26,5 +27,6 @@ def execute(args: Args) -> int:
         weather = ""
         say("Each run will fetch the weather from Open-Meteo, whose free service is for non-commercial use.")
     say(f"Made the workspace {root}. Put meter files in inbox/meters{weather}, then run:")
-    say(f"  nightwatt run -w {root}")
+    say(f"  nightwatt run -w {shlex.quote(str(root))}")
+    say(f"Prices go in {root / 'nightwatt.toml'}, which also says how to list sites and retrofits.")
     return DONE

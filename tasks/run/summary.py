@@ -63,7 +63,10 @@ class Summary:
     def text(self) -> str:
         places = [f"Report: {self.report}"] if self.report else []
         places += [f"MLflow run {self.mlflow_url or self.mlflow_run_id}"] if self.mlflow_run_id else []
-        places += [f"Prefect run {self.flow_run_name}", "Tables: nightwatt export TABLE"]
+        places.append(f"Prefect run {self.flow_run_name}")
+        if self.mlflow_run_id and not self.mlflow_url:
+            places.append("To open the Prefect and MLflow UIs: `nightwatt up`")
+        places.append("Tables: `nightwatt export TABLE`")
         sections = [*self._sections(_MOST_LINES * 2), ("Where to look", places)]
         return "\n".join(
             [

@@ -8,6 +8,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from deployments.cli import main
+from deployments.commands._shared import for_workspace
 from schemas.tables import PUBLIC_TABLES
 from tasks.store.workspace import Workspace
 from tests.portfolio import configure, drop, table, workspace
@@ -53,6 +54,25 @@ def test_init_and_demo_overwrite_nothing(tmp_path):
     assert main(["init", str(tmp_path), "--timezone", "Europe/Paris"]) == 2
     assert main(["demo", str(tmp_path)]) == 2
     assert '"UTC"' in (tmp_path / "nightwatt.toml").read_text()
+
+
+def test_init_says_what_to_do_next(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["init", "my campus", "--timezone", "UTC"]) == 0
+    assert "nightwatt run -w 'my campus'" in capsys.readouterr().err
+    settings = tmp_path / "my campus/nightwatt.toml"
+    assert "projects.csv   meter_id,start,end" in settings.read_text()
+    settings.write_text(settings.read_text().replace("# historical", "historical"))
+    assert Workspace(settings.parent).settings.historical
+
+
+def test_a_suggested_command_works_from_the_current_folder(tmp_path, monkeypatch):
+    (here := tmp_path / "here").mkdir()
+    monkeypatch.chdir(here)
+    message = "See `nightwatt export superseded` and `periods`."
+    assert for_workspace(message, here) == message
+    assert for_workspace(message, here / "a b") == "See `nightwatt export superseded -w 'a b'` and `periods`."
+    assert f"superseded -w {tmp_path}`" in for_workspace(message, tmp_path)
 
 
 def test_inspect_uses_the_workspaces_rules_and_stores_nothing(tmp_path, capsys):

@@ -25,6 +25,7 @@ def test_the_run_finds_what_was_planted(large_done):
     ]
     assert findings.loc["silent", "silent"].state == "continuing"
     assert date(2023, 4, 7) in set(table(root, "site_days").query("aldi").date)
+    assert "The ALDI test finds" in summary.text()
     savings = table(root, "savings").set_index("meter_id")
     assert savings.provisional_fraction["works"] == pytest.approx(0.2, abs=0.015)
     assert savings.interval_method["works"] == "peers"
@@ -206,6 +207,8 @@ def test_the_command_runs_quietly_on_its_own_server(small):
     done = cli("run", "-w", small)
     assert (done.returncode, done.stdout) == (3, "")
     assert "empty.csv: the file is empty" in done.stderr
+    assert f"`nightwatt up -w {small}`" in done.stderr
+    assert "so it is skipped" in done.stderr and "ALDI" not in done.stderr
     assert not any(word in done.stderr for word in ("Traceback", "INFO", "WARNING", "Warning:"))
     states = (
         sqlite3.connect(small / ".nightwatt/prefect/prefect.db")
