@@ -57,9 +57,9 @@ def record_readings(intake: Intake, readers: list[Reader]) -> list[MergeBatch]:
     return plan_merges(intake, [chunk for reader in readers for chunk in reader.chunks])
 
 
-@stage_task("publish readings")
-def commit_ingest(intake: Intake, merged: list[Merged]) -> None:
-    workspace, store, manifest = intake.workspace, intake.workspace.store, intake.manifest.copy()
+def record_merges(intake: Intake, merged: list[Merged]) -> None:
+    """Enters the merged series, and each meter's site, in the intake's manifest."""
+    workspace, manifest = intake.workspace, intake.manifest
     sites_before = {meter_id: series.site_id for meter_id, series in manifest.meters.items()}
     for entry in merged:
         series, histories = manifest.series(entry.weather), manifest.histories(entry.weather)
@@ -76,6 +76,11 @@ def commit_ingest(intake: Intake, merged: list[Merged]) -> None:
     note_changed_sites(
         manifest, {sites[m] for sites in (sites_before, sites_now) for m in moved if m in sites}
     )
+
+
+@stage_task("publish readings")
+def commit_ingest(intake: Intake) -> None:
+    store, manifest = intake.workspace.store, intake.manifest.copy()
     move_forecasts(store, manifest)
     for version in manifest.versions:
         version.unmerged = False

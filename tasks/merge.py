@@ -14,17 +14,19 @@ from nightwatt.core import (
     DAY_S,
     HOUR_S,
     MAX_DAILY_DAYS,
+    Columns,
     IntArray,
     Periods,
     Timeline,
     runs,
     shared_timeline,
+    take_rows,
     utc_times,
 )
 from nightwatt.readers import ranges
 from schemas.tables import TABLES
 from tasks.run.declare import stage_task
-from tasks.store.columns import Columns, stacked, taken
+from tasks.store.columns import stacked
 from tasks.store.history import History
 from tasks.store.intake import Intake
 from tasks.store.manifest import Series, Stretch
@@ -143,13 +145,15 @@ def merge_series(root: Path, batch: MergeBatch) -> list[Merged]:
             rows = stacked(pieces)
             # A chunk also has the first rows of a file that was refused further on.
             if (is_accepted := np.isin(rows["serial"], accepted)).any():
-                history = history.with_rows(taken(rows, is_accepted))
+                history = history.with_rows(take_rows(rows, is_accepted))
         altered = frozenset(serial for serial, _ in before.items() - history.digests(before, value).items())
-        merged.append(replace(_merge(store, merge, history, layers), altered=altered))
+        only_grew = bool(merge.history) and not before
+        merged.append(replace(_merge(store, merge, history, layers, only_grew), altered=altered))
     return merged
 
 
-def _merge(store: Store, merge: Merge, history: History, layers: pd.DataFrame) -> Merged:
+def _merge(store: Store, merge: Merge, history: History, layers: pd.DataFrame, only_grew: bool) -> Merged:
+    """``only_grew`` says that the history still has every row from which the stored series was made."""
     history_key, serials = history.write(store) if len(history) else None, layers["serial"].to_numpy()
     if not np.isin(history.claims["serial"], serials).any():
         return Merged(merge.series_id, merge.weather, history_key, None)
@@ -170,7 +174,7 @@ def _merge(store: Store, merge: Merge, history: History, layers: pd.DataFrame) -
     changed = sum(
         _changed(_spans(store.parquet(name, stored.key, columns=columns)), _spans(tables[name]))
         for name, columns in _SPAN_COLUMNS.items()
-        if name in stored.tables and name in tables
+        if name in stored.tables and name in tables and not (only_grew and history.is_undisputed)
     )
     notes = [note for note in notes if note not in stored.notes]
     return Merged(merge.series_id, False, history_key, series, changed, notes)
@@ -204,7 +208,7 @@ def _periods(rows: pd.DataFrame, meter_id: str) -> pa.Table:
 def _meter_table(name: str, meter_id: str, own: Columns, rows: pd.DataFrame) -> pa.Table:
     """The table's ``own`` columns, with the energy of ``rows`` and whatever else the files measured."""
     schema, given = TABLES[name].schema, own | {"kwh": rows["kwh"].to_numpy()}
-    columns = {"meter_id": pa.repeat(pa.scalar(meter_id, pa.string()), len(rows))}
+    columns = {"meter_id": pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int8), pa.array([meter_id]))}
     for column in schema.names[1:]:
         columns[column] = pa.array(given[column], schema.field(column).type, from_pandas=True)
     for column in sorted(set(rows.columns).difference(_NOT_MEASURED)):
@@ -242,11 +246,7 @@ def _spans(rows: pa.Table) -> Periods:
 
 def _changed(before: Periods, after: Periods) -> int:
     """How many earlier rows lie under one with another value or interval."""
-    is_extended = all(
-        np.array_equal(getattr(before, name), getattr(after, name)[: len(before)])
-        for name in ("start_s", "end_s", "kwh")
-    )
-    if is_extended or not len(after):
+    if not len(after):
         return 0
     nearest = after.take(np.searchsorted(after.end_s, before.start_s, side="right").clip(max=len(after) - 1))
     covered = (nearest.start_s < before.end_s) & (nearest.end_s > before.start_s)

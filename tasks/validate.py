@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
 from nightwatt import NotEnoughDataError
-from nightwatt.core import counted, some
+from nightwatt.core import counted, repeated, some
 from tasks.run.declare import stage_task
 from tasks.store.check_results import CHECK, CheckResults, series_outcomes
 from tasks.store.columns import stacked
@@ -99,9 +98,7 @@ def _days(batch: MeterBatch) -> pd.DataFrame:
         spans = Spans.read(batch.store, meter.key)
         if facts := day_facts(spans, batch.as_of, meter.timezone, meter.late_after_days):
             named = {"meter_id": meter.meter_id, "site_id": meter.site_id, "fuel": meter.fuel}
-            days.append(
-                facts | {name: np.full(len(facts["date"]), text, object) for name, text in named.items()}
-            )
+            days.append(facts | {name: repeated(text, len(facts["date"])) for name, text in named.items()})
     return pd.DataFrame(stacked(days))
 
 

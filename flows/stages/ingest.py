@@ -9,6 +9,7 @@ from tasks.ingest import (
     ingest_log,
     read_and_validate,
     reading_groups,
+    record_merges,
     record_readings,
     survey_inbox,
 )
@@ -32,7 +33,8 @@ def ingest_files(run: Run, day_of: Callable[[Manifest], date]) -> Log:
         merge_series, [(run.workspace.root, batch) for batch in record_readings(intake, readers)]
     )
     merged = [series for batch in batches for series in batch]
-    run.call(commit_ingest, intake, merged)
+    record_merges(intake, merged)
+    run.call(commit_ingest, intake)
     run.summary.notes += run.call(fetch_weather, run.workspace)
     plan, meter_batches = plan_validation(run.workspace, day_of)
     described = run.each(describe_days, [(batch,) for batch in meter_batches])

@@ -18,7 +18,6 @@ from nightwatt.core import (
     MAX_DAILY_DAYS,
     Columns,
     FloatArray,
-    IntArray,
     Meter,
     Periods,
     Readings,
@@ -31,7 +30,7 @@ from schemas.settings import Settings
 from tasks.store.fingerprints import fingerprint
 from tasks.store.manifest import FETCHED_WEATHER, Manifest
 from tasks.store.meter_rows import rows_by_meter
-from tasks.store.parts import Result, Store
+from tasks.store.parts import Result, Store, epoch_s
 from tasks.store.workspace import Site, Workspace
 
 _BATCH_METERS = 64
@@ -119,7 +118,7 @@ class Batch:
     def _rows(self, stored: StoredMeter) -> pa.Table:
         """The meter's rows that start by the end of the as-of day."""
         table = self.store.arrow("readings", stored.key, without="meter_id")
-        return table.slice(0, int(np.searchsorted(_seconds(table), self._until_s)))
+        return table.slice(0, int(np.searchsorted(epoch_s(table["timestamp"]), self._until_s)))
 
     @property
     def _until_s(self) -> int:
@@ -129,7 +128,7 @@ class Batch:
         """The meter's periods that start in the timeline, and end by the end of the as-of day."""
         table = self.store.arrow("periods", stored.key)
         return table.filter(
-            (_seconds(table, "start") >= timeline.seconds[0]) & (_seconds(table, "end") <= self._until_s)
+            (epoch_s(table["start"]) >= timeline.seconds[0]) & (epoch_s(table["end"]) <= self._until_s)
         )
 
     def readings(self, stored: StoredMeter) -> Readings:
@@ -189,10 +188,6 @@ class Batch:
         }
 
 
-def _seconds(table: pa.Table, column: str = "timestamp") -> IntArray:
-    return np.asarray(table[column].cast(pa.int64()).to_numpy() // 1000)
-
-
 def _or_else(values: FloatArray, others: FloatArray | float) -> FloatArray:
     return np.where(np.isnan(values), others, values)
 
@@ -205,11 +200,11 @@ def _extras(table: pa.Table) -> dict[str, FloatArray]:
 
 def _periods(table: pa.Table) -> Periods:
     kwh, estimated = table["kwh"].to_numpy(), table["estimated"].to_numpy()
-    return Periods(_seconds(table, "start"), _seconds(table, "end"), kwh, estimated)
+    return Periods(epoch_s(table["start"]), epoch_s(table["end"]), kwh, estimated)
 
 
 def _readings(table: pa.Table) -> Readings:
-    return Readings(_seconds(table), table["interval_min"].to_numpy(), table["kwh"].to_numpy())
+    return Readings(epoch_s(table["timestamp"]), table["interval_min"].to_numpy(), table["kwh"].to_numpy())
 
 
 @lru_cache(maxsize=16)
@@ -219,7 +214,8 @@ def site_weather(root: Path, keys: tuple[str, ...], timeline: Timeline) -> tuple
     for key in keys:
         table = Store(root).arrow("weather", key)
         sampled = [
-            timeline.sample(_seconds(table), table[name].to_numpy()) for name in ("temp_c", "humidity_pct")
+            timeline.sample(epoch_s(table["timestamp"]), table[name].to_numpy())
+            for name in ("temp_c", "humidity_pct")
         ]
         hourly = _or_else(hourly, np.array(sampled))
     return hourly[0], hourly[1]
@@ -232,7 +228,7 @@ def _daily_means(root: Path, keys: tuple[str, ...], timeline: Timeline) -> Float
     for key in reversed(keys):
         table = Store(root).arrow("daily_weather", key)
         # By its noon, since weather that is for every site may be dated in another zone than this site's.
-        hour = (_seconds(table) + DAY_S // 2 - timeline.seconds[0]) // HOUR_S
+        hour = (epoch_s(table["timestamp"]) + DAY_S // 2 - timeline.seconds[0]) // HOUR_S
         inside = (hour >= 0) & (hour < len(timeline.seconds))
         means[timeline.day[hour[inside]]] = table["temp_c"].to_numpy()[inside]
     return means[timeline.day]

@@ -1,20 +1,12 @@
-"""Rows as plain arrays by name. For the work on one meter, a frame costs more than the work itself."""
+"""Rows as plain arrays, for the work on one meter's stored series."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from nightwatt.core import BoolArray, IntArray
-
-Columns = dict[str, NDArray[Any]]
-"""Equally long, each of its own type."""
-
-
-def taken(rows: Columns, index: BoolArray | IntArray | slice) -> Columns:
-    return {name: column[index] for name, column in rows.items()}
+from nightwatt.core import Columns, IntArray
 
 
 def stacked(parts: Sequence[Columns]) -> Columns:
@@ -29,6 +21,21 @@ def stacked(parts: Sequence[Columns]) -> Columns:
         )
         for name in dict.fromkeys(name for part in parts for name in part)
     }
+
+
+def equal_rows(columns: Iterable[pd.Series], n_rows: int) -> IntArray:
+    """Numbers the rows in order of first appearance, equal rows alike."""
+    groups: IntArray = np.zeros(n_rows, dtype=np.int64)
+    for column in columns:
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        if not np.array_equal(codes, groups) and len(distinct) > 1:
+            groups = pd.factorize(groups * len(distinct) + codes)[0] if groups.any() else codes
+    return groups
+
+
+def first_of_each(groups: IntArray) -> IntArray:
+    """Where each number of ``equal_rows`` first appears."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
 
 
 def as_columns(table: pa.Table) -> Columns:

@@ -12,11 +12,12 @@ from nightwatt.core import (
     HOUR_S,
     MAX_DAILY_DAYS,
     MAX_INTERVAL_MIN,
+    Columns,
     FloatArray,
     IntArray,
     shared_timeline,
+    take_rows,
 )
-from tasks.store.columns import Columns, taken
 from tasks.store.parts import Store, epoch_s
 
 CHECKED_DAYS = 91
@@ -90,7 +91,7 @@ def day_facts(spans: Spans, as_of: date, timezone: str, late_after_days: int) ->
     recent = {name: values[-CHECKED_DAYS:] for name, values in facts.items()}
     has_begun = edges_s[-CHECKED_DAYS:] > spans.start_s[0]
     dates = np.datetime64(as_of) + np.arange(1 - CHECKED_DAYS, 1)
-    return taken({"date": dates} | recent, has_begun)
+    return take_rows({"date": dates} | recent, has_begun)
 
 
 def _by_day(combine: np.ufunc, values: FloatArray, ended: IntArray) -> FloatArray:

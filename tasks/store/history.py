@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from nightwatt.core import BoolArray, IntArray
+from nightwatt.core import BoolArray, Columns, IntArray, take_rows
 from nightwatt.readers import Overlay, contested, overlay, ranges
-from tasks.store.columns import Columns, as_arrow, as_columns, stacked, taken
+from tasks.store.columns import as_arrow, as_columns, equal_rows, first_of_each, stacked
 from tasks.store.parts import Store
 
 _SPAN = ("start_s", "length_s")
@@ -51,6 +51,12 @@ class History:
     def __len__(self) -> int:
         return len(self.rows["start_s"])
 
+    @property
+    def is_undisputed(self) -> bool:
+        """Whether any choice of versions gives each time the same reading, if it gives one."""
+        is_as_read = "dial_start" not in self.rows and "estimated" not in self.rows
+        return is_as_read and not contested(*(self.rows[name] for name in _SPAN)).any()
+
     def with_rows(self, read: Columns) -> "History":
         """Adds rows, each with the ``serial`` of its version beside the columns of ``rows``."""
         added = {
@@ -61,29 +67,29 @@ class History:
         both, start_s = stacked([self.rows, added]), added["start_s"]
         # Only the rows of the same times can be repeated, and on most nights there are none.
         rivals = np.flatnonzero((both["start_s"] >= start_s.min()) & (both["start_s"] <= start_s.max()))
-        first_equal = rivals[_first_equal(taken(both, rivals))][-len(start_s) :]
+        first_equal = rivals[_first_equal(take_rows(both, rivals))][-len(start_s) :]
         is_kept = np.append(np.ones(len(self), bool), first_equal == len(self) + np.arange(len(start_s)))
         claims = _claims(read["serial"], np.cumsum(is_kept)[first_equal] - 1)
-        return History(taken(both, is_kept), stacked([self.claims, claims]))
+        return History(take_rows(both, is_kept), stacked([self.claims, claims]))
 
     def without(self, serials: Collection[int]) -> "History":
         """Drops these versions' claims, and the rows that only they claimed."""
         if not (dropped := np.isin(self.claims["serial"], list(serials))).any():
             return self
-        claims = taken(self.claims, ~dropped)
+        claims = take_rows(self.claims, ~dropped)
         edges = [np.bincount(claims[name], minlength=len(self) + 1) for name in ("first", "stop")]
         claimed = np.cumsum(edges[0] - edges[1])[:-1] > 0
         new_place = np.append(0, np.cumsum(claimed))
         rows = {
             name: column
-            for name, column in taken(self.rows, claimed).items()
+            for name, column in take_rows(self.rows, claimed).items()
             if name in _SPAN or not np.isnan(column).all()
         }
         return History(rows, claims | {name: new_place[claims[name]] for name in ("first", "stop")})
 
     def digests(self, serials: Collection[int], value: str) -> dict[int, int]:
         """For each of these versions that has rows here, a number that changes with their times or values."""
-        claims = taken(self.claims, np.isin(self.claims["serial"], list(serials)))
+        claims = take_rows(self.claims, np.isin(self.claims["serial"], list(serials)))
         if not len(claims["serial"]):
             return {}
         rows = pd.DataFrame(self.rows).reindex(columns=[*_SPAN, value]).round(_COMPARED_DECIMALS)
@@ -110,14 +116,14 @@ class History:
         claimed = claimed[np.argsort(self.rows["start_s"][claimed], kind="stable")]
         # A row that overlaps no other needs only its highest claim. So a repeat costs almost nothing.
         in_dispute = contested(*(self.rows[name][claimed] for name in _SPAN))
-        settled = taken(self.rows | {"layer": top_layer}, claimed[~in_dispute])
+        settled = take_rows(self.rows | {"layer": top_layer}, claimed[~in_dispute])
         if not in_dispute.any():
             return Overlay(pd.DataFrame(settled, copy=False), NO_ROWS)
         disputed = np.sort(claimed[in_dispute])
         claim, place = ranges(np.searchsorted(disputed, firsts), np.searchsorted(disputed, stops))
-        laid = overlay(pd.DataFrame(taken(self.rows, disputed[place]) | {"layer": layers[claim]}), value)
+        laid = overlay(pd.DataFrame(take_rows(self.rows, disputed[place]) | {"layer": layers[claim]}), value)
         rows = stacked([settled, {name: laid.rows[name].to_numpy() for name in settled}])
-        rows = taken(rows, np.argsort(rows["start_s"], kind="stable"))
+        rows = take_rows(rows, np.argsort(rows["start_s"], kind="stable"))
         return Overlay(pd.DataFrame(rows, copy=False), laid.replaced)
 
 
@@ -125,11 +131,8 @@ def _first_equal(rows: Columns) -> IntArray:
     """For each row, the place of the first one that equals it."""
     if (np.diff(rows["start_s"]) > 0).all():
         return np.arange(len(rows["start_s"]))
-    groups: IntArray = np.zeros(len(rows["start_s"]), dtype=np.int64)
-    for column in rows.values():
-        codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        groups = pd.factorize(groups * len(distinct) + codes)[0]
-    return np.unique(groups, return_index=True)[1][groups]
+    groups = equal_rows(map(pd.Series, rows.values()), len(rows["start_s"]))
+    return first_of_each(groups)[groups]
 
 
 def _claims(serials: IntArray, places: IntArray) -> Columns:

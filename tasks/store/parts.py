@@ -126,10 +126,10 @@ class Store:
         return key
 
     def put_arrow(self, tables: dict[str, pa.Table], notes: Sequence[str] = ()) -> str:
-        """As ``put``, for tables that have their stored schemas already."""
+        """As ``put``, for tables in their stored types. A text column may be dictionary-encoded."""
         tables = {name: table.combine_chunks() for name, table in tables.items() if len(table)}
         content = {
-            name: (table.column_names, [np.frombuffer(b.serialize(), np.uint8) for b in table.to_batches()])
+            name: (table.column_names, list(map(_bytes_of, table.to_batches())))
             for name, table in tables.items()
         }
         key = fingerprint(content, notes)
@@ -263,10 +263,18 @@ def last_days(as_of: date, days: int) -> Filters:
     return [("date", ">", as_of - timedelta(days)), ("date", "<=", as_of)]
 
 
+def _bytes_of(rows: pa.RecordBatch) -> tuple[object, ...]:
+    """Arrow's message of some rows leaves their dictionaries out."""
+    texts = [column.dictionary.to_pylist() for column in rows.columns if pa.types.is_dictionary(column.type)]
+    return np.frombuffer(rows.serialize(), np.uint8), texts
+
+
 def _encodings(table: pa.Table) -> dict[str, Any]:
     """Regular times and counters take almost no room as differences."""
     times = [c.name for c in table.schema if pa.types.is_timestamp(c.type) or pa.types.is_int64(c.type)]
     return {
         "use_dictionary": [name for name in table.column_names if name not in times],
         "column_encoding": dict.fromkeys(times, "DELTA_BINARY_PACKED"),
+        # Without Arrow's own schema in the file, a dictionary is read back as plain text.
+        "store_schema": not any(map(pa.types.is_dictionary, table.schema.types)),
     }

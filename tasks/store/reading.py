@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from nightwatt import InputError
-from nightwatt.core import DAY_S, epoch_seconds
+from nightwatt.core import DAY_S, Columns, epoch_seconds, take_rows
 from nightwatt.readers import SENTINEL, WARNING, WRITTEN, Ledger, MeterScan, Series, as_frame, scan_weather
 from tasks.store import inbox
 from tasks.store.archive import Archive
-from tasks.store.columns import Columns, as_columns, taken
+from tasks.store.columns import as_columns
 from tasks.store.fingerprints import fingerprint
 from tasks.store.manifest import Counts, Version
 from tasks.store.parts import Result, Store, epoch_s
@@ -29,7 +29,7 @@ READER_VERSION = 3
 """Raise this when a change to the readers should make every kept file be read again."""
 IN_THE_FUTURE = "the time was in the future when the file was first read"
 _LISTS = ("projects.csv", "nre_reviews.csv", "dr_events.csv", "finding_reviews.csv")
-_CHUNK_ROWS = 500_000
+_CHUNK_ROWS = 1_000_000
 """Rows validated and written at a time, which bounds the memory that a large file takes."""
 Piece = TypeVar("Piece")
 
@@ -82,7 +82,7 @@ class Chunk:
         codes = owners.indices.to_numpy()
         places = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         places_of = dict(zip(owners.dictionary.to_pylist(), places, strict=True))
-        return [(series_id, taken(rows, places_of[series_id])) for series_id in held]
+        return [(series_id, take_rows(rows, places_of[series_id])) for series_id in held]
 
 
 @dataclass
@@ -205,7 +205,8 @@ class Reader:
                 aside.failed_rows.append(
                     pd.DataFrame({"suite": check.suite, "expectation": check.name} | failed)
                 )
-        return rows[passing].drop(columns=["row", WRITTEN], errors="ignore")
+        rows = rows.drop(columns=["row", WRITTEN], errors="ignore")
+        return rows if passing.all() else rows[passing]
 
     def _stage(self, workspace: Workspace, rows: pd.DataFrame, weather: bool) -> None:
         store, kind = workspace.store, Chunk("", weather, [])

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import IntArray
+from tasks.store.columns import equal_rows, first_of_each
 from tasks.store.suite_files import COLUMNS
 from tasks.store.suites import Check
 
@@ -37,12 +38,17 @@ def validate(rows: pd.DataFrame, checks: Sequence[Check]) -> Validation:
     if not checks or rows.empty:
         return done
     columns = [column for column in COLUMNS[checks[0].file.frame] if column in rows]
+    # For each row, the place of the one that stands for it.
+    stand_in, seen = np.arange(len(rows)), rows[columns]
     if all(check.by_row for check in checks):
         # Great Expectations hashes the whole frame, so it gets only the columns that the checks mention.
         mentioned = str([check.expectation.configuration.kwargs for check in checks])
-        columns = [column for column in columns if column in mentioned]
+        seen = rows[[column for column in columns if column in mentioned]]
+        # Equal rows share their verdict, and a meter's values recur.
+        stand_in = equal_rows((column for _, column in seen.items()), len(rows))
+        seen = seen.iloc[first_of_each(stand_in)]
     with _ONE_AT_A_TIME:
-        batch = _batch_definition().get_batch({"dataframe": rows[columns].reset_index(drop=True)})
+        batch = _batch_definition().get_batch({"dataframe": seen.reset_index(drop=True)})
         results = _results(batch, checks)
     for check, result in zip(checks, results, strict=True):
         if cause := _cause_of_error(result):
@@ -53,7 +59,7 @@ def validate(rows: pd.DataFrame, checks: Sequence[Check]) -> Validation:
         done.success[check] = bool(result.success)
         if check.by_row:
             places = [] if result.success else result.result["unexpected_index_list"]
-            done.failed_rows[check] = np.array(places, dtype=np.int64)
+            done.failed_rows[check] = np.flatnonzero(np.isin(stand_in, np.array(places, dtype=np.int64)))
     return done
 
 

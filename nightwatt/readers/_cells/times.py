@@ -20,6 +20,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 """A time of day with any AM or PM, zone and offset: 13:30, 13h30, 1:30 PM EST, 13:30:00+01:00."""
+_SPREADSHEET_TIME = re.compile(r"\d{5}[.,]\d\d")
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T _:]?([0-2]\d)([0-5]\d)?([0-5]\d)?(Z|[-+]\d{4})?")
 """A date and time without punctuation, such as 202401311330."""
 _RANGE = re.compile(r"(.*?(\d\d?):(\d\d)(?::00)?)\s*(?:-|–|to)\s*(?:\S+\s+)?(\d\d?):(\d\d)(?::\d\d)?")
@@ -81,6 +82,7 @@ def clock_seconds(text: str) -> float | None:
 
 
 @lru_cache(maxsize=8192)
+@lru_cache(maxsize=DAY_MIN)
 def _seconds(h: str, m: str | None, s: str | None, half: str | None) -> float | None:
     hour, minute, second = int(h), int(m or 0), float((s or "0").replace(",", "."))
     if half:
@@ -152,7 +154,7 @@ def parse_stamps(
         if compact and (match := _COMPACT.fullmatch(text)):
             text = f"{match[1]} {match[2]}:{match[3] or '00'}:{match[4] or '00'}{match[5] or ''}"
         # Eight digits are a date, as in 20240131. A spreadsheet's 45322.25 has eight characters too.
-        if (_NUMBER.fullmatch(text) and len(text) != 8) or re.fullmatch(r"\d{5}[.,]\d\d", text):
+        if (_NUMBER.fullmatch(text) and len(text) != 8) or _SPREADSHEET_TIME.fullmatch(text):
             wall[i], offset[i] = _from_number(float(text.replace(",", ".")), decisions)
             continue
         seconds: float | None = 0.0

@@ -122,5 +122,6 @@ def _plain(column: pa.Array) -> pa.Array:
 def _unquoted(text: str) -> str:
     """Without padding, or the ``="007"`` and ``'=`` with which spreadsheets keep text as text."""
     text = text.replace("\xa0", " ").strip().strip("\x00\x1a\ufeff")
-    text = re.sub(r"^'(?=[=+@-]|\d+$)", "", text)
+    if text.startswith("'"):
+        text = re.sub(r"^'(?=[=+@-]|\d+$)", "", text)
     return text.removeprefix("=")[1:-1] if text.endswith('"') and text.startswith(('="', '"')) else text
