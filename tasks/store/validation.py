@@ -39,7 +39,8 @@ def validate(rows: pd.DataFrame, checks: Sequence[Check]) -> Validation:
         return done
     columns = [column for column in COLUMNS[checks[0].file.frame] if column in rows]
     # For each row, the place of the one that stands for it.
-    stand_in, seen = np.arange(len(rows)), rows[columns]
+    stand_in: IntArray = np.arange(len(rows))
+    seen = rows[columns]
     if all(check.by_row for check in checks):
         # Great Expectations hashes the whole frame, so it gets only the columns that the checks mention.
         mentioned = str([check.expectation.configuration.kwargs for check in checks])
