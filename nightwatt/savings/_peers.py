@@ -121,8 +121,14 @@ class DailyModel:
 
     def fit(self, baseline: BoolArray, kept: KeptFits | None = None) -> "DailyFit":
         days, timeline = np.flatnonzero(baseline & self.known), self.timeline
-        by_day = self.kwh, self.terms, self.bill, timeline.off_day, timeline.year_end, timeline.from_christmas
-        seen = _BaselineDays(*(values[days] for values in by_day))
+        seen = _BaselineDays(
+            self.kwh[days],
+            self.terms[days],
+            self.bill[days],
+            timeline.off_day[days],
+            timeline.year_end[days],
+            timeline.from_christmas[days],
+        )
         figures = (kept or KeptFits()).numbers("daily", seen, partial(_baseline_figures, seen))
         (factor, typical_error), traits, sizes, slopes = np.split(
             figures, np.cumsum([2, len(TRAITS), _BLOCKS])
@@ -177,7 +183,7 @@ def _block_sizes(bill: FloatArray) -> IntArray:
     edges = np.append(0, np.flatnonzero(bill[1:] != bill[:-1]) + 1)
     even_cuts = np.cumsum([len(block) for block in np.array_split(bill, _BLOCKS)])[:-1]
     cuts = edges[np.abs(edges - even_cuts[:, None]).argmin(axis=1)]
-    return np.diff(cuts, prepend=0, append=len(bill))
+    return np.asarray(np.diff(cuts, prepend=0, append=len(bill)))
 
 
 @dataclass(frozen=True)
@@ -192,7 +198,7 @@ class DailyFit:
     """On two months of the baseline, by a model that has not seen them, as a share of the mean load."""
     traits: FloatArray
     """The ``TRAITS``; NaN for one that the baseline does not show."""
-    blocks: list[IntArray]
+    blocks: Sequence[IntArray]
     """The days that are held out in turn."""
 
     def ahead(self, limits: LevelLimits) -> FloatArray:

@@ -64,7 +64,7 @@ class _LocalDask:
     def __init__(self, count: int) -> None:
         from distributed import Client, LocalCluster
 
-        self._cluster: Any = LocalCluster(
+        self._cluster = LocalCluster(
             n_workers=count,
             threads_per_worker=1,
             processes=True,
@@ -72,7 +72,7 @@ class _LocalDask:
             dashboard_address=None,
             silence_logs=logging.CRITICAL,
         )
-        self._client: Any = Client(self._cluster, set_as_default=False)
+        self._client = Client(self._cluster, set_as_default=False)
 
     def run(self, module: str, name: str, *args: Any) -> Any:
         return self._client.submit(partial(task_body, module, name, args), pure=False).result()
