@@ -97,12 +97,16 @@ def cli(*arguments, env=None, cwd=None):
     )
 
 
-def small_inputs(root):
+def _write_small_inputs(root):
     portfolio.workspace(root, *portfolio.small_portfolio())
     (root / "dr_events.csv").write_text(
         "meter_id,start,end\na,2024-03-05 14:00,2024-03-05 16:00\na,2024-03-12 14:00,2024-03-12 16:00\n"
     )
-    return root
+
+
+def small_inputs(root):
+    """The inputs of ``small_done``, down to the files' times, which the ``files`` table holds."""
+    return shutil.copytree(once("small inputs", _write_small_inputs)[0], root, dirs_exist_ok=True)
 
 
 @pytest.fixture(scope="session")
