@@ -14,6 +14,8 @@ import pandas as pd
 import pytest
 
 from deployments.cli import _parser, main
+from nightwatt.readers import read_meter_file, read_weather_file
+from nightwatt.savings import Review, estimate_savings
 from schemas.settings import Settings, parse_settings
 from schemas.tables import PUBLIC_TABLES, TABLES
 from tests.portfolio import configure, drop, small_portfolio, table
@@ -86,6 +88,27 @@ def test_commands_and_examples_run(page, beside_demo):
         subprocess.run([sys.executable, "-c", code], env=own_environment(), check=True)
     for text in blocks(page, "toml"):
         parse_settings({"timezone": "UTC"} | tomllib.loads(text))
+
+
+def test_the_walk_through_gives_its_figures(tmp_path):
+    """Its commands stand in ``console`` blocks, which are only parsed, as they would take four flow runs."""
+    page = "walk-through.md"
+    typed = re.findall(r"^\$ nightwatt (.*)", "\n".join(blocks(page, "console")), re.MULTILINE)
+    assert len(typed) > 5
+    for line in typed:
+        _parser().parse_args(shlex.split(line.partition(">")[0]))
+    subprocess.run([sys.executable, "-c", *blocks(page, "python")], cwd=tmp_path, check=True)
+    zone = "Europe/London"
+    readings = read_meter_file(tmp_path / "downloads/electricity.csv", zone).readings
+    kwh = readings.query("meter_id == 'Library'").set_index("timestamp")["kwh"].tz_convert(zone)
+    temp_c = read_weather_file(tmp_path / "downloads/weather.csv", zone).weather.set_index("timestamp").temp_c
+    closed = Review(date(2025, 6, 2), date(2025, 7, 13))
+    saving = estimate_savings(kwh, temp_c, "2025-01-06", "2025-01-17", holidays="GB-ENG", reviews=[closed])
+    for line in (
+        "a saving of {raw_fraction:.1%} (",
+        "a saving of {adjusted_fraction:.1%} (90% interval {low_fraction:.1%} to {high_fraction:.1%})",
+    ):
+        assert line.format(**saving.summary) in PAGES[page].read_text()
 
 
 def test_links_lead_somewhere():

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from flows._declare import stage
 from flows.stages.discords import find_site_discords
+from nightwatt.core import counted
 from tasks.forecast import (
     forecast_log,
     issue_forecasts,
@@ -38,6 +39,9 @@ def forecast_load(run: Run, night: Night) -> Log:
         written = [*issued, *inputs, model] if in_use else issued
         publish(run, "forecast", replace(night, sites=night.forecast_sites), written)
     publish(run, "forecast", night, _score(run, night))
+    if earlier := [day for day in night.forecast_nights if day != night.as_of]:
+        days = f"{earlier[0]} to {earlier[-1]}" if len(earlier) > 1 else earlier[0]
+        run.summary.found.append(f"Forecasts were issued for {counted(len(earlier), 'past night')}: {days}.")
     return forecast_log(run, night.as_of, model_keys)
 
 

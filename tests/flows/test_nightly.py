@@ -29,6 +29,10 @@ def test_the_run_finds_what_was_planted(large_done):
     savings = table(root, "savings").set_index("meter_id")
     assert savings.provisional_fraction["works"] == pytest.approx(0.2, abs=0.015)
     assert savings.interval_method["works"] == "peers"
+    (page,) = (root / "reports/projects").glob("works-*.html")
+    assert "events confirm works" in page.read_text("utf-8") and "verdict: good<" not in page.read_text(
+        "utf-8"
+    )
     assert savings.cost["works"] == pytest.approx(0.25 * savings.saving_kwh["works"])
     assert savings.verdict["../a/b"].startswith("insufficient data")
     assert table(root, "portfolio_savings").saving_kwh.tolist() == [savings.saving_kwh["works"]] * 2
@@ -124,7 +128,8 @@ def test_a_backfill_equals_nightly_runs_and_missed_nights_are_caught_up(run, tmp
     client = connect(late)
     assert client.get_model_version_by_alias("nightwatt-forecast", "champion").tags["trained"] == "2024-03-17"
     assert table(late, "meter_days").date.max() == LAST
-    backfill(str(late), date(2024, 3, 17), date(2024, 3, 19))
+    summary = backfill(str(late), date(2024, 3, 17), date(2024, 3, 19))
+    assert "Forecasts were issued for 3 past nights: 2024-03-17 to 2024-03-19." in summary.found
     assert sorted(set(table(late, "forecasts").issued)) == [
         LAST - timedelta(days) for days in range(5, -1, -1)
     ]
