@@ -40,6 +40,8 @@ def test_every_page_works_offline_and_fits_a_phone(large_done, browser):
         page.goto((reports / "meters.html").as_uri())
         page.fill("#search", "STUCK")
         assert page.locator("tbody tr:visible").count() == 1
+        page.fill("#search", "fault")
+        assert page.locator("tbody tr:visible td:first-child").all_inner_texts() == ["stuck"]
     assert problems == []
     assert all(url.startswith(("file:", "data:")) for url in requested)
     assert drawn > 100
