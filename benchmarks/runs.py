@@ -59,7 +59,7 @@ def demo(_data, root, _pythons):
 
 
 def cambridge(data, root, pythons):
-    names = ("from nothing", "a Sunday, which retrains", "the next night", "the night after")
+    names = "from nothing", "a Sunday, which retrains", "the next night"
     make = partial(portfolios.cambridge, data, days_held_back=3)
     nights(root, pythons, make, [f"Cambridge, {name}" for name in names])
 
