@@ -1,7 +1,9 @@
 """A simulated workspace in each released format. Every later release must open it whole.
 
 That of format 2 is that of format 1 with two more nights. `latest.csv` brought 25 and then 26 January,
-`wrong.csv` doubled the 25th and was retracted, and both have left the inbox.
+`wrong.csv` doubled the 25th and was retracted, and both have left the inbox. So that every table has rows, it
+also has a billed project, daily mean temperatures, a suite of the user's, and at a second site a hall with a
+waste. Its last night fetched weather and selected the charts' models, which its settings no longer ask for.
 """
 
 import json
@@ -23,11 +25,15 @@ def unpacked(store_format, folder):
     return folder / "old"
 
 
-@pytest.mark.parametrize(("store_format", "tables"), [(1, 21), (2, 22)])
-def test_every_table_exports_as_it_did(store_format, tables, tmp_path):
+def readings_kwh(root):
+    return table(root, "readings").query("meter_id == 'works'").kwh
+
+
+@pytest.mark.parametrize(("store_format", "tables", "filled"), [(1, 21, 20), (2, 26, 26)])
+def test_every_table_exports_as_it_did(store_format, tables, filled, tmp_path):
     old = unpacked(store_format, tmp_path)
     expected = json.loads((old / "expected.json").read_text())
-    assert len(expected) == tables
+    assert (len(expected), sum(then["rows"] > 0 for then in expected.values())) == (tables, filled)
     for name, then in expected.items():
         assert main(["export", name, "--out", str(tmp_path / "out.parquet"), "-w", str(old)]) == 0
         rows = pd.read_parquet(tmp_path / "out.parquet")[then["columns"]]
@@ -37,13 +43,13 @@ def test_every_table_exports_as_it_did(store_format, tables, tmp_path):
 
 def test_format_2_keeps_the_bytes_of_every_version(tmp_path, run):
     old = unpacked(2, tmp_path)
-    readings, forecasts = table(old, "readings"), table(old, "forecasts")
+    kwh, forecasts = readings_kwh(old), table(old, "forecasts")
     configure(old, '[[files]]\npattern = "latest.csv"\nmultiplier = 10')
     assert run(old, stages=["ingest"]).failures == []
-    assert table(old, "readings").kwh.tolist() == pytest.approx(list(readings.kwh * ([1] * 7919 + [10] * 48)))
+    assert readings_kwh(old).tolist() == pytest.approx(list(kwh * ([1] * 7919 + [10] * 48)))
     assert main(["retract", "wrong.csv", "--undo", "-w", str(old)]) == 0
     assert run(old, stages=["ingest"]).failures == []
-    assert (table(old, "readings").kwh / readings.kwh)[-48:].tolist() == pytest.approx([2] * 24 + [10] * 24)
+    assert (readings_kwh(old) / kwh)[-48:].tolist() == pytest.approx([2] * 24 + [10] * 24)
     pd.testing.assert_frame_equal(table(old, "forecasts"), forecasts)
 
 
@@ -59,3 +65,16 @@ def test_the_next_night_keeps_what_only_the_store_has(tmp_path, run):
     pd.testing.assert_frame_equal(table(old, "forecasts")[: len(forecasts)], forecasts)
     assert table(old, "savings").adjusted_fraction.item() == pytest.approx(0.2, abs=0.05)
     assert len(connect(old).search_runs(["1"], "tags.`nightwatt.stage` = 'ingest'")) == 3
+
+
+def test_the_next_night_of_format_2_keeps_its_bills_forecasts_and_waste(tmp_path, run):
+    old = unpacked(2, tmp_path)
+    periods, forecasts = table(old, "periods"), table(old, "forecasts")
+    drop(old, "meters/next.csv", building(date(2024, 1, 27), date(2024, 1, 27))[0].to_frame("works"))
+    summary = run(old)
+    assert (summary.as_of, summary.failures) == (date(2024, 1, 27), [])
+    pd.testing.assert_frame_equal(table(old, "periods")[periods.columns], periods)
+    issued_before = table(old, "forecasts").query("issued < @summary.as_of").reset_index(drop=True)
+    pd.testing.assert_frame_equal(issued_before, forecasts)
+    assert table(old, "savings").adjusted_fraction.tolist() == pytest.approx([0.2, 0.2], abs=0.05)
+    assert table(old, "findings").query("kind == 'waste'").meter_id.tolist() == ["hall"]
