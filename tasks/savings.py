@@ -275,8 +275,8 @@ def savings_log(run: Run) -> Log:
     for row in saved.head(_LISTED_PROJECTS).to_dict("records"):
         low, high = row["low_fraction"], row["high_fraction"]
         run.summary.found.append(
-            f"Project {row['title']}: a saving of {row['adjusted_fraction']:.1%} "
-            f"(90% interval {low:.1%} to {high:.1%}), {amount(row['saving_kwh'])} kWh"
+            f"Project {row['title']}: a saving of {row['adjusted_fraction']:z.1%} "
+            f"(90% interval {low:z.1%} to {high:z.1%}), {amount(row['saving_kwh'])} kWh"
             + (", which cannot be told from zero" if low <= 0 <= high else "")
             + ("." if row["verdict"] == "good" else "; see the warning.")
         )

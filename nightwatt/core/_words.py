@@ -10,7 +10,7 @@ from collections.abc import Iterable
 def amount(value: float) -> str:
     """About three significant digits, without exponents: 0.04, 41.0, 1,230."""
     size = abs(value)
-    return f"{value:,.{0 if size >= 100 else 1 if size >= 1 or size == 0 else 2}f}"
+    return f"{value:z,.{0 if size >= 100 else 1 if size >= 1 or size == 0 else 2}f}"
 
 
 def money(value: float, currency: str) -> str:

@@ -43,8 +43,8 @@ def _environment() -> Environment:
     environment.filters |= {
         "amount": _or_dash(amount),
         "signed": _or_dash(lambda value: ("+" if value > 0 else "") + amount(value)),
-        "percent": _or_dash(lambda value: f"{value:.1%}"),
-        "whole": _or_dash(lambda value: f"{value:,.0f}"),
+        "percent": _or_dash(lambda value: f"{value:z.1%}"),
+        "whole": _or_dash(lambda value: f"{value:z,.0f}"),
         "day": _or_dash(day),
         "money": lambda value, currency: "–" if pd.isna(value) else money(value, currency),
         "counted": counted,

@@ -62,6 +62,6 @@ def peer_note(saving_fraction: float, comparison: Comparison) -> str:
     direction, effect = ("less", "overstate") if change < 0 else ("more", "understate")
     return (
         f"The {comparison.matched.sum()} most similar meters without a project used {abs(change):.0%} "
-        f"{direction} than their own baselines over the same dates, so {saving_fraction:.1%} may {effect} "
-        f"what the works saved: measured against those meters, the saving is {adjusted:.1%}."
+        f"{direction} than their own baselines over the same dates, so {saving_fraction:z.1%} may {effect} "
+        f"what the works saved: measured against those meters, the saving is {adjusted:z.1%}."
     )

@@ -113,7 +113,7 @@ def saving_verdict(
     provisional = summary["provisional_fraction"]
     if provisional < summary["low_fraction"] or provisional > summary["high_fraction"]:
         cautions.append(
-            f"review first: the open events would make the saving {provisional:.1%}, outside its interval"
+            f"review first: the open events would make the saving {provisional:z.1%}, outside its interval"
         )
     return "; ".join(cautions) or "good"
 

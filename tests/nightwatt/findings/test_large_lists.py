@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from nightwatt import report
-from nightwatt.core import Calendar
+from nightwatt.core import Calendar, amount
 from nightwatt.findings import agenda, arrivals, telling_days
 from schemas.tables import TABLES
 from tests.nightwatt.findings.letters import AS_OF, days_of, table_of
@@ -19,13 +19,13 @@ def empty(table):
     return TABLES[table].schema.empty_table().to_pandas()
 
 
-def front_page(count, id_letters, chart_letters):
+def front_page(count, id_letters, chart_letters, saved=0.1):
     """With ``count`` of each: findings in every section, projects, forecast totals and failures."""
     ids, chart = [f"{number:0{id_letters}}" for number in range(count)], "c" * chart_letters
     rows = table_of(a="....U").loc[[0] * count].assign(meter_id=ids, yearly_kwh=1.0)
     sections = [("unusual", "new"), ("unusual", "continuing"), ("waste", "new"), ("waste", "ended")]
     listed = agenda(pd.concat([rows.assign(kind=k, state=state) for k, state in sections], ignore_index=True))
-    saving = dict.fromkeys(TABLES["savings"].schema.names, 0.1) | {"verdict": "good", "candidates": 0}
+    saving = dict.fromkeys(TABLES["savings"].schema.names, saved) | {"verdict": "good", "candidates": 0}
     forecast = {"fuel": "gas", "zone": "UTC", "day": AS_OF, "chart": chart, "peak_at": "12:00"}
     forecast |= dict.fromkeys(["kwh", "peak_kw", "meters", "fallbacks", "no_weather"], 1)
     return report.front_page(
@@ -36,14 +36,15 @@ def front_page(count, id_letters, chart_letters):
         counts=listed.counts,
         open_waste=listed.open_waste,
         n_fixed=len(listed.fixed),
-        arrivals=Counter(),
+        arrivals=Counter(reported=count),
         review_form="http://127.0.0.1:4200/form",
         root="",
         as_of=AS_OF,
         currency="GBP",
         total=None,
         forecast_notice="",
-        **dict.fromkeys(["meters", "age_days", "snoozed"], 0),
+        meters=count,
+        **dict.fromkeys(["age_days", "snoozed"], 0),
     )
 
 
@@ -55,11 +56,27 @@ def test_the_front_page_stays_under_a_megabyte_and_counts_what_it_leaves_out(id_
     assert active + page.count("Commands to accept or snooze") == 9000
     assert fixed + page.count("the fix saves") == 3000
     assert f"project {2999:0{id_letters}}" in page and "largest of 3,000 projects" in page
+    assert "3,000 of 3,000 meters reported" in page
 
 
 def test_a_short_front_page_leaves_out_nothing():
     page = front_page(20, 5, 10)
     assert "smaller ones" not in page and "largest of" not in page
+
+
+def test_a_figure_that_rounds_to_zero_has_no_sign():
+    assert "<b>0.0%</b>" in front_page(1, 5, 10, saved=-1e-5)
+    assert amount(-1e-5) == "0.00"
+
+
+@pytest.mark.parametrize(("flagged_days", "warns"), [(10, False), (11, True)])
+def test_the_site_page_warns_where_aldi_flags_most_days(flagged_days, warns):
+    days = days_of(a="." * 20)[["meter_id", "date", "label"]]
+    tests = days[["date"]].assign(fuel="gas", ks_d=0.1, ks_p=0.01, aldi_plus=False)
+    tests["aldi"] = np.arange(20) < flagged_days
+    batches = [(days, empty("meter_periods"))]
+    page = report.site_page(tests, batches, [], 0.01, Calendar(), as_of=AS_OF, root="", site_id="s")
+    assert ("ALDI flags most days" in page) == warns
 
 
 def test_the_site_page_maps_the_most_flagged_meters_of_all_batches():
