@@ -30,7 +30,7 @@ from tasks.store.columns import stacked
 from tasks.store.history import History
 from tasks.store.intake import Intake
 from tasks.store.manifest import Series, Stretch
-from tasks.store.parts import Result, Store, as_table, epoch_s
+from tasks.store.parts import Part, Result, Store, as_table, epoch_s
 from tasks.store.reading import Chunk
 from tasks.store.resolutions import Standing, doubts, standing_rows
 from tasks.store.stretches import KEPT_STRETCHES, joined
@@ -171,13 +171,17 @@ def _merge(store: Store, merge: Merge, history: History, layers: pd.DataFrame, o
     if not merge.stored:
         return Merged(merge.series_id, False, history_key, series, len(standing.corrected), notes)
     stored = store.part(merge.stored)
-    changed = sum(
-        _changed(_spans(store.parquet(name, stored.key, columns=columns)), _spans(tables[name]))
-        for name, columns in _SPAN_COLUMNS.items()
-        if name in stored.tables and name in tables and not (only_grew and history.is_undisputed)
-    )
+    changed = 0 if only_grew and history.is_undisputed else _changed_rows(store, stored, tables)
     notes = [note for note in notes if note not in stored.notes]
     return Merged(merge.series_id, False, history_key, series, changed, notes)
+
+
+def _changed_rows(store: Store, stored: Part, tables: dict[str, pa.Table]) -> int:
+    return sum(
+        _changed(_spans(store.parquet(name, stored.key, columns=columns)), _spans(tables[name]))
+        for name, columns in _SPAN_COLUMNS.items()
+        if name in stored.tables and name in tables
+    )
 
 
 def _weather_tables(history: History, layers: pd.DataFrame, site_id: str) -> dict[str, pd.DataFrame]:

@@ -37,17 +37,7 @@ def validate(rows: pd.DataFrame, checks: Sequence[Check]) -> Validation:
     done = Validation()
     if not checks or rows.empty:
         return done
-    columns = [column for column in COLUMNS[checks[0].file.frame] if column in rows]
-    # For each row, the place of the one that stands for it.
-    stand_in: IntArray = np.arange(len(rows))
-    seen = rows[columns]
-    if all(check.by_row for check in checks):
-        # Great Expectations hashes the whole frame, so it gets only the columns that the checks mention.
-        mentioned = str([check.expectation.configuration.kwargs for check in checks])
-        seen = rows[[column for column in columns if column in mentioned]]
-        # Equal rows share their verdict, and a meter's values recur.
-        stand_in = equal_rows((column for _, column in seen.items()), len(rows))
-        seen = seen.iloc[first_of_each(stand_in)]
+    seen, stand_in = _rows_to_check(rows, checks)
     with _ONE_AT_A_TIME:
         batch = _batch_definition().get_batch({"dataframe": seen.reset_index(drop=True)})
         results = _results(batch, checks)
@@ -62,6 +52,19 @@ def validate(rows: pd.DataFrame, checks: Sequence[Check]) -> Validation:
             places = [] if result.success else result.result["unexpected_index_list"]
             done.failed_rows[check] = np.flatnonzero(np.isin(stand_in, np.array(places, dtype=np.int64)))
     return done
+
+
+def _rows_to_check(rows: pd.DataFrame, checks: Sequence[Check]) -> tuple[pd.DataFrame, IntArray]:
+    """What Great Expectations is given, and for each row the place there of the one that stands for it."""
+    columns = [column for column in COLUMNS[checks[0].file.frame] if column in rows]
+    if not all(check.by_row for check in checks):
+        return rows[columns], np.arange(len(rows))
+    # Great Expectations hashes the whole frame, so it gets only the columns that the checks mention.
+    mentioned = str([check.expectation.configuration.kwargs for check in checks])
+    seen = rows[[column for column in columns if column in mentioned]]
+    # Equal rows share their verdict, and a meter's values recur.
+    stand_in = equal_rows((column for _, column in seen.items()), len(rows))
+    return seen.iloc[first_of_each(stand_in)], stand_in
 
 
 @cache

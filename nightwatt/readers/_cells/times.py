@@ -82,7 +82,6 @@ def clock_seconds(text: str) -> float | None:
 
 
 @lru_cache(maxsize=8192)
-@lru_cache(maxsize=DAY_MIN)
 def _seconds(h: str, m: str | None, s: str | None, half: str | None) -> float | None:
     hour, minute, second = int(h), int(m or 0), float((s or "0").replace(",", "."))
     if half:
