@@ -30,9 +30,8 @@ def test_the_run_finds_what_was_planted(large_done):
     assert savings.provisional_fraction["works"] == pytest.approx(0.2, abs=0.015)
     assert savings.interval_method["works"] == "peers"
     (page,) = (root / "reports/projects").glob("works-*.html")
-    assert "events confirm works" in page.read_text("utf-8") and "verdict: good<" not in page.read_text(
-        "utf-8"
-    )
+    html = page.read_text("utf-8")
+    assert "events confirm works" in html and "verdict: good<" not in html
     assert savings.cost["works"] == pytest.approx(0.25 * savings.saving_kwh["works"])
     assert savings.verdict["../a/b"].startswith("insufficient data")
     assert table(root, "portfolio_savings").saving_kwh.tolist() == [savings.saving_kwh["works"]] * 2

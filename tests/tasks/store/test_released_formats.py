@@ -25,6 +25,12 @@ def unpacked(store_format, folder):
     return folder / "old"
 
 
+def run_next_night(root, run, day):
+    drop(root, "meters/next.csv", building(day, day)[0].to_frame("works"))
+    summary = run(root)
+    assert (summary.as_of, summary.failures) == (day, [])
+
+
 def readings_kwh(root):
     return table(root, "readings").query("meter_id == 'works'").kwh
 
@@ -57,9 +63,7 @@ def test_the_next_night_keeps_what_only_the_store_has(tmp_path, run):
     """The inbox of the fixture is empty, so nothing can be rebuilt from it."""
     old = unpacked(1, tmp_path)
     readings, forecasts = table(old, "readings"), table(old, "forecasts")
-    drop(old, "meters/next.csv", building(date(2024, 1, 25), date(2024, 1, 25))[0].to_frame("works"))
-    summary = run(old)
-    assert (summary.as_of, summary.failures) == (date(2024, 1, 25), [])
+    run_next_night(old, run, date(2024, 1, 25))
     columns = TABLES["readings"].schema.names
     pd.testing.assert_frame_equal(table(old, "readings")[columns][: len(readings)], readings[columns])
     pd.testing.assert_frame_equal(table(old, "forecasts")[: len(forecasts)], forecasts)
@@ -70,11 +74,9 @@ def test_the_next_night_keeps_what_only_the_store_has(tmp_path, run):
 def test_the_next_night_of_format_2_keeps_its_bills_forecasts_and_waste(tmp_path, run):
     old = unpacked(2, tmp_path)
     periods, forecasts = table(old, "periods"), table(old, "forecasts")
-    drop(old, "meters/next.csv", building(date(2024, 1, 27), date(2024, 1, 27))[0].to_frame("works"))
-    summary = run(old)
-    assert (summary.as_of, summary.failures) == (date(2024, 1, 27), [])
+    run_next_night(old, run, night := date(2024, 1, 27))
     pd.testing.assert_frame_equal(table(old, "periods")[periods.columns], periods)
-    issued_before = table(old, "forecasts").query("issued < @summary.as_of").reset_index(drop=True)
+    issued_before = table(old, "forecasts").loc[lambda rows: rows.issued < night].reset_index(drop=True)
     pd.testing.assert_frame_equal(issued_before, forecasts)
     assert table(old, "savings").adjusted_fraction.tolist() == pytest.approx([0.2, 0.2], abs=0.05)
     assert table(old, "findings").query("kind == 'waste'").meter_id.tolist() == ["hall"]
