@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import adjustments, datasets, intervals, placebos, planted_events
-from benchmarks.markdown import header, row
-from nightwatt.savings._baseline import closing_level, fit_baseline, fit_baselines, fit_statistics
-from nightwatt.savings._periods import baseline_year
+from benchmarks.support import adjustments, datasets, intervals, placebos, planted_events
+from benchmarks.support.markdown import header, row
+from nightwatt.savings.baseline._baseline import closing_level, fit_baseline, fit_baselines, fit_statistics
+from nightwatt.savings.events._periods import baseline_year
 
 MIN_LIVE_SHARE = 0.9
 """Of each year's hours, above zero: the rule that chose the meters on which OpenDSM was measured."""
@@ -93,7 +93,7 @@ def opendsm_seconds(python, meters):
             for m in meters
         ]
         pd.concat(map(pd.DataFrame, columns)).to_csv(path := Path(folder, "meters.csv"), index=False)
-        command = [python, "-P", Path(__file__).with_name("opendsm_peer.py"), path]
+        command = [python, "-P", Path(__file__).parent / "support" / "opendsm_peer.py", path]
         out = subprocess.run(command, capture_output=True, check=True, env={"OMP_NUM_THREADS": "1"}).stdout
     print(f"OpenDSM: median CPU {np.median(json.loads(out.splitlines()[-1])):.2f} s on {len(meters)} meters")
 

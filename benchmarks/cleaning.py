@@ -4,8 +4,8 @@ from datetime import date
 
 import pandas as pd
 
-from benchmarks import datasets
-from benchmarks.markdown import header, row
+from benchmarks.support import datasets
+from benchmarks.support.markdown import header, row
 from nightwatt._methods import CLEANINGS
 from nightwatt.studies import cleaning_trial, study_meter, with_site_tests
 

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import coarse_cases, datasets
 from benchmarks.baselines import live_meters
-from benchmarks.coarse_cases import fixed_point_kwh
-from benchmarks.markdown import header, row
-from nightwatt.core import fit_change_points, meter_from_series
+from benchmarks.support import coarse_cases, datasets
+from benchmarks.support.coarse_cases import fixed_point_kwh
+from benchmarks.support.markdown import header, row
+from nightwatt.core import fit_balance_points, meter_from_series
 from nightwatt.savings import estimate_savings
-from nightwatt.savings._baseline import fit_statistics
-from nightwatt.savings._peers import peer_days
 from nightwatt.savings._project import project_savings
+from nightwatt.savings.baseline._baseline import fit_statistics
+from nightwatt.savings.uncertainty._peers import peer_days
 
 SIMPLEST, OPENDSM = "Fixed-point degree days", "OpenDSM 1.2.7"
 NMECR = ("408,142", "7.4%", "9.1%")
@@ -103,7 +103,7 @@ def fit_and_predict(case):
     """What OpenDSM is timed on: from series to a prediction, without screening, events or an interval."""
     meter = meter_from_series(case.periods, case.temp_c, holidays=case.holidays, coarse=True)
     before = meter.periods.take(meter.periods.end_s <= case.before.end.max().timestamp())
-    return fit_change_points(meter, before).daily_kwh(meter)
+    return fit_balance_points(meter, before).daily_kwh(meter)
 
 
 def seconds(work, case):

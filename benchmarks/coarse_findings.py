@@ -10,8 +10,8 @@ from datetime import date
 
 import numpy as np
 
-from benchmarks import datasets
-from benchmarks.markdown import header, row
+from benchmarks.support import datasets
+from benchmarks.support.markdown import header, row
 from nightwatt.core import Periods
 from nightwatt.discords import meter_periods
 from nightwatt.shapes import find_waste

@@ -7,8 +7,8 @@ real event data here, and none of it is known to have been held out when the def
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import datasets
-from benchmarks.markdown import header, row
+from benchmarks.support import datasets
+from benchmarks.support.markdown import header, row
 from nightwatt.demand_response import predict_events
 from nightwatt.readers import read_meter_file, read_weather_file
 from nightwatt.studies import Criterion, Trial, median_of, ranked

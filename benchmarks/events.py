@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import datasets, lbnl
-from benchmarks.markdown import header, row
+from benchmarks.support import datasets, lbnl
+from benchmarks.support.markdown import header, row
 from nightwatt.savings import Review
-from nightwatt.savings._baseline import fit_baseline
-from nightwatt.savings._events import paper_change_days
-from nightwatt.savings._periods import baseline_year, reporting_period
 from nightwatt.savings._project import project_savings
+from nightwatt.savings.baseline._baseline import fit_baseline
+from nightwatt.savings.events._events import paper_change_days
+from nightwatt.savings.events._periods import baseline_year, reporting_period
 
 ALGORITHMS = ("cort", "euclidean", "daily_total")
 PAPER_TABLE_2 = {

@@ -11,9 +11,9 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from benchmarks import datasets, mlforecast_peer
-from benchmarks.markdown import header, row
-from benchmarks.mlforecast_peer import Peer, Question, Settings
+from benchmarks.support import datasets, mlforecast_peer
+from benchmarks.support.markdown import header, row
+from benchmarks.support.mlforecast_peer import Peer, Question, Settings
 from nightwatt.forecast import train_model, training_rows
 from nightwatt.studies import Backtest
 

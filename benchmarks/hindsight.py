@@ -1,7 +1,7 @@
 """The wastes on the morning list of untouched real meters, judged by what their readings went on to show.
 
 The 15th of every month is replayed with the two calendar years before, where the data has them.
-`benchmarks/yardstick.py` is the judge. Constants were set on Cambridge 2009 and 2010.
+`benchmarks/support/yardstick.py` is the judge. Constants were set on Cambridge 2009 and 2010.
 """
 
 import pickle
@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import contact_sheet, datasets, hindsight_replay, yardstick
-from benchmarks.contact_sheet import Case
-from benchmarks.markdown import header, row
+from benchmarks.support import contact_sheet, datasets, hindsight_replay, yardstick
+from benchmarks.support.contact_sheet import Case
+from benchmarks.support.markdown import header, row
 
 CASES = {
     "cambridge-2009": ("cambridge", 2009),

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.markdown import header, row
-from benchmarks.timing import run, stage_seconds
+from benchmarks.support.markdown import header, row
+from benchmarks.support.timing import run, stage_seconds
 from deployments.commands._new_workspace import init_workspace
 from nightwatt.core import Timeline
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import datasets
-from benchmarks.markdown import header, row
+from benchmarks.support import datasets
+from benchmarks.support.markdown import header, row
 from nightwatt.core import mean, median, shifted
 from nightwatt.discords import daily_matrix_profile, meter_days
 from nightwatt.studies import (

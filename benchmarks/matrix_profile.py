@@ -5,8 +5,8 @@ import time
 import numpy as np
 import stumpy
 
-from benchmarks import datasets
-from benchmarks.markdown import header, row
+from benchmarks.support import datasets
+from benchmarks.support.markdown import header, row
 from nightwatt.discords import daily_matrix_profile
 
 

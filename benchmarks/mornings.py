@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import datasets, morning_list
-from benchmarks.markdown import header, row
+from benchmarks.support import datasets, morning_list
+from benchmarks.support.markdown import header, row
 from nightwatt.core import DRIFT_DAYS, LABEL_POINTS, degrees, mean, quantile
 from nightwatt.shapes import find_waste
 

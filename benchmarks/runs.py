@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import datasets, portfolios
-from benchmarks.markdown import header, row
-from benchmarks.timing import run, stage_seconds
+from benchmarks.support import datasets, portfolios
+from benchmarks.support.markdown import header, row
+from benchmarks.support.timing import run, stage_seconds
 from schemas.stages import STAGES
 from schemas.tables import PUBLIC_TABLES, TABLES
-from tasks.store.parts import Store
+from tasks.store.tables.parts import Store
 
 _COMMAND_TRIES = 5
 """Of a short command, of which the quickest counts."""

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import datasets
-from benchmarks.markdown import header, row
+from benchmarks.support import datasets
+from benchmarks.support.markdown import header, row
 from nightwatt.core import as_frame
 from nightwatt.shapes import load_shapes
 from nightwatt.shapes._statistics import STATISTICS, day_statistics

@@ -10,9 +10,9 @@ from datetime import date, timedelta
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import datasets
-from benchmarks.markdown import header, row
-from nightwatt.savings._doubts import doubt_about
+from benchmarks.support import datasets
+from benchmarks.support.markdown import header, row
+from nightwatt.savings.baseline._doubts import doubt_about
 
 SUMMER = date(2019, 6, 1), date(2019, 8, 31)
 OUTAGES = {

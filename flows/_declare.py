@@ -14,10 +14,10 @@ from prefect.states import Completed, Failed
 from nightwatt import NightwattError
 from tasks.internals import edge_from
 from tasks.run.console import say
-from tasks.run.notify import notify
+from tasks.run.notifications.notify import notify
 from tasks.run.session import Run
 from tasks.run.summary import Summary
-from tasks.store.manifest_file import StoreError
+from tasks.store.tables.manifest_file import StoreError
 from tasks.store.workspace import Workspace
 from tasks.tracking.tracker import Log
 

@@ -27,7 +27,7 @@ from pydantic_core import ErrorDetails
 from nightwatt import Cleaning, InputError
 from nightwatt.core import checked_weekend, public_holidays
 from nightwatt.readers import FileRule, site_zone, unit_in, zone_named
-from nightwatt.savings import AdjustmentMethod, Detector, Model
+from nightwatt.savings import AdjustmentMethod, BaselineKind, Detector
 from nightwatt.shapes import Limits
 from schemas.workspace import DEFAULT_CRON, DEFAULT_LATE_AFTER_DAYS, unchecked_settings
 from schemas.workspace import SETTINGS_FILE as SETTINGS_FILE
@@ -110,7 +110,7 @@ def _kind_of_day(value: object) -> str:
     return "<range>" if isinstance(value, dict | DayRange) else "<day>"
 
 
-Days = tuple[
+DaySpans = tuple[
     Annotated[
         Annotated[date, Tag("<day>")] | Annotated[DayRange, Tag("<range>")], Discriminator(_kind_of_day)
     ],
@@ -118,7 +118,7 @@ Days = tuple[
 ]
 
 
-def each_day(days: Days) -> tuple[date, ...]:
+def each_day(days: DaySpans) -> tuple[date, ...]:
     ranges = [day if isinstance(day, DayRange) else DayRange(start=day, end=day) for day in days]
     return tuple(r.start + timedelta(offset) for r in ranges for offset in range((r.end - r.start).days + 1))
 
@@ -185,7 +185,7 @@ class _SharedOrBySite(_Section):
 class SiteSettings(_SharedOrBySite):
     timezone: Zone | None = Field(None, description="The site's zone, where it is not the workspace's.")
     holidays: Region | None = Field(None, description="The site's holiday region.")
-    closed_days: Days | None = Field(None, description="The site's own days off.")
+    closed_days: DaySpans | None = Field(None, description="The site's own days off.")
     late_after_days: int | None = Field(None, ge=1, description="The site's own limit for late data.")
 
 
@@ -201,7 +201,7 @@ class ShapeSettings(_Section):
 
 
 class SavingsSettings(_Section):
-    model: Model = Field(
+    model: BaselineKind = Field(
         "blend", description="The baseline: LightGBM, TOWT, or both weighted by held-out error."
     )
     detector: Detector = Field("nightwatt", description="Ours, or the paper's Algorithm 1, 2 or 3.")
@@ -307,7 +307,7 @@ class Settings(_SharedOrBySite):
     )
     timezone: Zone = Field(description="The sites' time zone, such as Europe/London.")
     holidays: Region | None = Field(None, description="A country or region, such as US or GB-ENG.")
-    closed_days: Days = Field((), description="Further days that count as holidays.")
+    closed_days: DaySpans = Field((), description="Further days that count as holidays.")
     late_after_days: int = Field(
         DEFAULT_LATE_AFTER_DAYS, ge=1, description="Data that is this many days behind is a finding."
     )

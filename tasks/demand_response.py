@@ -15,14 +15,14 @@ from nightwatt.demand_response import BaselineRule, Event, Window, prediction_ta
 from nightwatt.findings import telling_days, unreliable_meters
 from schemas.lists import DrEvent, Listed, read_dr_events
 from schemas.settings import SettingsError
-from tasks.run.batches import Batch, Tables, for_each_meter, hourly_batches
-from tasks.run.declare import stage_task
+from tasks.run.execution.declare import stage_task
 from tasks.run.nights import last_complete_day
+from tasks.run.planning.batches import Batch, Tables, for_each_meter, hourly_batches
 from tasks.run.session import Run
 from tasks.store.export import with_local_times
-from tasks.store.manifest import WHOLE_PORTFOLIO
-from tasks.store.parts import Result, Store
-from tasks.store.replacing import Written
+from tasks.store.tables.manifest import WHOLE_PORTFOLIO
+from tasks.store.tables.parts import Result, Store
+from tasks.store.tables.replacing import Written
 from tasks.store.workspace import Workspace
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log

@@ -20,17 +20,17 @@ from nightwatt.discords import (
 )
 from nightwatt.report import Line, line_chart
 from nightwatt.shapes import waste_table
-from tasks.run.batches import Batch, Rows, Tables
-from tasks.run.declare import stage_task
-from tasks.run.screening import screen
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import Batch, Rows, Tables
+from tasks.run.planning.screening import screen
+from tasks.run.planning.sites import WholeSite
+from tasks.run.planning.years import by_year, in_year, keys_by_year
 from tasks.run.session import Run
-from tasks.run.sites import WholeSite
-from tasks.run.years import by_year, in_year, keys_by_year
 from tasks.store.fingerprints import fingerprint
-from tasks.store.latest import recent_periods
-from tasks.store.meter_rows import rows_by_meter
-from tasks.store.parts import Result, Store
-from tasks.store.replacing import Written
+from tasks.store.tables.latest import recent_periods
+from tasks.store.tables.meter_rows import rows_by_meter
+from tasks.store.tables.parts import Result, Store
+from tasks.store.tables.replacing import Written
 from tasks.tracking.artifacts import MOST_CHARTS, artifacts
 from tasks.tracking.tracker import Log
 

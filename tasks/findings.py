@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from nightwatt.findings import FindingReview, Listing, Rates, SiteResults, ranked, site_findings
-from tasks.run.declare import stage_task
-from tasks.run.sites import WholeSite
-from tasks.store.manifest import WHOLE_PORTFOLIO
-from tasks.store.parts import Filters, Result, Store
-from tasks.store.replacing import Written, keys_of
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.sites import WholeSite
+from tasks.store.tables.manifest import WHOLE_PORTFOLIO
+from tasks.store.tables.parts import Filters, Result, Store
+from tasks.store.tables.replacing import Written, keys_of
 
 _DAY_COLUMNS = "meter_id date score label reason kind fault_hours kwh difference_kwh scope"
 _ALARM_COLUMNS = "meter_id date statistic alarm run_days excess_kwh reason"

@@ -26,15 +26,15 @@ from nightwatt.forecast import (
 )
 from nightwatt.report import Line, Tomorrow, forecast_tomorrow, line_chart
 from schemas.settings import MOST_FORECAST_DAYS, ForecastSettings
-from tasks.run.batches import Batch, Rows, for_each_meter
-from tasks.run.declare import stage_task
-from tasks.run.screening import screen
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import Batch, Rows, for_each_meter
+from tasks.run.planning.screening import screen
 from tasks.run.session import Run
-from tasks.store.manifest import WHOLE_PORTFOLIO, Manifest, Stage
-from tasks.store.meter_rows import rows_by_meter
-from tasks.store.moved_meters import MOVED
-from tasks.store.parts import Result, Store
-from tasks.store.replacing import Written
+from tasks.store.tables.manifest import WHOLE_PORTFOLIO, Manifest, Stage
+from tasks.store.tables.meter_rows import rows_by_meter
+from tasks.store.tables.moved_meters import MOVED
+from tasks.store.tables.parts import Result, Store
+from tasks.store.tables.replacing import Written
 from tasks.store.workspace import Workspace
 from tasks.tracking.artifacts import MOST_ROWS, artifacts
 from tasks.tracking.registry import register

@@ -14,15 +14,15 @@ from nightwatt.report import render
 from tasks.findings import portfolio_arrivals, portfolio_snoozed
 from tasks.forecast import readers_tomorrow
 from tasks.report import page_path, project_pages, project_rows
-from tasks.run.batches import Batch
-from tasks.run.declare import stage_task
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import Batch
 from tasks.run.summary import Summary
 from tasks.store.atomic import write_text
-from tasks.store.day_facts import CHECKED_DAYS
-from tasks.store.latest import recent_periods
-from tasks.store.manifest import FETCHED_WEATHER, Manifest
 from tasks.store.outputs import Outputs
-from tasks.store.parts import Filters, Store, last_days
+from tasks.store.tables.latest import recent_periods
+from tasks.store.tables.manifest import FETCHED_WEATHER, Manifest
+from tasks.store.tables.parts import Filters, Store, last_days
+from tasks.store.validation.day_facts import CHECKED_DAYS
 from tasks.store.workspace import Workspace
 from tasks.tracking.tracker import Log
 

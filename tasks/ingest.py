@@ -6,17 +6,17 @@ from pathlib import Path
 
 from nightwatt.core import counted, some
 from tasks.merge import MergeBatch, Merged, plan_merges
-from tasks.run.declare import stage_task
+from tasks.run.execution.declare import stage_task
 from tasks.run.session import Run
-from tasks.store.archive import Archive
-from tasks.store.file_tables import files_part, quarantine_part
-from tasks.store.inbox import is_weather
-from tasks.store.intake import Intake
-from tasks.store.manifest import WHOLE_PORTFOLIO, Manifest, Version
-from tasks.store.moved_meters import move_forecasts, note_changed_sites
-from tasks.store.reading import Reader
-from tasks.store.stretches import portfolio_stretches
-from tasks.store.unmatched import unmatched_settings
+from tasks.store.sources.archive import Archive
+from tasks.store.sources.file_tables import files_part, quarantine_part
+from tasks.store.sources.inbox import is_weather
+from tasks.store.sources.intake import Intake
+from tasks.store.sources.reading import Reader
+from tasks.store.sources.unmatched import unmatched_settings
+from tasks.store.tables.manifest import WHOLE_PORTFOLIO, Manifest, Version
+from tasks.store.tables.moved_meters import move_forecasts, note_changed_sites
+from tasks.store.tables.stretches import portfolio_stretches
 from tasks.store.workspace import Workspace
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log

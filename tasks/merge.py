@@ -25,15 +25,15 @@ from nightwatt.core import (
 )
 from nightwatt.readers import ranges
 from schemas.tables import TABLES
-from tasks.run.declare import stage_task
-from tasks.store.columns import stacked
-from tasks.store.history import History
-from tasks.store.intake import Intake
-from tasks.store.manifest import Series, Stretch
-from tasks.store.parts import Part, Result, Store, as_table, epoch_s
-from tasks.store.reading import Chunk
-from tasks.store.resolutions import Standing, doubts, standing_rows
-from tasks.store.stretches import KEPT_STRETCHES, joined
+from tasks.run.execution.declare import stage_task
+from tasks.store.sources.history import History
+from tasks.store.sources.intake import Intake
+from tasks.store.sources.reading import Chunk
+from tasks.store.sources.resolutions import Standing, doubts, standing_rows
+from tasks.store.tables.columns import stacked
+from tasks.store.tables.manifest import Series, Stretch
+from tasks.store.tables.parts import Part, Result, Store, as_table, epoch_s
+from tasks.store.tables.stretches import KEPT_STRETCHES, joined
 
 _MERGE_SERIES = 48
 """In one task, which holds all their new rows."""

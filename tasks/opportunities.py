@@ -7,13 +7,13 @@ import numpy as np
 from nightwatt import report
 from nightwatt.core import Meter
 from nightwatt.findings import opportunities, profile_columns
-from tasks.run.batches import Batch, Rows, for_each_meter
-from tasks.run.declare import stage_task
-from tasks.store.manifest import WHOLE_PORTFOLIO
-from tasks.store.meter_rows import rows_by_meter
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import Batch, Rows, for_each_meter
 from tasks.store.outputs import Outputs
-from tasks.store.parts import Result, Store
-from tasks.store.replacing import Written, keys_of
+from tasks.store.tables.manifest import WHOLE_PORTFOLIO
+from tasks.store.tables.meter_rows import rows_by_meter
+from tasks.store.tables.parts import Result, Store
+from tasks.store.tables.replacing import Written, keys_of
 from tasks.store.workspace import Workspace
 
 _LOOKBACK_DAYS = 500

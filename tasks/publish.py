@@ -1,10 +1,10 @@
 """How every stage ends: its tables' keys are checked, and its parts become current in one step."""
 
-from tasks.run.declare import stage_task
+from tasks.run.execution.declare import stage_task
 from tasks.run.nights import Night
 from tasks.run.session import Run
-from tasks.store.parts import Store
-from tasks.store.replacing import Written, check_keys, keys_of, replaced
+from tasks.store.tables.parts import Store
+from tasks.store.tables.replacing import Written, check_keys, keys_of, replaced
 
 
 @stage_task("publish {stage}")

@@ -14,13 +14,13 @@ import pyarrow as pa
 from nightwatt import report
 from nightwatt.core import Columns, records, slug
 from schemas.tables import TABLES
-from tasks.run.batches import Batch
-from tasks.run.declare import stage_task
-from tasks.run.projects import project_keys, project_meter, project_title
-from tasks.store.meter_rows import rows_by_meter
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import Batch
+from tasks.run.planning.projects import project_keys, project_meter, project_title
 from tasks.store.outputs import Outputs
-from tasks.store.parts import Result, Store
-from tasks.store.replacing import Written
+from tasks.store.tables.meter_rows import rows_by_meter
+from tasks.store.tables.parts import Result, Store
+from tasks.store.tables.replacing import Written
 from tasks.store.workspace import Workspace
 
 

@@ -5,9 +5,9 @@ from datetime import date
 from typing import Literal
 
 from schemas.settings import SettingsError
-from tasks.run.declare import stage_task
-from tasks.store.event_reviews import Correction, decide_event
-from tasks.store.finding_reviews import decide_finding
+from tasks.run.execution.declare import stage_task
+from tasks.store.reviews.event_reviews import Correction, decide_event
+from tasks.store.reviews.finding_reviews import decide_finding
 from tasks.store.workspace import Workspace
 
 Verb = Literal["accept", "snooze", "confirm", "reject"]

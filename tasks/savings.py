@@ -26,16 +26,16 @@ from nightwatt.savings import (
     write_workbook,
 )
 from schemas.lists import Project
-from tasks.run.batches import Batch
-from tasks.run.declare import stage_task
-from tasks.run.projects import Job, project_keys
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import Batch
+from tasks.run.planning.projects import Job, project_keys
 from tasks.run.session import Run
 from tasks.store.fingerprints import method_version
-from tasks.store.manifest import WHOLE_PORTFOLIO
-from tasks.store.manifest_file import StoreError
 from tasks.store.outputs import Outputs
-from tasks.store.parts import Result, Store
-from tasks.store.replacing import Written
+from tasks.store.tables.manifest import WHOLE_PORTFOLIO
+from tasks.store.tables.manifest_file import StoreError
+from tasks.store.tables.parts import Result, Store
+from tasks.store.tables.replacing import Written
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log
 

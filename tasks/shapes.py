@@ -8,13 +8,13 @@ import pandas as pd
 
 from nightwatt.core import Meter, Readings, counted
 from nightwatt.shapes import daily_statistics, find_waste, finer_readings, load_shapes
-from tasks.run.batches import Batch, Rows, for_each_meter
-from tasks.run.declare import stage_task
-from tasks.run.screening import screen
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import Batch, Rows, for_each_meter
+from tasks.run.planning.screening import screen
+from tasks.run.planning.years import by_year
 from tasks.run.session import Run
-from tasks.run.years import by_year
-from tasks.store.parts import Result
-from tasks.store.replacing import Written
+from tasks.store.tables.parts import Result
+from tasks.store.tables.replacing import Written
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log
 

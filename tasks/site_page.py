@@ -7,11 +7,11 @@ import pandas as pd
 
 from nightwatt import report
 from tasks.report import page_path
-from tasks.run.declare import stage_task
-from tasks.run.sites import WholeSite
-from tasks.store.manifest import Manifest
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.sites import WholeSite
 from tasks.store.outputs import Outputs
-from tasks.store.parts import Filters, last_days
+from tasks.store.tables.manifest import Manifest
+from tasks.store.tables.parts import Filters, last_days
 
 
 @stage_task("site page {whole}")

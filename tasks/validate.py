@@ -8,15 +8,15 @@ import pandas as pd
 
 from nightwatt import NotEnoughDataError
 from nightwatt.core import counted, repeated, some
-from tasks.run.declare import stage_task
-from tasks.store.check_results import CHECK, CheckResults, series_outcomes
-from tasks.store.columns import stacked
-from tasks.store.day_facts import CHECKED_DAYS, Spans, checked_days, day_facts, midnights_s
-from tasks.store.manifest import WHOLE_PORTFOLIO, Manifest, Stage
-from tasks.store.parts import Result, Store
+from tasks.run.execution.declare import stage_task
 from tasks.store.suite_files import COLUMNS, SuiteFile, built_in_file
-from tasks.store.suites import load_checks
-from tasks.store.validation import with_kw
+from tasks.store.tables.columns import stacked
+from tasks.store.tables.manifest import WHOLE_PORTFOLIO, Manifest, Stage
+from tasks.store.tables.parts import Result, Store
+from tasks.store.validation.check_results import CHECK, CheckResults, series_outcomes
+from tasks.store.validation.day_facts import CHECKED_DAYS, Spans, checked_days, day_facts, midnights_s
+from tasks.store.validation.run_checks import with_kw
+from tasks.store.validation.suites import load_checks
 from tasks.store.workspace import Workspace
 
 _STAGE = "validate"

@@ -9,13 +9,13 @@ import pandas as pd
 from nightwatt.core import some
 from nightwatt.readers import EVERY_SITE
 from schemas.settings import MOST_FORECAST_DAYS, Place
-from tasks.run.batches import file_weather_keys, site_weather, weather_keys
-from tasks.run.declare import stage_task
-from tasks.run.fetched_weather import VALUES, FetchedWeather
-from tasks.run.open_meteo import OpenMeteo, WeatherRequestError, WeatherServiceError
-from tasks.store.manifest import FETCHED_WEATHER, WHOLE_PORTFOLIO, Manifest
-from tasks.store.parts import Result, Store
-from tasks.store.stretches import portfolio_stretches
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import file_weather_keys, site_weather, weather_keys
+from tasks.run.weather.fetched_weather import VALUES, FetchedWeather
+from tasks.run.weather.open_meteo import OpenMeteo, WeatherRequestError, WeatherServiceError
+from tasks.store.tables.manifest import FETCHED_WEATHER, WHOLE_PORTFOLIO, Manifest
+from tasks.store.tables.parts import Result, Store
+from tasks.store.tables.stretches import portfolio_stretches
 from tasks.store.workspace import Workspace
 
 _WEATHER_LAG_DAYS = 2

@@ -16,8 +16,8 @@ from schemas.workspace import (
     unchecked_settings,
 )
 from tasks.run.night_records import NightRecord, read_nights
-from tasks.store.freshness import SiteData, sites_data
-from tasks.store.manifest_file import StoreError, read_manifest
+from tasks.store.tables.freshness import SiteData, sites_data
+from tasks.store.tables.manifest_file import StoreError, read_manifest
 
 _GRACE = timedelta(hours=2)
 """A night may start so long after its time. Schedulers can differ by an hour when the clocks change."""

@@ -37,7 +37,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def execute(args: Args) -> int:
-    from tasks.store.event_reviews import Correction, add_event, current_events, decide_event
+    from tasks.store.reviews.event_reviews import Correction, add_event, current_events, decide_event
 
     workspace = workspace_of(args)
     if args.verb == "list":

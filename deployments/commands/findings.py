@@ -37,7 +37,7 @@ def add_arguments(parser: Parser) -> None:
 
 def execute(args: Args) -> int:
     from schemas.settings import SettingsError
-    from tasks.store.finding_reviews import current_findings, decide_finding
+    from tasks.store.reviews.finding_reviews import current_findings, decide_finding
 
     workspace = workspace_of(args)
     if args.verb == "list":

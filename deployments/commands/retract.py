@@ -11,9 +11,9 @@ def add_arguments(parser: Parser) -> None:
 
 
 def execute(args: Args) -> int:
-    from tasks.run.lock import writer_lock
+    from tasks.run.execution.lock import writer_lock
     from tasks.store.opening import open_for_writing
-    from tasks.store.versions import set_retracted
+    from tasks.store.sources.versions import set_retracted
 
     workspace = workspace_of(args)
     with writer_lock(workspace.root):

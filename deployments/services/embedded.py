@@ -20,7 +20,7 @@ from schemas.workspace import STATE_FOLDER, unchecked_settings
 from tasks import PRIVATE_SERVER
 from tasks.internals import may_have_automations, send_queued_records, server_command
 from tasks.run.console import say
-from tasks.run.lock import writer_lock
+from tasks.run.execution.lock import writer_lock
 from tasks.run.summary import Summary
 
 LOOPBACK = "127.0.0.1"

@@ -12,7 +12,7 @@ from deployments.services.child import Child, child
 from deployments.services.embedded import LOOPBACK, prefect_environment, prefect_server, services_file
 from schemas.settings import SettingsError
 from tasks.run.console import say
-from tasks.run.lock import writer_lock
+from tasks.run.execution.lock import writer_lock
 from tasks.store.atomic import write_text
 from tasks.store.identity import RUNNER_READY, identify
 from tasks.store.workspace import STATE_FOLDER, Workspace

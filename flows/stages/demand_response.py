@@ -9,10 +9,10 @@ from tasks.demand_response import (
     total_reductions,
 )
 from tasks.publish import keys_once_published, publish
-from tasks.run.batches import plan_batches
 from tasks.run.nights import Night
+from tasks.run.planning.batches import plan_batches
 from tasks.run.session import Run
-from tasks.store.replacing import keys_of
+from tasks.store.tables.replacing import keys_of
 from tasks.tracking.tracker import Log
 
 

@@ -11,11 +11,11 @@ from tasks.discords import (
     site_discord_days,
 )
 from tasks.publish import publish
-from tasks.run.batches import Batch, hourly_batches
 from tasks.run.nights import Night
+from tasks.run.planning.batches import Batch, hourly_batches
+from tasks.run.planning.sites import whole_sites
 from tasks.run.session import Run
-from tasks.run.sites import whole_sites
-from tasks.store.replacing import Written, written_by_site
+from tasks.store.tables.replacing import Written, written_by_site
 from tasks.tracking.tracker import Log
 
 

@@ -8,8 +8,8 @@ from tasks.findings import find_at_site, rank_findings
 from tasks.opportunities import measure_meters, rank_opportunities
 from tasks.publish import publish
 from tasks.run.nights import Night
+from tasks.run.planning.sites import whole_sites
 from tasks.run.session import Run
-from tasks.run.sites import whole_sites
 
 
 @stage("report", "Collecting findings")

@@ -17,10 +17,10 @@ from tasks.forecast import (
     training_day,
 )
 from tasks.publish import publish
-from tasks.run.batches import hourly_batches, plan_batches
 from tasks.run.nights import Night
+from tasks.run.planning.batches import hourly_batches, plan_batches
 from tasks.run.session import Run
-from tasks.store.replacing import Written
+from tasks.store.tables.replacing import Written
 from tasks.tracking.tracker import Log
 
 

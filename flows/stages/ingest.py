@@ -15,7 +15,7 @@ from tasks.ingest import (
 )
 from tasks.merge import merge_series
 from tasks.run.session import Run
-from tasks.store.manifest import Manifest
+from tasks.store.tables.manifest import Manifest
 from tasks.tracking.tracker import Log
 from tasks.validate import check_days, commit_validations, describe_days, plan_validation, validation_metrics
 from tasks.weather import fetch_weather

@@ -9,10 +9,10 @@ from tasks.opportunities import opportunities_page
 from tasks.publish import publish
 from tasks.report import meter_pages, project_page, project_pages
 from tasks.run.nights import Night
+from tasks.run.planning.sites import whole_sites
 from tasks.run.session import Run
-from tasks.run.sites import whole_sites
 from tasks.site_page import site_page
-from tasks.store.replacing import keys_of, written_by_site
+from tasks.store.tables.replacing import keys_of, written_by_site
 from tasks.tracking.tracker import Log
 
 

@@ -3,7 +3,7 @@
 from flows._declare import stage
 from tasks.publish import keys_once_published, publish
 from tasks.run.nights import Night
-from tasks.run.projects import plan_projects
+from tasks.run.planning.projects import plan_projects
 from tasks.run.session import Run
 from tasks.savings import estimate_project, peer_days, savings_log, total_savings, write_workbooks
 from tasks.tracking.tracker import Log

@@ -2,8 +2,8 @@
 
 from flows._declare import stage
 from tasks.publish import publish
-from tasks.run.batches import hourly_batches
 from tasks.run.nights import Night
+from tasks.run.planning.batches import hourly_batches
 from tasks.run.session import Run
 from tasks.shapes import collect_waste, control_charts, shapes_log
 from tasks.tracking.tracker import Log

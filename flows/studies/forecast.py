@@ -4,7 +4,7 @@ from flows.stages.discords import find_site_discords
 from nightwatt.studies import Study, forecast_study
 from tasks.forecast import sample_training_rows, train_forecast_model
 from tasks.run.session import Run
-from tasks.store.replacing import keys_of
+from tasks.store.tables.replacing import keys_of
 from tasks.studies.forecast import (
     candidates,
     score_models,

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from nightwatt.core._timeline import epoch_seconds
+from nightwatt.core.time._timeline import epoch_seconds
 
 MAX_ROWS = 1_048_575
 

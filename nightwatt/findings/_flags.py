@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from nightwatt.findings._finding import Kind
 
-Days = NDArray[np.int32]
+Ordinals = NDArray[np.int32]
 """Ordinals of dates, each once and in order."""
 Trouble = Literal["fault", "rise", "drop"]
 Basis = Literal["hours", "day", "bill"]

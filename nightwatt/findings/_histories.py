@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import FloatArray, records
-from nightwatt.findings._flags import Basis, Days, Flag, meter_flags, period_flags
+from nightwatt.findings._flags import Basis, Flag, Ordinals, meter_flags, period_flags
 from nightwatt.findings._waste import Rates
 
-NO_DAYS: Days = np.empty(0, np.int32)
+NO_DAYS: Ordinals = np.empty(0, np.int32)
 _USUAL_DAYS = 60
 """A meter's usual day is the median of its last so many."""
 _UNWATCHED_DAYS = 200
@@ -49,12 +49,12 @@ class History:
     """The median of its last complete days, whatever their labels."""
     flags: list[Flag]
     wastes: list[dict[str, Any]]
-    measured: dict[Basis, Days]
-    charted: Days
+    measured: dict[Basis, Ordinals]
+    charted: Ordinals
     """With the days of faults, since a fault takes an alarm's place."""
 
     @property
-    def labelled(self) -> Days:
+    def labelled(self) -> Ordinals:
         return _union(*self.measured.values())
 
 
@@ -85,7 +85,7 @@ def histories(results: SiteResults) -> dict[str, History]:
     return meters
 
 
-def _with_periods(meter: History, dates: Days, kwh: FloatArray, periods: pd.DataFrame) -> History:
+def _with_periods(meter: History, dates: Ordinals, kwh: FloatArray, periods: pd.DataFrame) -> History:
     """``dates`` and ``kwh`` are the meter's rows of ``meter_days``."""
     labels, lengths = periods["label"].to_numpy(), periods["days"].to_numpy(int)
     daily_kwh = periods["kwh"].to_numpy(float) / lengths
@@ -116,7 +116,7 @@ def _with_periods(meter: History, dates: Days, kwh: FloatArray, periods: pd.Data
     )
 
 
-def meters_by_day(each_meters_days: Iterable[Days]) -> dict[date, int]:
+def meters_by_day(each_meters_days: Iterable[Ordinals]) -> dict[date, int]:
     """How many of the meters have each day."""
     known = [days for days in each_meters_days if len(days)]
     first = min((int(days[0]) for days in known), default=0)
@@ -132,11 +132,11 @@ def _usual(daily_kwh: FloatArray) -> float:
     return float(np.median(known)) if len(known) else np.nan
 
 
-def _ordinals(dates: pd.Series) -> Days:
+def _ordinals(dates: pd.Series) -> Ordinals:
     return np.fromiter(map(date.toordinal, dates.to_numpy()), np.int32, len(dates))
 
 
-def _union(*days: Days) -> Days:
+def _union(*days: Ordinals) -> Ordinals:
     return np.unique(np.concatenate(days))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from nightwatt.findings._arrival import Arrival
 from nightwatt.findings._finding import Finding, State
-from nightwatt.findings._flags import MAX_PAUSE_DAYS, Days, Flag
+from nightwatt.findings._flags import MAX_PAUSE_DAYS, Flag, Ordinals
 
 _LISTED_ENDED_DAYS = 6
 """An ended run is listed on this many days, from the one that showed its end: a week with its own last."""
@@ -24,7 +24,7 @@ def is_worth_listing(flags: list[Flag], min_kwh: float) -> bool:
 
 
 def run_finding(
-    meter_id: str, flags: list[Flag], judged: Days, arrival: Arrival, min_kwh: float
+    meter_id: str, flags: list[Flag], judged: Ordinals, arrival: Arrival, min_kwh: float
 ) -> list[Finding]:
     """The latest run of one trouble's flags, unless it is small or ended long ago.
 

@@ -19,13 +19,13 @@ from nightwatt.core import (
     is_period_frame,
     meter_from_series,
 )
-from nightwatt.savings._adjustment import AdjustmentMethod
-from nightwatt.savings._baseline import Model
-from nightwatt.savings._events import Detector
-from nightwatt.savings._peers import peer_days
 from nightwatt.savings._project import project_savings
 from nightwatt.savings._result import Savings
 from nightwatt.savings._reviews import Review, checked_reviews
+from nightwatt.savings.adjustment._adjustment import AdjustmentMethod
+from nightwatt.savings.baseline._baseline import BaselineKind
+from nightwatt.savings.events._events import Detector
+from nightwatt.savings.uncertainty._peers import peer_days
 
 
 def estimate_savings(
@@ -93,7 +93,7 @@ def estimate_savings(
     start, end = checked_date(start, "start"), checked_date(end, "end")
     if end < start:
         raise InputError(f"end ({end}) is before start ({start}).")
-    chosen_model: Model = checked_choice(model, get_args(Model), "model")
+    chosen_model: BaselineKind = checked_choice(model, get_args(BaselineKind), "model")
     chosen_detector: Detector = checked_choice(detector, get_args(Detector), "detector")
     method: AdjustmentMethod = checked_choice(adjustment, get_args(AdjustmentMethod), "adjustment")
     decisions = checked_reviews(reviews)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from nightwatt.savings._baseline_events import BaselineEvent
-from nightwatt.savings._peers import Peers, site_shift
-from nightwatt.savings._reviewed import Reviewed
 from nightwatt.savings._reviews import Dates
+from nightwatt.savings.events._baseline_events import BaselineEvent
+from nightwatt.savings.events._reviewed import Reviewed
+from nightwatt.savings.uncertainty._peers import Peers, site_shift
 
 _MAX_SHORT_DAYS = 2
 """An event that ends after more days than this is ``temporary``."""

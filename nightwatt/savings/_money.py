@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import FloatArray
-from nightwatt.savings._hours import FULL_YEAR_DAYS
 from nightwatt.savings._result import Savings, baseline_rows, reporting_rows
+from nightwatt.savings.baseline._hours import FULL_YEAR_DAYS
 
 YEAR_HOURS = 8766
 """Of the mean year."""

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from nightwatt.savings._pooling import pooled_bounds
+from nightwatt.savings.uncertainty._pooling import pooled_bounds
 
 
 def portfolio_totals(savings: pd.DataFrame, peers: pd.DataFrame | None = None) -> pd.DataFrame:

@@ -9,24 +9,24 @@ import pandas as pd
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import Meter
 from nightwatt.savings import _result, _verdict
-from nightwatt.savings._adjustment import AdjustmentMethod
-from nightwatt.savings._baseline import Model
-from nightwatt.savings._baseline_events import BaselineYears, baseline_candidates, sized_events
 from nightwatt.savings._event_table import baseline_event_table
-from nightwatt.savings._events import Detector
-from nightwatt.savings._fitted import Fitted
-from nightwatt.savings._hours import MIN_BASELINE_BILLS, MIN_BASELINE_DAYS
-from nightwatt.savings._kept import KeptFits
-from nightwatt.savings._peers import peers_for
-from nightwatt.savings._period_meter import resolution_of
-from nightwatt.savings._periods import baseline_dates, last_day_of_works, reporting_period
-from nightwatt.savings._resolution import comparable
 from nightwatt.savings._result import Savings
-from nightwatt.savings._reviewed import Reviewed, review_period
 from nightwatt.savings._reviews import Review, latest_decisions
 from nightwatt.savings._signature import signature
 from nightwatt.savings._typical_year import normalised_saving
-from nightwatt.savings._uncertainty import detectable_fraction, estimate_uncertainty
+from nightwatt.savings.adjustment._adjustment import AdjustmentMethod
+from nightwatt.savings.baseline._baseline import BaselineKind
+from nightwatt.savings.baseline._hours import MIN_BASELINE_BILLS, MIN_BASELINE_DAYS
+from nightwatt.savings.baseline._kept import KeptFits
+from nightwatt.savings.baseline._period_meter import resolution_of
+from nightwatt.savings.baseline._resolution import comparable
+from nightwatt.savings.events._baseline_events import BaselineYears, baseline_candidates, sized_events
+from nightwatt.savings.events._events import Detector
+from nightwatt.savings.events._fitted import Fitted
+from nightwatt.savings.events._periods import baseline_dates, last_day_of_works, reporting_period
+from nightwatt.savings.events._reviewed import Reviewed, review_period
+from nightwatt.savings.uncertainty._peers import peers_for
+from nightwatt.savings.uncertainty._uncertainty import detectable_fraction, estimate_uncertainty
 
 
 def project_savings(
@@ -36,7 +36,7 @@ def project_savings(
     reviews: Sequence[Review] = (),
     peer_rows: pd.DataFrame | None = None,
     typical_temp_c: pd.Series | None = None,
-    model: Model = "blend",
+    model: BaselineKind = "blend",
     detector: Detector = "nightwatt",
     adjustment: AdjustmentMethod = "nightwatt",
     kept: KeptFits | None = None,

@@ -9,16 +9,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nightwatt.core import FloatArray, Meter, mean, utc_times
-from nightwatt.savings._baseline import Baseline, Model, fit_statistics
-from nightwatt.savings._comparison import peer_note
 from nightwatt.savings._event_table import EVENT_COLUMNS, event_table
-from nightwatt.savings._hours import Hours
-from nightwatt.savings._peers import TRAITS, Peers
-from nightwatt.savings._period_meter import PeriodMeter, Resolution
-from nightwatt.savings._reviewed import Reviewed
 from nightwatt.savings._signature import signature
-from nightwatt.savings._uncertainty import Uncertainty, interval
 from nightwatt.savings._verdict import fit_verdict
+from nightwatt.savings.baseline._baseline import Baseline, BaselineKind, fit_statistics
+from nightwatt.savings.baseline._hours import Hours
+from nightwatt.savings.baseline._period_meter import PeriodMeter, Resolution
+from nightwatt.savings.events._reviewed import Reviewed
+from nightwatt.savings.uncertainty._comparison import peer_note
+from nightwatt.savings.uncertainty._peers import TRAITS, Peers
+from nightwatt.savings.uncertainty._uncertainty import Uncertainty, interval
 
 _SUMMARY_FIGURES = (
     "baseline_kwh",
@@ -193,7 +193,7 @@ def blank_fit(model: str, days: int) -> dict[str, Any]:
 
 
 def fit_row(
-    before: Meter, hours: Hours, baseline: Baseline, model: Model, reporting_temp_c: FloatArray
+    before: Meter, hours: Hours, baseline: Baseline, model: BaselineKind, reporting_temp_c: FloatArray
 ) -> dict[str, Any]:
     usable, days = hours.usable, hours.days(before)
     statistics = fit_statistics(before.kwh[usable], baseline.held_out_kwh[usable])

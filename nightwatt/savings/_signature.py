@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import BoolArray, Meter
-from nightwatt.savings._baseline import Baseline
-from nightwatt.savings._events import Reporting
-from nightwatt.savings._hours import Hours
-from nightwatt.savings._period_meter import PeriodMeter
+from nightwatt.savings.baseline._baseline import Baseline
+from nightwatt.savings.baseline._hours import Hours
+from nightwatt.savings.baseline._period_meter import PeriodMeter
+from nightwatt.savings.events._events import Reporting
 
 
 def signature(

@@ -8,17 +8,17 @@ import pandas as pd
 
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import FloatArray, are_daily
-from nightwatt.savings._baseline import Baseline, Model, fit_baseline
-from nightwatt.savings._events import Reporting
-from nightwatt.savings._hours import BASELINE_DAYS, FULL_YEAR_DAYS
-from nightwatt.savings._period_meter import PeriodMeter
+from nightwatt.savings.baseline._baseline import Baseline, BaselineKind, fit_baseline
+from nightwatt.savings.baseline._hours import BASELINE_DAYS, FULL_YEAR_DAYS
+from nightwatt.savings.baseline._period_meter import PeriodMeter
+from nightwatt.savings.events._events import Reporting
 
 _MAX_FILLED_HOURS = 24
 """From each side of a gap in the typical year. It covers a 29 February that the year lacks."""
 
 
 def normalised_saving(
-    baseline: Baseline, period: Reporting, adjusted_kwh: FloatArray, typical_c: pd.Series, model: Model
+    baseline: Baseline, period: Reporting, adjusted_kwh: FloatArray, typical_c: pd.Series, model: BaselineKind
 ) -> tuple[float, float]:
     """In kWh a year and as a fraction. Only the month, day and hour of ``typical_c``'s times count."""
     meter = period.meter

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from nightwatt.core import Meter, counted
-from nightwatt.savings._adjustment import Adjustment
-from nightwatt.savings._baseline_events import BaselineEvent
-from nightwatt.savings._hours import FULL_YEAR_BILLS, FULL_YEAR_DAYS, Hours
-from nightwatt.savings._period_meter import Resolution, resolution_of
+from nightwatt.savings.adjustment._adjustment import Adjustment
+from nightwatt.savings.baseline._hours import FULL_YEAR_BILLS, FULL_YEAR_DAYS, Hours
+from nightwatt.savings.baseline._period_meter import Resolution, resolution_of
+from nightwatt.savings.events._baseline_events import BaselineEvent
 
 _MAX_CVRMSE: dict[Resolution, float] = {"hourly": 0.25, "daily": 0.25, "billing": 0.15}
 """A baseline whose error reaches this share of the mean load is a poor fit. ASHRAE Guideline 14 has 25% for

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import Meter, counted
-from nightwatt.savings import MIN_BASELINE_DAYS, Detector, Model, Placebo, detect, fit_placebos
+from nightwatt.savings import MIN_BASELINE_DAYS, BaselineKind, Detector, Placebo, detect, fit_placebos
 from nightwatt.studies._savings_events import PlantedEvent, draw_event
 from nightwatt.studies._trials import Criterion, Study, Trial, median_of
 
@@ -21,12 +21,12 @@ _EVENTS_PER_METER = 3
 
 @dataclass(frozen=True)
 class SavingsChoice:
-    model: Model
+    model: BaselineKind
     detector: Detector
 
     def varying(self, setting: Literal["model", "detector"]) -> list["SavingsChoice"]:
         if setting == "model":
-            return [replace(self, model=model) for model in get_args(Model)]
+            return [replace(self, model=model) for model in get_args(BaselineKind)]
         return [replace(self, detector=detector) for detector in get_args(Detector)]
 
 
@@ -35,7 +35,7 @@ def placebo_scores(meter: Meter, split: date, peer_rows: pd.DataFrame, in_use: S
 
     Empty where any model gives the meter no saving, so that all are scored on the same meters.
     """
-    models = get_args(Model)
+    models = get_args(BaselineKind)
     placebos = fit_placebos(replace(meter, variables={}), split, models)
     if len(placebos) < len(models) or placebos[in_use.model].period.counted.sum() < 24 * MIN_REPORTING_DAYS:
         return pd.DataFrame()

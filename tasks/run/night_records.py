@@ -21,7 +21,7 @@ from schemas.workspace import SETTINGS_FILE, STATE_FOLDER
 from tasks.run.console import say
 from tasks.run.summary import Ending, Summary
 from tasks.store.atomic import write_text
-from tasks.store.manifest_file import StoreError, read_manifest
+from tasks.store.tables.manifest_file import StoreError, read_manifest
 
 _PROBE_S = 0.1
 """Longer than another reader holds a dead night's lock."""

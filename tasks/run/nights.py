@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 from nightwatt import NotEnoughDataError
 from nightwatt.core import some
 from schemas.settings import SettingsError
-from tasks.run.batches import Batch, plan_batches
+from tasks.run.planning.batches import Batch, plan_batches
 from tasks.run.session import Run
-from tasks.store.manifest import Manifest
-from tasks.store.stretches import portfolio_stretches
+from tasks.store.tables.manifest import Manifest
+from tasks.store.tables.stretches import portfolio_stretches
 
 
 @dataclass(frozen=True)

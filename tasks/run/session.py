@@ -21,19 +21,19 @@ from nightwatt.core import some
 from schemas.stages import with_dependencies
 from tasks.internals import version_warnings
 from tasks.run.console import say
+from tasks.run.execution.lock import writer_lock
+from tasks.run.execution.progress import Progress
+from tasks.run.execution.workers import Submit, open_workers
 from tasks.run.links import review_form
-from tasks.run.lock import writer_lock
 from tasks.run.night_records import start_records
-from tasks.run.notify import notify
+from tasks.run.notifications.notify import notify
 from tasks.run.ownership import deployment_warnings, mark_run
-from tasks.run.progress import Progress
 from tasks.run.pruning import prune
 from tasks.run.summary import Summary
-from tasks.run.workers import Submit, open_workers
 from tasks.store.fingerprints import fingerprint
 from tasks.store.identity import identify
 from tasks.store.opening import open_for_writing
-from tasks.store.parts import Store
+from tasks.store.tables.parts import Store
 from tasks.store.workspace import Workspace
 from tasks.tracking.tracker import Log, Tracker
 

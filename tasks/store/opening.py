@@ -1,9 +1,9 @@
 """Making a store ready to be changed: new, migrated, or mended as far as ingest and the caches cannot."""
 
-from tasks.store.manifest import FORMAT, Manifest
-from tasks.store.manifest_file import StoreError, copies_agree
-from tasks.store.migration import migrate
-from tasks.store.parts import Result, Store
+from tasks.store.sources.migration import migrate
+from tasks.store.tables.manifest import FORMAT, Manifest
+from tasks.store.tables.manifest_file import StoreError, copies_agree
+from tasks.store.tables.parts import Result, Store
 
 
 def open_for_writing(store: Store) -> Result:

@@ -16,8 +16,8 @@ from nightwatt.readers import FUEL_NAMES
 from schemas.lists import DEFAULT_SITE, FINDING_REVIEWS, Listed, MeterFacts, read_finding_reviews, read_meters
 from schemas.settings import Rate, Settings, SettingsError, SiteSettings, each_day, load_settings, rate_on
 from schemas.workspace import STATE_FOLDER as STATE_FOLDER
-from tasks.store.parts import Store
 from tasks.store.suite_files import SuiteFile, suite_files
+from tasks.store.tables.parts import Store
 
 _METERS_FILE = "meters.csv"
 

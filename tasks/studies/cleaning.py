@@ -9,10 +9,10 @@ from nightwatt import CLEANINGS
 from nightwatt.core import Meter
 from nightwatt.studies import USER, Trial, cleaning_trial, study_meter, with_site_tests
 from schemas.lists import UserLabel
-from tasks.run.batches import Batch, Tables, for_each_meter
-from tasks.run.declare import stage_task
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import Batch, Tables, for_each_meter
 from tasks.store.fingerprints import fingerprint
-from tasks.store.parts import Result, Store
+from tasks.store.tables.parts import Result, Store
 from tasks.studies.plan import Plan, labelled_bad, within_limit
 
 

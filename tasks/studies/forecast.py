@@ -9,10 +9,10 @@ from nightwatt.core import Meter
 from nightwatt.studies import Candidate, meter_errors
 from schemas.settings import ForecastSettings, LightGbmSettings
 from tasks.forecast import stored_model
-from tasks.run.batches import Batch, Tables, for_each_meter, hourly_batches
-from tasks.run.declare import stage_task
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import Batch, Tables, for_each_meter, hourly_batches
 from tasks.store.fingerprints import fingerprint
-from tasks.store.parts import Store
+from tasks.store.tables.parts import Store
 from tasks.studies.plan import Plan, within_limit
 
 _MOST_NIGHTS = 28

@@ -22,11 +22,11 @@ from nightwatt.studies import (
     with_site_steps,
 )
 from schemas.lists import UserLabel
-from tasks.run.batches import Batch, Tables, by_site, for_each_meter
-from tasks.run.declare import stage_task
-from tasks.run.years import in_year
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import Batch, Tables, by_site, for_each_meter
+from tasks.run.planning.years import in_year
 from tasks.store.fingerprints import fingerprint
-from tasks.store.parts import Result, Store
+from tasks.store.tables.parts import Result, Store
 from tasks.studies.plan import Plan, labelled_bad
 
 _MOST_METERS, _MOST_PEERS = 200, 100

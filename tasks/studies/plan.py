@@ -13,8 +13,8 @@ from nightwatt import Cleaning, InputError, NotEnoughDataError, StudyName
 from nightwatt.forecast import default_split
 from schemas.lists import UserLabel, read_labels
 from schemas.settings import SettingsError, parse_settings
-from tasks.run.batches import Batch, hourly_batches, plan_batches
 from tasks.run.nights import last_complete_day
+from tasks.run.planning.batches import Batch, hourly_batches, plan_batches
 from tasks.run.session import Run
 from tasks.store.fingerprints import fingerprint
 from tasks.store.workspace import Workspace

@@ -9,9 +9,9 @@ from nightwatt.savings import BASELINE_DAYS, MIN_BASELINE_DAYS, peer_days
 from nightwatt.studies import MIN_REPORTING_DAYS, SavingsChoice, placebo_scores
 from schemas.lists import Project, read_projects
 from schemas.settings import Settings, SettingsError
-from tasks.run.batches import Batch, Tables, for_each_meter
-from tasks.run.declare import stage_task
-from tasks.run.projects import peer_batches
+from tasks.run.execution.declare import stage_task
+from tasks.run.planning.batches import Batch, Tables, for_each_meter
+from tasks.run.planning.projects import peer_batches
 from tasks.store.fingerprints import fingerprint
 from tasks.store.workspace import Workspace
 from tasks.studies.plan import Plan

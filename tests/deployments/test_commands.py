@@ -93,8 +93,8 @@ def test_light_commands_and_the_library_load_no_orchestration():
     modules = ", ".join(
         [
             *(f"deployments.{name}" for name in light),
-            "tasks.store.event_reviews",
-            "tasks.store.finding_reviews",
+            "tasks.store.reviews.event_reviews",
+            "tasks.store.reviews.finding_reviews",
             "nightwatt.savings",
             "nightwatt.forecast",
         ]

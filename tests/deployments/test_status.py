@@ -13,7 +13,7 @@ import pytest
 from deployments.cli import main
 from deployments.commands._status import workspace_status
 from tasks.run import night_records
-from tasks.run.lock import writer_lock
+from tasks.run.execution.lock import writer_lock
 from tasks.run.night_records import recorded_night, start_records
 from tasks.run.summary import Summary
 from tests.ingesting import ingest

@@ -15,7 +15,7 @@ import pytest
 from deployments.cli import main
 from deployments.services.embedded import LOOPBACK, free_port
 from schemas.tables import PUBLIC_TABLES
-from tasks.store import parts
+from tasks.store.tables import parts
 from tests.flows.killer import fatal_writes, run_until
 from tests.portfolio import assert_same_tables, compute_with, configure, drop, small_portfolio, table
 from tests.servers import cli, exit_status, inputs_of, started

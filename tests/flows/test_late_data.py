@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from schemas.settings import parse_settings
-from tasks.run import notify
+from tasks.run.notifications import notify
 from tasks.run.summary import Summary
 from tasks.store.workspace import Workspace
 from tests.portfolio import buildings, table, workspace

@@ -5,7 +5,7 @@ import pytest
 
 from deployments.cli import main
 from tasks.run.nights import last_complete_day
-from tasks.store.manifest import FORMAT, Manifest, Series, Stretch
+from tasks.store.tables.manifest import FORMAT, Manifest, Series, Stretch
 from tasks.store.workspace import Workspace
 from tasks.tracking.tracker import connect
 from tests.portfolio import INGESTED, assert_same_tables, configure, drop, small_portfolio, table, workspace

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from schemas.lists import UserLabel
-from tasks.run.batches import plan_batches
+from tasks.run.planning.batches import plan_batches
 from tasks.store.workspace import Workspace
 from tasks.studies import labels
 from tasks.studies.plan import Plan

@@ -9,7 +9,7 @@ import pytest
 
 from nightwatt.core import money, slug
 from tasks.front_pages import front_pages
-from tasks.run.batches import plan_batches
+from tasks.run.planning.batches import plan_batches
 from tasks.run.summary import Summary
 from tasks.store.workspace import Workspace
 from tests.portfolio import buildings, table, workspace

@@ -12,11 +12,11 @@ import pytest
 from nightwatt.forecast import _next_days, issue_forecast, train_model, training_rows
 from tasks.forecast import issue_forecasts, keys_to_score, score_earlier_forecasts
 from tasks.report import meter_pages, page_path
-from tasks.run.batches import plan_batches
+from tasks.run.planning.batches import plan_batches
 from tasks.shapes import control_charts
-from tasks.store.manifest import Stage
-from tasks.store.meter_rows import rows_by_meter
-from tasks.store.parts import Result
+from tasks.store.tables.manifest import Stage
+from tasks.store.tables.meter_rows import rows_by_meter
+from tasks.store.tables.parts import Result
 from tasks.store.workspace import Workspace
 from tests.ingesting import ingest
 from tests.portfolio import ZONE, buildings, drop, workspace

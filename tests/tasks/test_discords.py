@@ -5,9 +5,9 @@ import numpy as np
 
 from nightwatt.core import in_window
 from tasks.discords import matrix_profiles, meter_labels, period_labels
-from tasks.run.batches import plan_batches
-from tasks.run.screening import screen
-from tasks.run.years import keys_by_year
+from tasks.run.planning.batches import plan_batches
+from tasks.run.planning.screening import screen
+from tasks.run.planning.years import keys_by_year
 from tasks.store.workspace import Workspace
 from tests.ingesting import ingest
 from tests.nightwatt.discords.test_patterns import nights_on

@@ -12,11 +12,11 @@ from flows.stages.discords import label_days
 from flows.stages.findings import collect_findings
 from flows.stages.report import write_report
 from flows.stages.shapes import chart_shapes
-from tasks.run import batches
 from tasks.run.nights import Night
+from tasks.run.planning import batches
 from tasks.run.summary import Summary
-from tasks.store.manifest import Stage
-from tasks.store.parts import Store
+from tasks.store.tables.manifest import Stage
+from tasks.store.tables.parts import Store
 from tasks.store.workspace import Workspace
 from tests.ingesting import _InTurn, ingest
 from tests.portfolio import ZONE, buildings, drop, table, workspace

@@ -6,10 +6,10 @@ import pytest
 from schemas.tables import TABLES
 from tasks.findings import portfolio_arrivals
 from tasks.opportunities import measure_meters, opportunities_page, rank_opportunities
-from tasks.run.batches import plan_batches
-from tasks.store.manifest import Stage
-from tasks.store.parts import Result
-from tasks.store.replacing import Written, replaced
+from tasks.run.planning.batches import plan_batches
+from tasks.store.tables.manifest import Stage
+from tasks.store.tables.parts import Result
+from tasks.store.tables.replacing import Written, replaced
 from tasks.store.workspace import Workspace
 from tests.ingesting import ingest
 from tests.portfolio import between, building, workspace

@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from tasks.discords import matrix_profiles, meter_labels
-from tasks.run.batches import plan_batches
-from tasks.run.years import keys_by_year
+from tasks.run.planning.batches import plan_batches
+from tasks.run.planning.years import keys_by_year
 from tasks.shapes import collect_waste, control_charts
 from tasks.store.workspace import Workspace
 from tests.ingesting import ingest

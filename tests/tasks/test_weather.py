@@ -51,7 +51,7 @@ class Service(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def service(monkeypatch):
-    monkeypatch.setattr("tasks.run.open_meteo._WAITS_S", (0, 0, 0))
+    monkeypatch.setattr("tasks.run.weather.open_meteo._WAITS_S", (0, 0, 0))
     with HTTPServer(("127.0.0.1", 0), Service) as server:
         vars(server).update(requests=[], statuses=[], holes=[], today=TODAY, measured=MEASURED)
         monkeypatch.setattr("tasks.weather._today", lambda: server.today)

@@ -9,7 +9,7 @@ from nightwatt.core._arguments import ELECTRICITY
 from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, mean, median, quantile
 
 if TYPE_CHECKING:
-    from nightwatt.core._meter import Meter
+    from nightwatt.core.meter._meter import Meter
 
 BASE_QUANTILE, _PEAK_QUANTILE = 0.2, 0.9
 """Of each day's lowest and highest hour: a quiet day and a busy one, but not the most extreme."""

@@ -10,7 +10,7 @@ from nightwatt.core._arguments import ELECTRICITY
 from nightwatt.core._arrays import BoolArray, FloatArray, runs
 
 if TYPE_CHECKING:
-    from nightwatt.core._meter import Meter
+    from nightwatt.core.meter._meter import Meter
 
 ZERO, STUCK, CATCH_UP = "zero", "stuck", "catch-up"
 

@@ -16,7 +16,7 @@ from nightwatt.core.faults._spikes import check_lumps, check_spikes
 from nightwatt.core.faults._zeros import check_near_zero, check_negative, check_silences, check_zeros
 
 if TYPE_CHECKING:
-    from nightwatt.core._meter import Meter
+    from nightwatt.core.meter._meter import Meter
 
 _MIN_LIVE_DAYS = 5
 """Fewer do not show the usual load, which the later checks measure against."""

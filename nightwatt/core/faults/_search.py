@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, runs
-from nightwatt.core._expectation import MIN_KNOWN_HOURS, comparable_days, expectation
-from nightwatt.core._like_days import EARLIER, LATER
 from nightwatt.core.faults._habits import habits_of
 from nightwatt.core.faults._silences import find_silences
 from nightwatt.core.faults._timetable import off_by_timetable
+from nightwatt.core.models._expectation import MIN_KNOWN_HOURS, comparable_days, expectation
+from nightwatt.core.time._like_days import EARLIER, LATER
 
 if TYPE_CHECKING:
-    from nightwatt.core._meter import Meter
+    from nightwatt.core.meter._meter import Meter
 
 MAX_HABIT_HOURS = 96
 """Longer stretches of zeros or of one value are outages, and teach nothing about habits."""

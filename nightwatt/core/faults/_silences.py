@@ -14,7 +14,7 @@ from nightwatt.core.faults._habits import Habits
 from nightwatt.core.faults._stretches import across_gaps
 
 if TYPE_CHECKING:
-    from nightwatt.core._meter import Meter
+    from nightwatt.core.meter._meter import Meter
 
 Cause = Literal["dead", "yearly", "habit", "unknown"]
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from nightwatt.core._arrays import BoolArray, FloatArray, filled_forward, mean, run_lengths
-from nightwatt.core._timeline import Timeline
 from nightwatt.core.faults._habits import FAINT_SHARE, NEAR_ZERO_SHARE, Habits
 from nightwatt.core.faults._stretches import across_gaps, run_totals
+from nightwatt.core.time._timeline import Timeline
 
 _MIN_OFF_HOURS, _MAX_OFF_HOURS = 3, 5 * 24
 """From part of a night to a weekend between two holidays."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from nightwatt.core._arguments import ELECTRICITY
 from nightwatt.core._arrays import MAD_TO_SD, BoolArray, FloatArray, IntArray, median, runs
-from nightwatt.core._period_outlook import Model, Outlook
+from nightwatt.core.models._period_outlook import Model, Outlook
 from nightwatt.core.rises._evidence import WARM_C
 from nightwatt.core.rises._rise import Rise
 

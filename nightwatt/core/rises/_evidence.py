@@ -16,11 +16,11 @@ from nightwatt.core._arrays import (
     shifted,
     windows,
 )
-from nightwatt.core._degree_days import LABEL_POINTS, degrees
-from nightwatt.core._meter import Meter
-from nightwatt.core._period_outlook import Outlook
-from nightwatt.core._timeline import Timeline
-from nightwatt.core._years import settled_kwh
+from nightwatt.core.meter._meter import Meter
+from nightwatt.core.meter._years import settled_kwh
+from nightwatt.core.models._degree_days import LABEL_POINTS, degrees
+from nightwatt.core.models._period_outlook import Outlook
+from nightwatt.core.time._timeline import Timeline
 
 YEAR_DAYS = 364
 """Whole weeks, so that a day a year before has the same weekday."""

@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 
 from nightwatt.core._arrays import BoolArray
-from nightwatt.core._meter import Meter
-from nightwatt.core._period_outlook import Outlook
+from nightwatt.core.meter._meter import Meter
+from nightwatt.core.models._period_outlook import Outlook
 from nightwatt.core.rises._bills import billed_rises
 from nightwatt.core.rises._evidence import Evidence, daily_evidence, evidence_of
 from nightwatt.core.rises._explanations import Change, is_explained, is_rescaled, seasons_of

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from nightwatt.core._arrays import BoolArray, FloatArray, IntArray, filled_forward
-from nightwatt.core._timeline import FIRST_DAY_OFF, LAST_DAY_OFF
 from nightwatt.core.rises._evidence import YEAR_DAYS, Evidence
 from nightwatt.core.rises._weather import running_slopes
+from nightwatt.core.time._timeline import FIRST_DAY_OFF, LAST_DAY_OFF
 
 Pattern = Literal["base_load", "longer_hours", "days_off", "warm_heating", "higher_use"]
 

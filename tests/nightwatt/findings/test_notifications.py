@@ -6,7 +6,7 @@ import pytest
 
 from nightwatt.findings import Rates
 from schemas.settings import parse_settings
-from tasks.run import notify
+from tasks.run.notifications import notify
 from tasks.run.summary import Summary
 from tasks.store.workspace import Workspace
 from tests.nightwatt.findings.letters import AS_OF, ago, table_of, waste

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from nightwatt.readers import contested, overlay
-from tasks.store.history import History
+from tasks.store.sources.history import History
 
 COLUMNS = ["start_s", "length_s", "kwh", "temp_c", "layer"]
 QUARTER_S = 900

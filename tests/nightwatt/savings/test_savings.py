@@ -7,13 +7,13 @@ from python_calamine import CalamineWorkbook
 
 from nightwatt.core import Timeline
 from nightwatt.savings import Review, estimate_savings
-from nightwatt.savings._baseline import fit_statistics
-from nightwatt.savings._peers import Peers
 from nightwatt.savings._portfolio import portfolio_totals
 from nightwatt.savings._reviews import open_candidates
-from nightwatt.savings._towt import fit_towt
-from nightwatt.savings._uncertainty import guideline_14, half_width
-from nightwatt.savings._workbook import write_workbook
+from nightwatt.savings.baseline._baseline import fit_statistics
+from nightwatt.savings.baseline._towt import fit_towt
+from nightwatt.savings.uncertainty._peers import Peers
+from nightwatt.savings.uncertainty._uncertainty import guideline_14, half_width
+from nightwatt.savings.workbook._workbook import write_workbook
 from tests.portfolio import REGION, between, building
 
 FIRST, START, END, LAST = date(2022, 2, 1), date(2023, 2, 1), date(2023, 2, 5), date(2024, 1, 31)

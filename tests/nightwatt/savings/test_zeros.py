@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from nightwatt.savings import estimate_savings
-from nightwatt.savings._hours import Hours
-from tests.nightwatt.core.test_zeros import LAST, SUMMERS, TIMETABLES, plant, silenced
+from nightwatt.savings.baseline._hours import Hours
+from tests.nightwatt.faults.test_stops import LAST, SUMMERS, TIMETABLES, plant, silenced
 from tests.portfolio import REGION, between
 
 START, END = date(2023, 2, 1), date(2023, 2, 5)

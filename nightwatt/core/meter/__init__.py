@@ -1,0 +1,1 @@
+"""One meter's readings at any resolution, with its weather, and how callers' input becomes one."""

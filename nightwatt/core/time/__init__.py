@@ -1,0 +1,1 @@
+"""Real hours, local days, the site's calendar, and which days are alike."""

@@ -1,0 +1,1 @@
+"""A project's workbook, whose formulas redo the reported figures."""

@@ -1,0 +1,1 @@
+"""Where and how tasks run: the lock, the workers and their progress."""

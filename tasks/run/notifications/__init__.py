@@ -1,0 +1,1 @@
+"""Messages about a run's findings and failures."""

@@ -1,0 +1,1 @@
+"""How a run's work is divided: by batch, site, project and year."""

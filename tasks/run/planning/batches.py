@@ -1,0 +1,289 @@
+"""Batches of meters, which tasks pass to each other, and loading their data from the store."""
+
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import lru_cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from nightwatt.core import (
+    DAY_S,
+    HOUR_S,
+    MAX_DAILY_DAYS,
+    Columns,
+    FloatArray,
+    Meter,
+    Periods,
+    Readings,
+    Timeline,
+    one_frame,
+)
+from nightwatt.readers import EVERY_SITE, VARIABLE
+from schemas.lists import MeterFacts
+from schemas.settings import Settings
+from tasks.store.fingerprints import fingerprint
+from tasks.store.tables.manifest import FETCHED_WEATHER, Manifest
+from tasks.store.tables.meter_rows import rows_by_meter
+from tasks.store.tables.parts import Result, Store, epoch_s
+from tasks.store.workspace import Site, Workspace
+
+_BATCH_METERS = 64
+"""Enough to outweigh what a task costs in Prefect, and few enough to keep a worker under a gigabyte."""
+Item = TypeVar("Item")
+Tables = dict[str, pd.DataFrame]
+Rows = pd.DataFrame | Columns
+
+
+def buckets(items: dict[str, Item], size: int = _BATCH_METERS) -> dict[str, list[Item]]:
+    """Groups of about ``size`` by a hash of the id, so that a new meter disturbs one group only."""
+    count = 1 << (max(len(items) - 1, 0) // size).bit_length()
+    groups = defaultdict(list)
+    for name, item in sorted(items.items()):
+        groups[f"{int(fingerprint(name), 16) % count}of{count}"].append(item)
+    return dict(sorted(groups.items()))
+
+
+@dataclass(frozen=True)
+class StoredMeter:
+    facts: MeterFacts
+    key: str
+    first_day: date
+    first_hourly_day: date | None
+    """None for a meter that has only periods by the batch's day."""
+
+    def on(self, day: date) -> "StoredMeter":
+        has_hours = self.first_hourly_day and self.first_hourly_day <= day
+        return self if has_hours else replace(self, first_hourly_day=None)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some meters of one site, as they stood on a day. Nothing later can be loaded through it but weather."""
+
+    root: Path
+    settings: Settings
+    as_of: date
+    site: Site
+    name: str
+    meters: tuple[StoredMeter, ...]
+    weather_keys: tuple[str, ...]
+    first_number: int = 1
+    """Of its first meter, counting through the site's batches."""
+
+    def __str__(self) -> str:
+        last_number = self.first_number + len(self.meters) - 1
+        numbers = (
+            f"meters {self.first_number}-{last_number}" if len(self.meters) > 1 else f"meter {last_number}"
+        )
+        return f"{self.site.site_id}, {numbers}"
+
+    @property
+    def store(self) -> Store:
+        return Store(self.root)
+
+    @property
+    def meter_ids(self) -> list[str]:
+        return [meter.facts.meter_id for meter in self.meters]
+
+    @property
+    def first_day(self) -> date:
+        return min(meter.first_day for meter in self.meters)
+
+    def on(self, day: date) -> "Batch":
+        """The batch as it stood on an earlier day."""
+        meters = tuple(meter.on(day) for meter in self.meters if meter.first_day <= day)
+        return replace(self, as_of=day, meters=meters)
+
+    def hourly(self) -> "Batch":
+        """For the methods that need hours: the meters that have any, each from its first."""
+        meters = (replace(m, first_day=m.first_hourly_day) for m in self.meters if m.first_hourly_day)
+        return replace(self, meters=tuple(meters))
+
+    def with_periods(self) -> "Batch":
+        """The meters that have daily readings or bills."""
+        meters = (meter for meter in self.meters if "periods" in self.store.part(meter.key).tables)
+        return replace(self, meters=tuple(meters))
+
+    def only(self, meter_ids: Container[str]) -> "Batch":
+        return replace(
+            self, meters=tuple(meter for meter in self.meters if meter.facts.meter_id in meter_ids)
+        )
+
+    def _rows(self, stored: StoredMeter) -> pa.Table:
+        """The meter's rows that start by the end of the as-of day."""
+        table = self.store.arrow("readings", stored.key, without="meter_id")
+        return table.slice(0, int(np.searchsorted(epoch_s(table["timestamp"]), self._until_s)))
+
+    @property
+    def _until_s(self) -> int:
+        return int(self.site.timeline(self.as_of, self.as_of).seconds[-1]) + HOUR_S
+
+    def _period_rows(self, stored: StoredMeter, timeline: Timeline) -> pa.Table:
+        """The meter's periods that start in the timeline, and end by the end of the as-of day."""
+        table = self.store.arrow("periods", stored.key)
+        return table.filter(
+            (epoch_s(table["start"]) >= timeline.seconds[0]) & (epoch_s(table["end"]) <= self._until_s)
+        )
+
+    def readings(self, stored: StoredMeter) -> Readings:
+        return _readings(self._rows(stored))
+
+    def meter(self, stored: StoredMeter, last: date | None = None) -> Meter:
+        """From the meter's first day to the as-of day, or on to ``last`` with weather alone."""
+        rows = self._rows(stored)
+        readings = _readings(rows)
+        timeline = self.site.timeline(stored.first_day, last or self.as_of)
+        temp_c, humidity = site_weather(self.root, self.weather_keys, timeline)
+        extras = {name: timeline.sample(readings.start_s, values) for name, values in _extras(rows).items()}
+        sensor_c = extras.pop("temp_c", temp_c)
+        period_rows = self._period_rows(stored, timeline)
+        periods, stated_c = _periods(period_rows), None
+        if len(periods):
+            stated_c = _daily_means(self.root, self.weather_keys, timeline)
+            for name, values in _extras(period_rows).items():
+                if name == "temp_c":
+                    # The mean of a month does not tell the degree days.
+                    daily = periods.days <= MAX_DAILY_DAYS
+                    stated_c = _or_else(periods.take(daily).by_hour(timeline, values[daily]), stated_c)
+                else:
+                    extras[name] = _or_else(periods.by_hour(timeline, values), extras.get(name, np.nan))
+        return Meter(
+            stored.facts.meter_id,
+            timeline,
+            timeline.energy(readings.start_s, readings.interval_min, readings.kwh),
+            _or_else(sensor_c, temp_c),
+            humidity,
+            stored.facts.fuel,
+            self.site.site_id,
+            stored.facts.use,
+            stored.facts.floor_area_m2,
+            {name.removeprefix(VARIABLE): values for name, values in extras.items()},
+            periods,
+            stated_c,
+        )
+
+    def load(self) -> Iterator[Meter]:
+        return map(self.meter, self.meters)
+
+    def accepted_waste(self) -> dict[str, list[date]]:
+        """For each meter, the first days of the rises that people have accepted as its new normal."""
+        accepted: dict[str, list[date]] = {meter_id: [] for meter_id in self.meter_ids}
+        for review in Workspace(self.root, self.settings).finding_reviews().rows:
+            if (review.kind, review.decision) == ("waste", "accepted") and review.subject in accepted:
+                accepted[review.subject].append(review.since)
+        return accepted
+
+    def faulty_days(self, label_keys: list[str]) -> dict[str, set[date]]:
+        """For each meter, the days that its labels call a fault."""
+        labels = rows_by_meter(self.store, "meter_days", label_keys, self.meter_ids, ["date", "label"])
+        return {
+            meter_id: set(rows["date"][rows["label"] == "fault"].tolist())
+            for meter_id, rows in labels.items()
+        }
+
+
+def _or_else(values: FloatArray, others: FloatArray | float) -> FloatArray:
+    return np.where(np.isnan(values), others, values)
+
+
+def _extras(table: pa.Table) -> dict[str, FloatArray]:
+    """The meter's own temperature and variables, where it has any value of them."""
+    names = [name for name in table.column_names if name == "temp_c" or name.startswith(VARIABLE)]
+    return {name: values for name in names if not np.isnan(values := table[name].to_numpy()).all()}
+
+
+def _periods(table: pa.Table) -> Periods:
+    kwh, estimated = table["kwh"].to_numpy(), table["estimated"].to_numpy()
+    return Periods(epoch_s(table["start"]), epoch_s(table["end"]), kwh, estimated)
+
+
+def _readings(table: pa.Table) -> Readings:
+    return Readings(epoch_s(table["timestamp"]), table["interval_min"].to_numpy(), table["kwh"].to_numpy())
+
+
+@lru_cache(maxsize=16)
+def site_weather(root: Path, keys: tuple[str, ...], timeline: Timeline) -> tuple[FloatArray, FloatArray]:
+    """Temperature and humidity by hour. The first source that knows an hour gives it."""
+    hourly = np.full((2, len(timeline.seconds)), np.nan)
+    for key in keys:
+        table = Store(root).arrow("weather", key)
+        sampled = [
+            timeline.sample(epoch_s(table["timestamp"]), table[name].to_numpy())
+            for name in ("temp_c", "humidity_pct")
+        ]
+        hourly = _or_else(hourly, np.array(sampled))
+    return hourly[0], hourly[1]
+
+
+@lru_cache(maxsize=16)
+def _daily_means(root: Path, keys: tuple[str, ...], timeline: Timeline) -> FloatArray:
+    """In each hour, the mean temperature that the first source to know it states for its day."""
+    means = np.full(timeline.n_days, np.nan)
+    for key in reversed(keys):
+        table = Store(root).arrow("daily_weather", key)
+        # By its noon, since weather that is for every site may be dated in another zone than this site's.
+        hour = (epoch_s(table["timestamp"]) + DAY_S // 2 - timeline.seconds[0]) // HOUR_S
+        inside = (hour >= 0) & (hour < len(timeline.seconds))
+        means[timeline.day[hour[inside]]] = table["temp_c"].to_numpy()[inside]
+    return means[timeline.day]
+
+
+def weather_keys(manifest: Manifest, site_id: str) -> tuple[str, ...]:
+    """The user's files come before a service."""
+    return *file_weather_keys(manifest, site_id), *manifest.stage("ingest").part_keys(
+        site_id, FETCHED_WEATHER
+    )
+
+
+def file_weather_keys(manifest: Manifest, site_id: str) -> tuple[str, ...]:
+    """The site's own weather, and then that which is for every site."""
+    return tuple(manifest.weather[owner].key for owner in (site_id, EVERY_SITE) if owner in manifest.weather)
+
+
+def plan_batches(workspace: Workspace, as_of: date, only: Iterable[str] | None = None) -> list[Batch]:
+    """Every meter with readings by ``as_of``, in batches that do not cross sites. ``only`` names sites."""
+    manifest = workspace.store.manifest()
+    sites: dict[str, dict[str, StoredMeter]] = defaultdict(dict)
+    for meter_id, series in manifest.meters.items():
+        if series.first_day and series.first_day <= as_of and (only is None or series.site_id in only):
+            sites[series.site_id][meter_id] = StoredMeter(
+                workspace.facts(meter_id), series.key, series.first_day, series.first_hourly_day
+            ).on(as_of)
+    batches = []
+    for site_id in sorted(sites):
+        site, weather, number = workspace.site(site_id), weather_keys(manifest, site_id), 1
+        for name, meters in buckets(sites[site_id]).items():
+            batches.append(
+                Batch(workspace.root, workspace.settings, as_of, site, name, tuple(meters), weather, number)
+            )
+            number += len(meters)
+    return batches
+
+
+def hourly_batches(batches: Iterable[Batch]) -> list[Batch]:
+    return [hourly for batch in batches if (hourly := batch.hourly()).meters]
+
+
+def by_site(batches: Iterable[Batch]) -> dict[str, list[Batch]]:
+    sites = defaultdict(list)
+    for batch in batches:
+        sites[batch.site.site_id].append(batch)
+    return dict(sites)
+
+
+def for_each_meter(meters: Iterable[Meter], method: Callable[[Meter], Mapping[str, Rows]]) -> Result:
+    """The rows that ``method`` gives for each meter. One that fails is reported, and the others go on."""
+    result = Result()
+    frames: dict[str, list[Rows]] = defaultdict(list)
+    for meter in meters:
+        with result.local_failure(f"Meter {meter.meter_id}"):
+            for name, frame in method(meter).items():
+                frames[name] += [frame] if len(frame) else []
+    result.tables = {name: one_frame(parts) for name, parts in frames.items() if parts}
+    return result

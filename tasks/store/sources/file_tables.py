@@ -1,0 +1,75 @@
+"""The tables ``files`` and ``quarantine``, from the record of every version."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from nightwatt.readers import ranges
+from tasks.store.tables.manifest import Counts, Version
+from tasks.store.tables.parts import Result, Store
+
+
+def files_part(store: Store, versions: list[Version]) -> str:
+    rows = [
+        {
+            "file": version.name,
+            "version": version.number,
+            "status": _status(version),
+            "message": version.message,
+        }
+        | vars(version.reading.counts if version.reading else Counts())
+        for version in versions
+    ]
+    spans = [(version.reading and version.reading.span_s) or (np.nan, np.nan) for version in versions]
+    seconds = {
+        "modified": [version.rank_ns // 10**9 for version in versions],
+        "first": [first for first, _ in spans],
+        "last": [last for _, last in spans],
+    }
+    times = {
+        name: pd.to_datetime(np.array(values, float), unit="s", utc=True) for name, values in seconds.items()
+    }
+    return store.put(Result({"files": pd.DataFrame(rows).assign(**times)}))
+
+
+def _status(version: Version) -> str:
+    if version.retracted:
+        return "retracted"
+    if version.reading is None:
+        return "refused"
+    return "overwritten" if version.overwritten else "read" if version.stamp else "removed"
+
+
+def quarantine_part(store: Store, versions: list[Version]) -> str:
+    """Without the versions that a mended file covers in full, whose rejected rows would only confuse.
+
+    The part also holds the times of the rows that failed a check, and the checks that could not run.
+    """
+    newest = {v.name: v.reading.span_s for v in versions if v.reading and v.live and not v.overwritten}
+    shown = [
+        (version.name, version.number, version.reading.quarantine)
+        for version in versions
+        if version.live and version.reading and version.reading.quarantine
+        if not (version.overwritten and _covers(newest.get(version.name), version.reading.span_s))
+    ]
+
+    def compute() -> Result:
+        keys = list(dict.fromkeys(key for _, _, key in shown))
+        tables = {}
+        if shown:
+            rejected = [store.arrow("rejected", key) for _, _, key in shown]
+            file, place = ranges(np.zeros(len(shown), np.int64), np.array([len(rows) for rows in rejected]))
+            names, numbers, _ = zip(*shown, strict=True)
+            tables["quarantine"] = (
+                pa.concat_tables(rejected)
+                .to_pandas()
+                .assign(file=pd.array(names, "str")[file], version=np.array(numbers)[file], entry=place + 1)
+            )
+            tables["failed_rows"] = store.read("failed_rows", keys).drop_duplicates()
+        return Result(tables, failures=sorted({text for key in keys for text in store.part(key).failures}))
+
+    return store.cached(("quarantine", shown), compute)
+
+
+def _covers(outer: tuple[int, int] | None, inner: tuple[int, int] | None) -> bool:
+    return outer is not None and (inner is None or outer[0] <= inner[0] <= inner[1] <= outer[1])

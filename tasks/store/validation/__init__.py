@@ -1,0 +1,1 @@
+"""The checks of new data, through Great Expectations."""
