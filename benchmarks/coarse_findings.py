@@ -14,7 +14,8 @@ from benchmarks.support import datasets
 from benchmarks.support.markdown import header, row
 from nightwatt.core import Periods
 from nightwatt.discords import meter_periods
-from nightwatt.shapes import find_waste
+from nightwatt.faults import period_faults
+from nightwatt.waste import find_waste
 
 _MIN_COMPLETE_SHARE = 0.9
 _RISE = 0.3
@@ -56,7 +57,7 @@ def trial(meter, random):
         planted = kwh.copy()
         planted[at : at + len(values)] = values
         changed = with_kwh(meter, planted)
-        return list(changed.period_faults[at : at + len(values)]), changed
+        return list(period_faults(changed)[at : at + len(values)]), changed
 
     result["zeros"] = kinds([0])[0] == ["zero"]
     result["high"] = meter_periods(kinds([1.5 * kwh[at]])[1])["label"][at] == "unusual"

@@ -14,6 +14,7 @@ import pandas as pd
 from benchmarks.support import datasets, mlforecast_peer
 from benchmarks.support.markdown import header, row
 from benchmarks.support.mlforecast_peer import Peer, Question, Settings
+from nightwatt.faults import screen
 from nightwatt.forecast import train_model, training_rows
 from nightwatt.studies import Backtest
 
@@ -37,7 +38,7 @@ def meters_of(data, name):
         datasets.compared_meters(data) if name == "cambridge" else datasets.site(data, name, year, year + 1)
     )
     early = until(meters, date(year, 12, 31) - timedelta(SEARCH_DAYS))
-    hours = [np.isfinite(meter.faults.trusted_kwh).sum() for meter in early]
+    hours = [np.isfinite(screen(meter).trusted_kwh).sum() for meter in early]
     return [meter for meter, known in zip(meters, hours, strict=True) if known >= 24 * MIN_TRAINING_DAYS]
 
 
@@ -50,7 +51,7 @@ def nights_from(first, last, every):
 
 
 def trained(meters):
-    rows = [training_rows(m, m.faults.trusted_kwh, m.faults.days, DAYS, len(meters)) for m in meters]
+    rows = [training_rows(m, screen(m).trusted_kwh, screen(m).days, DAYS, len(meters)) for m in meters]
     return train_model(pd.concat(rows), DAYS)
 
 

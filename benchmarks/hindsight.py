@@ -141,7 +141,7 @@ class Outcome:
             _share(found),
             f"{self.rises.realised_kwh[found].sum() / self.rises.realised_kwh.sum():.0%}",
             _share(judged.share_after >= yardstick.BORNE_OUT),
-            f"{judged.realised_kwh.sum() / judged.yearly_kwh.sum():.2f}",
+            f"{judged.realised_kwh[judged.yearly_kwh.notna()].sum() / judged.yearly_kwh.sum():.2f}",
             f"{within.mean():.0%}" if len(within) else "",
             _share(self.ended.share_after >= yardstick.RISE),
             f"{np.median(lead_days):.0f}" if lead_days else "",

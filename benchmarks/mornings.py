@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.support import datasets, morning_list
 from benchmarks.support.markdown import header, row
-from nightwatt.core import DRIFT_DAYS, LABEL_POINTS, degrees, mean, quantile
-from nightwatt.shapes import find_waste
+from nightwatt.core import EXPECTED_USE_POINTS, degrees, mean, quantile
+from nightwatt.faults import screen
+from nightwatt.waste import DRIFT_DAYS, find_waste
 
 YEARS = {"cambridge": 2019, "Fox": 2017, "Panther": 2017}
 RISE_SHARE = 0.3
@@ -32,17 +33,17 @@ class Open:
 
 def nightwatt(meter):
     waste = find_waste(meter)
-    return [Open(row.since, row.yearly_kwh) for row in waste[waste.ended.isna()].itertuples()]
+    return [Open(row.since, row.if_it_stays_kwh) for row in waste[waste.ended.isna()].itertuples()]
 
 
 def frozen_reference(meter, share=0.2):
     """The rival: a week's nights against the four weeks before, weather-adjusted, until half has gone."""
-    night_kw = mean(meter.faults.trusted_kwh[:, :5])
+    night_kw = mean(screen(meter).trusted_kwh[:, :5])
     days = np.flatnonzero(~np.isnan(night_kw + meter.day_temp_c) & ~meter.timeline.year_end)
     if len(days) < BASE_DAYS + 7:
         return []
     night_kw = night_kw[days]
-    terms = np.column_stack([np.ones(len(days)), degrees(meter.day_temp_c[days], LABEL_POINTS)])
+    terms = np.column_stack([np.ones(len(days)), degrees(meter.day_temp_c[days], EXPECTED_USE_POINTS)])
     weeks, months = (
         np.median(np.lib.stride_tricks.sliding_window_view(night_kw, width), axis=1)
         for width in (7, BASE_DAYS)

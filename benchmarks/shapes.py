@@ -20,8 +20,8 @@ RULES = (("nightwatt", 3), ("zhu", 3), ("zhu", 5))
 """Limits and η. The paper's η is 3; with 5, its share of days in alarm is nearer to ours."""
 
 
-def charted(meter, limits="nightwatt", eta=3):
-    return as_frame(load_shapes(meter, day_statistics(meter.days), eta, limits=limits)[0])
+def charted(meter, limits="nightwatt", eta=3, history=None):
+    return as_frame(load_shapes(meter, day_statistics(meter.days), eta, limits=limits, history=history)[0])
 
 
 def caught(meter, random, limits, eta):

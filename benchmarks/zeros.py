@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.support import datasets
 from benchmarks.support.markdown import header, row
+from nightwatt.faults import screen
 from nightwatt.savings.baseline._doubts import doubt_about
 
 SUMMER = date(2019, 6, 1), date(2019, 8, 31)
@@ -39,7 +40,7 @@ def silenced(meter, dates, kwh):
 
 
 def faulty_share(meter, dates):
-    return meter.faults.days[meter.timeline.days_between(*dates)].mean()
+    return screen(meter).days[meter.timeline.days_between(*dates)].mean()
 
 
 def plain_rule_share(meter):

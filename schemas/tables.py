@@ -45,10 +45,6 @@ _METER_DAY = (
     "meter_id:text date:date matrix_profile score label:text reason:text kind:text fault_hours:text "
     "kwh difference_kwh"
 )
-_WASTE = (
-    "meter_id:text since:date date:date seen:date ended:date pattern:text reason:text size_kwh "
-    "yearly_kwh before_kwh:floats now_kwh:floats"
-)
 
 TABLES = {
     "source_readings": _table(None, "", _ANY_LENGTH, open_ended=True),
@@ -124,8 +120,12 @@ TABLES = {
         "meter_id:text year:int statistic:text algorithm:text lags:int per_season:bool mae mape chosen:bool",
     ),
     "screenings": _table(None, "", "meter_id:text faulty_hours:bytes"),
-    "hourly_waste": _table(None, "", _WASTE),
-    "waste": _table(None, "meter_id since", _WASTE),
+    "waste": _table(
+        None,
+        "meter_id since",
+        "meter_id:text since:date date:date seen:date ended:date pattern:text reason:text size_kwh "
+        "yearly_kwh before_kwh:floats now_kwh:floats yearly_low_kwh yearly_high_kwh if_it_stays_kwh standing:text",
+    ),
     "peer_days": _table(
         None, "meter_id date", "meter_id:text fuel:text date:date kwh temp_c bill hourly:bool"
     ),

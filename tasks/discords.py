@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import DRIFT_DAYS, Columns, Meter, counted, lasting_rises, repeated, take_rows
+from nightwatt.core import Columns, Meter, counted, repeated, take_rows
 from nightwatt.discords import (
     MIN_METERS,
     daily_matrix_profile,
@@ -19,10 +19,10 @@ from nightwatt.discords import (
     with_site_context,
 )
 from nightwatt.report import Line, line_chart
-from nightwatt.shapes import waste_table
+from nightwatt.waste import DRIFT_DAYS, lasting_rises, waste_table
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch, Rows, Tables
-from tasks.run.planning.screening import screen
+from tasks.run.planning.screening import Histories
 from tasks.run.planning.sites import WholeSite
 from tasks.run.planning.years import by_year, in_year, keys_by_year
 from tasks.run.session import Run
@@ -92,57 +92,57 @@ def _profiles_by_fuel(store: Store, keys: list[str]) -> dict[str, pd.DataFrame]:
 
 @stage_task("label {batch}")
 def meter_labels(batch: Batch, profiles: Written) -> tuple[Written, Written]:
-    """The labels, with the waste in the hours up to each year's end; and the screenings that they rest on."""
-    keys, accepted = keys_by_year([profiles]), partial(_accepted, batch.accepted_waste())
-    whole = {meter.meter_id: meter for meter in batch.load()}
-    screenings: dict[str, str] = {}
+    """The labels, with the waste up to each year's end; and the screenings that they rest on."""
+    keys, accepted, histories = (
+        keys_by_year([profiles]),
+        partial(_accepted, batch.accepted_waste()),
+        Histories(batch),
+    )
 
     @cache
     def profiles_of(year: int) -> dict[str, Columns]:
         return rows_by_meter(batch.store, "profiles", keys[year], batch.meter_ids, ["matrix_profile"])
 
     def inputs(year: int, windows: list[Meter]) -> object:
-        screenings[f"screenings/{batch.name}/{year}"] = screen(batch.store, windows)
-        for window in windows:
-            whole[window.meter_id].screened.update(window.screened)
-        # The screenings' keys stand for the readings and the weather of all the years so far.
-        return keys[year], screenings, [accepted(window) for window in windows]
+        return (
+            keys[year],
+            histories.screen(year, windows),
+            histories.periods(windows),
+            list(map(accepted, windows)),
+        )
 
     def label(year: int, window: Meter) -> dict[str, Rows]:
-        rises = lasting_rises(_up_to(whole[window.meter_id], window), accepted(window))
-        days = day_labels(window, profiles_of(year)[window.meter_id]["matrix_profile"], rises)
+        load = histories.load(window)
+        rises = lasting_rises(load, accepted(window))
+        days = day_labels(window, profiles_of(year)[window.meter_id]["matrix_profile"], load, rises)
         days["fuel"] = repeated(window.fuel, window.timeline.n_days)
-        of_year = days["date"] >= np.datetime64(date(year, 1, 1))
-        tables: dict[str, Rows] = {"own_days": take_rows(days, of_year)}
-        return tables | {"hourly_waste": waste_table(window.meter_id, rises)} if rises else tables
+        tables: dict[str, Rows] = {
+            "own_days": take_rows(days, days["date"] >= np.datetime64(date(year, 1, 1)))
+        }
+        return tables | {"waste": waste_table(window.meter_id, rises)} if rises else tables
 
-    labels = by_year(batch, "labels", inputs, label, list(whole.values()))
-    return labels, Written(labels.site_id, screenings)
+    labels = by_year(batch, "labels", inputs, label, histories.meters)
+    return labels, Written(labels.site_id, histories.screenings)
 
 
 @stage_task("label days and bills of {batch}")
 def period_labels(batch: Batch) -> Written:
-    """A period belongs to the year in which it ends."""
-    accepted = partial(_accepted, batch.accepted_waste())
-    whole = {meter.meter_id: meter for meter in batch.load()}
+    """A period belongs to the year in which it ends. The waste of a meter with hours is found with those."""
+    accepted, histories = partial(_accepted, batch.accepted_waste()), Histories(batch)
+    hourly = {meter.facts.meter_id for meter in batch.meters if meter.first_hourly_day}
 
-    def inputs(_year: int, windows: list[Meter]) -> object:
-        return [(_up_to(whole[window.meter_id], window), accepted(window)) for window in windows]
+    def inputs(year: int, windows: list[Meter]) -> object:
+        histories.screen(year, [window for window in windows if window.meter_id in hourly])
+        return histories.periods(windows), list(map(accepted, windows)), sorted(hourly)
 
     def label(year: int, window: Meter) -> Tables:
-        meter, new_year = _up_to(whole[window.meter_id], window), date(year, 1, 1)
-        ends_in_year = meter.periods.end_s > meter.timeline.between(new_year, new_year).seconds[0]
-        if not ends_in_year.any():
-            return {}
-        rows = meter_periods(meter, accepted(meter))
-        return {"meter_periods": rows[ends_in_year[rows.index]]}
+        meter, load = histories.up_to(window), histories.load(window)
+        rises = lasting_rises(load, accepted(window))
+        rows, new_year = meter_periods(meter, load, rises), meter.timeline.between(*[date(year, 1, 1)] * 2)
+        tables = {"meter_periods": rows[meter.periods.end_s[rows.index] > new_year.seconds[0]]}
+        return tables if meter.meter_id in hourly else tables | {"waste": waste_table(meter.meter_id, rises)}
 
-    return by_year(batch, "periods", inputs, label, list(whole.values()))
-
-
-def _up_to(whole: Meter, window: Meter) -> Meter:
-    """The meter from its first day to the window's last."""
-    return whole.between(whole.timeline.first, window.timeline.last)
+    return by_year(batch, "periods", inputs, label, histories.meters)
 
 
 def batches_with_periods(batches: list[Batch]) -> list[Batch]:

@@ -6,11 +6,13 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from nightwatt import NotEnoughDataError
 from nightwatt.core import Meter, counted
 from nightwatt.discords import days_to_drop
+from nightwatt.faults import settled_hours
 from nightwatt.forecast import (
     HISTORY_DAYS,
     SCORED_COLUMNS,
@@ -28,7 +30,7 @@ from nightwatt.report import Line, Tomorrow, forecast_tomorrow, line_chart
 from schemas.settings import MOST_FORECAST_DAYS, ForecastSettings
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch, Rows, for_each_meter
-from tasks.run.planning.screening import screen
+from tasks.run.planning.screening import Histories, share_screening
 from tasks.run.session import Run
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO, Manifest, Stage
 from tasks.store.tables.meter_rows import rows_by_meter
@@ -62,25 +64,26 @@ def _recent(meter: Meter, days: int, as_of: date) -> Meter:
 def sample_training_rows(batch: Batch, n_meters: int, site: Written | None) -> Written:
     """``site`` holds the site's discord days as they stood on the batch's day, if the cleaning needs them."""
     settings = batch.settings.forecast
-    meters = [_recent(meter, TRAINING_DAYS, batch.as_of) for meter in batch.load()]
+    histories = Histories(batch)
+    meters = [_recent(meter, TRAINING_DAYS, batch.as_of) for meter in histories.meters]
 
     def compute() -> Result:
         site_days = batch.store.read("site_days", site.keys.values() if site else [])
 
+        histories.screen_every_year()
+
         def sample(meter: Meter) -> dict[str, Rows]:
             if not len(sampled_days(meter, settings.days, n_meters)[0]):
-                # In a large portfolio, many meters have no day in the sample, and need not be screened.
                 return {}
-            faults = meter.faults
-            drop = days_to_drop(settings.cleaning, meter, faults, site_days)
-            return {
-                "training_rows": training_columns(meter, faults.trusted_kwh, drop, settings.days, n_meters)
-            }
+            faulty = settled_hours(histories.up_to(meter))[-meter.timeline.n_days :]
+            drop = days_to_drop(settings.cleaning, meter, np.asarray(faulty.any(axis=1)), site_days)
+            trusted_kwh = np.where(faulty, np.nan, meter.days)
+            return {"training_rows": training_columns(meter, trusted_kwh, drop, settings.days, n_meters)}
 
         return for_each_meter(meters, sample)
 
     key = batch.store.cached(
-        ("training_rows", meters, settings.days, settings.cleaning, n_meters, site), compute
+        ("training_rows", histories.meters, settings.days, settings.cleaning, n_meters, site), compute
     )
     return Written(batch.site.site_id, {f"training/{batch.name}": key})
 
@@ -121,7 +124,7 @@ def issue_forecasts(batch: Batch, nights: list[date], model_key: str) -> Written
 
     def issue(night: date, meters: list[Meter]) -> Result:
         pasts = [meter.between(meter.timeline.first, night) for meter in meters]
-        screen(batch.store, pasts)
+        share_screening(batch.store, pasts)
         for meter, past in zip(meters, pasts, strict=True):
             meter.screened.update(past.screened)
         # The findings report a meter that has been silent for weeks.

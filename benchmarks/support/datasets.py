@@ -1,6 +1,7 @@
 """The public data sets, read through the product's own readers."""
 
 import argparse
+import re
 from dataclasses import replace
 from datetime import date
 from functools import cache
@@ -30,8 +31,18 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 def site(data: Path, name: str, first_year: int, last_year: int) -> list[Meter]:
     """Every meter with a reading in these years."""
     meter_files, weather_files, zone, region = SITES[name]
-    readings = pd.concat(read_meter_file(path, zone).readings for path in sorted(data.glob(meter_files)))
-    weather = pd.concat(read_weather_file(path, zone).weather for path in sorted(data.glob(weather_files)))
+
+    def files(pattern):
+        """A file of one year may reach some hours into the next, where the site's clock is not UTC."""
+        years = {path: re.findall(r"_(\d{4})", path.name) for path in sorted(data.glob(pattern))}
+        return [
+            path
+            for path, year in years.items()
+            if not year or first_year - 1 <= int(year[0]) <= last_year + 1
+        ]
+
+    readings = pd.concat(read_meter_file(path, zone).readings for path in files(meter_files))
+    weather = pd.concat(read_weather_file(path, zone).weather for path in files(weather_files))
     weather = weather[weather.site_id.isin(["", name])]
     timeline = shared_timeline(date(first_year, 1, 1), date(last_year, 12, 31), zone, Calendar(region))
     temp_c, humidity = (

@@ -8,6 +8,7 @@ import sys
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from nightwatt.core import meter_from_series
@@ -19,7 +20,16 @@ except ImportError:
     from nightwatt.shapes import find_waste
 
 _LISTED_ENDED_DAYS = 28
-_COLUMNS = ["meter_id", "since", "seen", "ended", "yearly_kwh", "yearly_low_kwh", "yearly_high_kwh", "reason"]
+_COLUMNS = [
+    "meter_id",
+    "since",
+    "seen",
+    "ended",
+    "yearly_kwh",
+    "yearly_low_kwh",
+    "yearly_high_kwh",
+    "size_kwh",
+]
 
 
 def replay(meters, mornings):
@@ -31,7 +41,7 @@ def replay(meters, mornings):
             wastes = find_waste(meter.between(meter.timeline.first, morning))
             for waste in wastes.reindex(columns=_COLUMNS).to_dict("records"):
                 long_ended = waste["ended"] and morning - waste["ended"] >= timedelta(_LISTED_ENDED_DAYS)
-                if not long_ended and not waste["yearly_kwh"] < min_yearly_kwh:
+                if not long_ended and np.fmax(waste["yearly_kwh"], waste["size_kwh"]) >= min_yearly_kwh:
                     rows.append(waste | {"morning": morning})
     return rows
 

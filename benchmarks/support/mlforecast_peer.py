@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import filled_forward, mean, shifted
+from nightwatt.faults import screen
 
 _HISTORY_DAYS = 36
 """Four weeks of lags, after a week's difference is taken."""
@@ -125,19 +126,19 @@ class Peer:
             lag_transforms=transforms,
             target_transforms=[Differences([settings.difference_h])] if settings.difference_h else None,
         )
-        self.size_kwh = {meter.meter_id: np.nanmean(np.abs(meter.faults.trusted_kwh)) for meter in meters}
+        self.size_kwh = {meter.meter_id: np.nanmean(np.abs(screen(meter).trusted_kwh)) for meter in meters}
         self.number = {meter.meter_id: number for number, meter in enumerate(meters)}
         rows = self.model.preprocess(
             pd.concat(map(self._training_hours, meters), ignore_index=True),
             static_features=["meter"],
             dropna=False,
         )
-        trusted = np.concatenate([~np.isnan(meter.faults.trusted_kwh).ravel() for meter in meters])
+        trusted = np.concatenate([~np.isnan(screen(meter).trusted_kwh).ravel() for meter in meters])
         rows = rows[trusted[rows.index] & rows.lag336.notna()]
         self.model.fit_models(rows[self.model.ts.features_order_], rows.y.to_numpy())
 
     def _training_hours(self, meter):
-        load = _without_gaps(meter.faults.trusted_kwh) / self.size_kwh[meter.meter_id]
+        load = _without_gaps(screen(meter).trusted_kwh) / self.size_kwh[meter.meter_id]
         number = self.number[meter.meter_id]
         return pd.DataFrame(
             {"unique_id": number, "ds": np.arange(len(load)), "y": load.astype(np.float32), "meter": number}

@@ -15,11 +15,12 @@ import pandas as pd
 from benchmarks.shapes import charted
 from benchmarks.support import datasets
 from benchmarks.support.markdown import header, row
-from nightwatt.core import Meter, label_window, lasting_rises, records
+from nightwatt.core import Meter, records
 from nightwatt.discords import daily_matrix_profile, meter_days, site_discords, site_shares, with_site_context
+from nightwatt.faults import label_window, trusted_load
 from nightwatt.findings import ACTIVE, Listing, SiteResults, site_findings
-from nightwatt.shapes import find_waste
 from nightwatt.studies import FAULT_KINDS, plant_fault
+from nightwatt.waste import lasting_rises, waste_table
 from schemas.settings import Settings
 from schemas.tables import TABLES
 
@@ -41,11 +42,12 @@ class Topics:
 
 def topics(meter: Meter, as_of: date) -> Topics:
     year = meter.between(*label_window(as_of.year, as_of))
-    charts, history = charted(year), meter.between(meter.timeline.first, as_of)
+    load = trusted_load(meter.between(meter.timeline.first, as_of))
+    charts, rises = charted(year, history=load), lasting_rises(load)
     return Topics(
-        meter_days(year, daily_matrix_profile(year.days), lasting_rises(history)),
+        meter_days(year, daily_matrix_profile(year.days), load, rises),
         charts[charts.alarm | (charts.statistic == "mean_load")].sort_values(["date", "statistic"]),
-        find_waste(history),
+        waste_table(meter.meter_id, rises),
     )
 
 

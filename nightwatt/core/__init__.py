@@ -1,6 +1,6 @@
-"""What every topic builds on: one checked meter, with its clock grid, calendar, weather and faults.
+"""What every topic builds on: a meter, its clock and calendar, its expected use and change detection.
 
-Like days, degree days and the shared work on arrays, words and sheets are here too. None of it is public.
+The shared work on arrays, words and sheets is here too. The core judges nothing, and none of it is public.
 """
 
 from nightwatt.core._arguments import (
@@ -22,14 +22,15 @@ from nightwatt.core._arrays import (
     mean,
     median,
     quantile,
+    robust_sd,
     run_lengths,
     runs,
     shifted,
+    windows,
 )
 from nightwatt.core._columns import Columns, as_frame, joined, one_frame, repeated, take_rows
 from nightwatt.core._sheets import MAX_ROWS, iso_times, new_workbook, records, write_sheet
 from nightwatt.core._words import amount, counted, did_you_mean, money, slug, some, span
-from nightwatt.core.faults import Fault, Faults, Habits
 from nightwatt.core.meter._intervals import MAX_INTERVAL_MIN, infer_intervals, usual_step
 from nightwatt.core.meter._meter import Meter, Readings
 from nightwatt.core.meter._periods import MAX_DAILY_DAYS, NO_PERIODS, Periods
@@ -41,15 +42,14 @@ from nightwatt.core.meter._series import (
     readings_of,
 )
 from nightwatt.core.meter._spans import are_daily, is_period_frame
-from nightwatt.core.meter._years import in_window, label_window
 from nightwatt.core.models._balance_points import BalancePointModel, fit_balance_points
 from nightwatt.core.models._boosting import load_trees, predict_trees, train_trees
-from nightwatt.core.models._changes import mean_variance_changes, pelt
+from nightwatt.core.models._changes import Alarm, Cusum, mean_changes, mean_variance_changes, pelt
 from nightwatt.core.models._degree_days import (
     ADJUSTMENT_POINTS,
     CHART_POINTS,
     DETECTOR_POINTS,
-    LABEL_POINTS,
+    EXPECTED_USE_POINTS,
     OCCUPANCY_POINTS,
     PEER_POINTS,
     TOWT_KNOTS_C,
@@ -58,15 +58,9 @@ from nightwatt.core.models._degree_days import (
     degrees,
     temperature_segments,
 )
-from nightwatt.core.models._expectation import (
-    MIN_KNOWN_HOURS,
-    Expectation,
-    comparable_days,
-    expectation,
-    weather_effect,
-)
-from nightwatt.core.models._period_outlook import Outlook, period_outlook
-from nightwatt.core.rises import DRIFT_DAYS, Pattern, Rise, lasting_rises, period_rises
+from nightwatt.core.models._expected_use import ExpectedUse, Residuals, fit_expected_use
+from nightwatt.core.models._load import MIN_KNOWN_HOURS, Load
+from nightwatt.core.models._references import before, in_like_weather, recent, years_earlier
 from nightwatt.core.time._calendar import Calendar, first_weekday, public_holidays
 from nightwatt.core.time._like_days import EARLIER, LATER, NO_DAY, like_days
 from nightwatt.core.time._timeline import (
@@ -76,6 +70,8 @@ from nightwatt.core.time._timeline import (
     HOUR_S,
     LAST_DAY_OFF,
     LAST_WORKING_DAY,
+    SEASON_DAYS,
+    YEAR_DAYS,
     Timeline,
     epoch_seconds,
     shared_timeline,

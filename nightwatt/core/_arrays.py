@@ -1,6 +1,7 @@
 """Array types, and the NaN-aware array operations that several methods share."""
 
 from math import ceil, floor
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ DayMatrix = FloatArray
 
 MAD_TO_SD = 1.4826
 """Scales a median absolute deviation to the standard deviation of a normal distribution."""
+_SD_QUANTILE = 0.8
 _SHORT_ROW, _MANY_ROWS = 10, 2000
 """NumPy sorts a row at a time, which is slow for so many rows of so few values."""
 
@@ -37,6 +39,8 @@ def run_lengths(flags: BoolArray) -> IntArray:
 def mean(values: FloatArray, axis: int = -1) -> FloatArray:
     """The mean of the known values; NaN, without a warning, where there are none."""
     values = values if axis == -1 else np.moveaxis(values, axis, -1)
+    if values.shape[-1] == 1:
+        return values[..., 0].astype(float)
     means = np.asarray(values.sum(axis=-1) / np.float64(values.shape[-1] or np.nan))
     gappy = np.isnan(means)
     if gappy.any():
@@ -84,6 +88,11 @@ def _sort_short_rows(rows: FloatArray) -> FloatArray:
 
 def median(values: FloatArray, axis: int = -1) -> FloatArray:
     return quantile(values, 0.5, axis)
+
+
+def robust_sd(errors: FloatArray) -> FloatArray:
+    """The standard deviation about zero along the first axis, from a quantile that odd days do not move."""
+    return quantile(np.abs(errors), _SD_QUANTILE, axis=0) / NormalDist().inv_cdf((1 + _SD_QUANTILE) / 2)
 
 
 def windows(values: FloatArray, width: int) -> FloatArray:

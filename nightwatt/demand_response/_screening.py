@@ -8,6 +8,7 @@ import numpy as np
 
 from nightwatt.core import HOUR_S, BoolArray, IntArray, Meter
 from nightwatt.demand_response._events import Event
+from nightwatt.faults import screen
 
 _HABIT_DAYS = 365
 """The history that shows a meter's habits: every season once."""
@@ -43,7 +44,7 @@ def faulty_at(meter: Meter, events: Sequence[Event], times_s: IntArray, known_by
     known = _known_at(meter, known_by_s)
     timeline = known.timeline
     faulty = np.zeros(len(times_s), dtype=bool)
-    for fault in known.faults.found:
+    for fault in screen(known).found:
         hours = (timeline.cell >= fault.start) & (timeline.cell < fault.end)
         if not hours.any():
             continue
@@ -51,9 +52,9 @@ def faulty_at(meter: Meter, events: Sequence[Event], times_s: IntArray, known_by
         within_event = any(
             event.start_s - _RAMP_S < first_s + HOUR_S and last_s < event.end_s + _RAMP_S for event in events
         )
-        too_high = (np.abs(known.kwh[hours]) > known.faults.habits.peak_kwh).any()
+        too_high = (np.abs(known.kwh[hours]) > screen(known).habits.peak_kwh).any()
         after_gap = np.isnan(known.kwh[timeline.seconds == first_s - HOUR_S]).all()
-        live = np.abs(known.kwh[hours]).mean() > _MIN_LIVE_SHARE * known.faults.habits.typical_kwh
+        live = np.abs(known.kwh[hours]).mean() > _MIN_LIVE_SHARE * screen(known).habits.typical_kwh
         emptied = fault.kind == "factor" and after_gap and live
         if too_high or not (within_event or emptied):
             faulty |= (times_s >= first_s) & (times_s < last_s + HOUR_S)
@@ -70,4 +71,4 @@ def _known_at(meter: Meter, time_s: int) -> Meter:
 
 
 def _faulty_days(meter: Meter) -> set[date]:
-    return {meter.timeline.dates[day] for day in np.flatnonzero(meter.faults.days)}
+    return {meter.timeline.dates[day] for day in np.flatnonzero(screen(meter).days)}

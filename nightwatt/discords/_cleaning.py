@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt._methods import Cleaning
-from nightwatt.core import BoolArray, Faults, FloatArray, Meter, mean, quantile
+from nightwatt.core import BoolArray, FloatArray, Meter, mean, quantile
 
 DEVIATIONS = 2
 """The ``2sd`` method drops a day with an hour this many standard deviations from the mean."""
@@ -16,10 +16,10 @@ def largest_deviation(meter: Meter) -> FloatArray:
     return quantile(deviation, 1) / max(float(np.sqrt(mean(deviation.ravel() ** 2))), 1e-12)
 
 
-def days_to_drop(method: Cleaning, meter: Meter, faults: Faults, site_days: pd.DataFrame) -> BoolArray:
-    """``site_days`` is that table's rows for the meter's site."""
+def days_to_drop(method: Cleaning, meter: Meter, faulty: BoolArray, site_days: pd.DataFrame) -> BoolArray:
+    """``faulty`` marks the days with a fault, and ``site_days`` is that table's rows for the meter's site."""
     if method == "nightwatt":
-        days = faults.days
+        days = faulty
     elif method == "2sd":
         days = largest_deviation(meter) > DEVIATIONS
     elif method == "none":

@@ -10,14 +10,13 @@ from nightwatt.core import (
     MIN_KNOWN_HOURS,
     BoolArray,
     Columns,
-    Fault,
     FloatArray,
+    Load,
     Meter,
-    Rise,
     Values,
     amount,
     as_frame,
-    lasting_rises,
+    counted,
     mean,
     meter_from_series,
     repeated,
@@ -26,7 +25,9 @@ from nightwatt.core import (
 from nightwatt.discords._profile import daily_matrix_profile
 from nightwatt.discords._schedule import Schedule, schedule
 from nightwatt.discords._unusual import ASPECTS, MIN_DAYS, Oddness, oddness
-from nightwatt.discords._waste import waste_days
+from nightwatt.discords._waste import WasteDays
+from nightwatt.faults import Fault, screen, trusted_load
+from nightwatt.waste import Rise, lasting_rises
 
 UNUSUAL_SCORE, FAULT_SCORE, TOP_SCORE = 50, 75, 100
 """Where the scores of unusual days and of faults start, and where they end."""
@@ -40,8 +41,6 @@ _MAX_REASONS = 2
 """Of a day's faults, so that its reason stays one line."""
 _MAX_PERCENT_RATIO = 10
 """From this many times the expected use on, a reason gives no percentage."""
-_WASTE_SETTLES_DAYS = 28
-"""By this age of a waste, most of a day's like days have it too, also for days off."""
 _NOT_JUDGED = f"no fault found; with too few like days yet (it takes {MIN_DAYS} days), not judged otherwise"
 
 
@@ -83,34 +82,43 @@ def label_days(
     return meter_days(meter, daily_matrix_profile(meter.days)).drop(columns="odd")
 
 
-def meter_days(meter: Meter, profile: FloatArray, rises: Sequence[Rise] | None = None) -> pd.DataFrame:
+def meter_days(
+    meter: Meter, profile: FloatArray, history: Load | None = None, rises: Sequence[Rise] | None = None
+) -> pd.DataFrame:
     """``day_labels`` as a frame."""
-    return as_frame(day_labels(meter, profile, rises))
+    return as_frame(day_labels(meter, profile, history, rises))
 
 
-def day_labels(meter: Meter, profile: FloatArray, rises: Sequence[Rise] | None = None) -> Columns:
+def day_labels(
+    meter: Meter, profile: FloatArray, history: Load | None = None, rises: Sequence[Rise] | None = None
+) -> Columns:
     """The rows of ``label_days``, with a column ``odd`` for ``site_shares``, which no lasting pattern sets.
 
     Args:
         meter: The days to label.
         profile: Their matrix profile.
-        rises: The lasting rises of the meter's whole history up to the same day. By default, those that
-            these days alone show.
+        history: The meter's whole trusted load up to the same day. By default, that of these days alone.
+        rises: The lasting rises in that history, if they are at hand.
     """
-    faults, timeline, odd = meter.faults, meter.timeline, oddness(meter, profile)
+    faults, timeline = screen(meter), meter.timeline
+    history = trusted_load(meter, faults.hours) if history is None else history
+    odd = oddness(history.with_year_before(faults.trusted_kwh), profile, faults.habits)
     known_hours = (~np.isnan(meter.days)).sum(axis=1)
     missing = known_hours < MIN_KNOWN_HOURS
-    week, waste = schedule(meter), waste_days(meter, lasting_rises(meter) if rises is None else rises)
-    strength = np.fmax(odd.strength, np.maximum(week.strength, waste.strength))
+    week, waste = (
+        schedule(meter),
+        WasteDays.of(lasting_rises(history) if rises is None else rises, timeline.n_days),
+    )
+    strength = np.fmax(
+        odd.strength, np.maximum(week.strength, waste.strength(24 * faults.habits.typical_kwh))
+    )
     unusual, unlike_nearby = (strength >= 1) & ~missing, (odd.strength >= 1) & ~missing
     label = np.select([faults.days, missing, unusual], ["fault", "missing", "unusual"], "normal")
     sound_score = np.where(known_hours > 0, oddness_score(strength, unusual), np.nan)
     total_kwh = np.bincount(timeline.day, np.nan_to_num(meter.kwh), timeline.n_days)
-    error_kwh = meter.days - odd.expected_kwh
+    error_kwh = meter.days - odd.expected_kw
     difference_kwh = np.nansum(error_kwh * timeline.real_hours, axis=1)
-    # Once its like days share a waste, a day that is unlike them is named for its further trouble.
-    settled = np.isin(np.arange(timeline.n_days) - _WASTE_SETTLES_DAYS, list(waste.reasons))
-    other_trouble = faults.days | (unlike_nearby & settled)
+    other_trouble = faults.days | (unlike_nearby & waste.settled)
     difference_kwh = np.where((waste.excess_kwh > 0) & ~other_trouble, waste.excess_kwh, difference_kwh)
 
     reason, kind, fault_hours = (np.full(timeline.n_days, "", dtype=object) for _ in range(3))
@@ -121,8 +129,8 @@ def day_labels(meter: Meter, profile: FloatArray, rises: Sequence[Rise] | None =
             f"{lost_hours} of 24 hours have no complete reading" if known_hours[day] else "no readings"
         )
     for day in np.flatnonzero(label == "unusual").tolist():
-        if day in waste.reasons and not other_trouble[day]:
-            kind[day], reason[day] = "waste", waste.reasons[day]
+        if waste.reason[day] and not other_trouble[day]:
+            kind[day], reason[day] = "waste", waste.reason[day]
         elif unlike_nearby[day]:
             kind[day], reason[day] = _unusual_reason(meter, odd, day)
         else:
@@ -155,8 +163,8 @@ def oddness_score(strength: FloatArray, unusual: BoolArray) -> FloatArray:
 
 def _fault_score(meter: Meter, odd: Oddness) -> FloatArray:
     """Half of the points are for how long the day's faults last, and half for the energy they misstate."""
-    faulty_hours, typical_kwh = meter.faults.hours, meter.faults.habits.typical_kwh
-    usual_kwh = np.where(np.isnan(odd.expected_kwh), typical_kwh, odd.expected_kwh)
+    faulty_hours, typical_kwh = screen(meter).hours, screen(meter).habits.typical_kwh
+    usual_kwh = np.where(np.isnan(odd.expected_kw), typical_kwh, odd.expected_kw)
     misstated_kwh = np.where(faulty_hours, np.abs(meter.days - usual_kwh), 0).sum(axis=1)
     misstated_share = misstated_kwh / max(24 * typical_kwh, 1e-9)
     gravity = (faulty_hours.mean(axis=1) + misstated_share / (misstated_share + _HALF_GRAVE_SHARE)) / 2
@@ -185,23 +193,29 @@ def _schedule_reason(meter: Meter, week: Schedule, day: int) -> str:
     )
 
 
-def percent_over(used_kwh: float, usual_kwh: float) -> str:
-    """In brackets, with its leading space, or nothing."""
-    return f" ({used_kwh / usual_kwh - 1:+.0%})" if 0 <= used_kwh < _MAX_PERCENT_RATIO * usual_kwh else ""
+def level_reason(meter: Meter, day: int, used_kwh: float, expected_kwh: float, n_days: int = 1) -> str:
+    """For a day, or for the bill that starts on it."""
+    over = f" in {counted(n_days, 'day')}" if n_days > 1 else ""
+    comparable = 0 <= used_kwh < _MAX_PERCENT_RATIO * expected_kwh
+    percent = f" ({used_kwh / expected_kwh - 1:+.0%})" if comparable else ""
+    expected = f"{amount(expected_kwh)} expected{_occasion(meter, day, n_days)}{percent}"
+    return f"used {amount(used_kwh)} kWh{over}, against {expected}"
+
+
+def _occasion(meter: Meter, day: int, n_days: int = 1) -> str:
+    day_name = "holiday" if meter.timeline.holiday[day] else f"{meter.timeline.dates[day]:%A}"
+    weather = "" if np.isnan(meter.mean_temp_c[day]) else " in this weather"
+    return weather if n_days > 1 else f" for a {day_name}{weather}"
 
 
 def _unusual_reason(meter: Meter, odd: Oddness, day: int) -> tuple[str, str]:
     """The day's ``kind`` and ``reason``."""
-    kwh, expected_kwh, aspect = meter.days[day], odd.expected_kwh[day], ASPECTS[odd.aspect[day]]
-    day_name = "holiday" if meter.timeline.holiday[day] else f"{meter.timeline.dates[day]:%A}"
-    occasion = f"for a {day_name}{'' if np.isnan(meter.day_temp_c[day]) else ' in this weather'}"
+    kwh, expected_kwh, aspect = meter.days[day], odd.expected_kw[day], ASPECTS[odd.aspect[day]]
     if aspect == "level":
         compared = ~np.isnan(kwh + expected_kwh)
         real_hours = meter.timeline.real_hours[day]
         used, usual = ((hourly * real_hours)[compared].sum() for hourly in (kwh, expected_kwh))
-        level = (
-            f"used {amount(used)} kWh, against {amount(usual)} expected {occasion}{percent_over(used, usual)}"
-        )
+        level = level_reason(meter, day, used, usual)
         if odd.new_level[day]:
             return "new level", f"a lasting change of level starts: {level}"
         return aspect, level
@@ -215,9 +229,7 @@ def _unusual_reason(meter: Meter, odd: Oddness, day: int) -> tuple[str, str]:
     hour = (
         odd.worst_hour[day] if error_kwh[odd.worst_hour[day]] >= error_kwh.max() / 2 else error_kwh.argmax()
     )
-    reading = (
-        f"{amount(kwh[hour])} kWh at {hour:02d}:00, against {amount(expected_kwh[hour])} expected {occasion}"
-    )
+    reading = f"{amount(kwh[hour])} kWh at {hour:02d}:00, against {amount(expected_kwh[hour])} expected{_occasion(meter, day)}"
     if aspect == "shape":
         return aspect, f"a shape unlike any other day's, with {reading}"
     return aspect, f"used {reading}"

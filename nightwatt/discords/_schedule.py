@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nightwatt.core import MIN_KNOWN_HOURS, FloatArray, Meter, like_days, mean, median, quantile
+from nightwatt.faults import screen
 
 _BUSY_HOURS, _QUIET_HOURS = 8, 6
 """The rise is from the usual working day's lowest hours to its highest, so many of each."""
@@ -38,10 +39,11 @@ class Schedule:
 
 def schedule(meter: Meter) -> Schedule:
     """Holidays and the year's end are not judged, as either habit is in order, nor is off-season plant."""
-    kwh, habits, timeline = meter.faults.trusted_kwh, meter.faults.habits, meter.timeline
+    kwh, habits, timeline = screen(meter).trusted_kwh, screen(meter).habits, meter.timeline
     strength, usual_kwh = np.zeros(len(kwh)), np.zeros(len(kwh))
     good = (~np.isnan(kwh)).sum(axis=1) >= MIN_KNOWN_HOURS
-    judged = good & habits.live & habits.in_season & ~timeline.holiday & ~timeline.year_end
+    in_season = (mean(kwh) >= habits.typical_kwh) | (not habits.seasonal)
+    judged = good & habits.live & in_season & ~timeline.holiday & ~timeline.year_end
     working, weekend = judged & ~timeline.off_day, judged & timeline.off_day
     by_load = np.argsort(median(kwh[working], axis=0))
     rise_kwh = mean(kwh[:, by_load[-_BUSY_HOURS:]]) - mean(kwh[:, by_load[:_QUIET_HOURS]])

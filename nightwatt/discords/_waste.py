@@ -4,44 +4,36 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nightwatt.core import FloatArray, Meter, Pattern, Rise
+from nightwatt.core import BoolArray, FloatArray
+from nightwatt.waste import Rise, hours_of
 
-_WORDS: dict[Pattern, str] = {
-    "base_load": "a higher base load",
-    "longer_hours": "longer running hours",
-    "days_off": "days off run like workdays",
-    "warm_heating": "heating in warm weather",
-    "higher_use": "higher use",
-}
+_SETTLING_DAYS = 28
+"""By this age of a waste, most of a day's like days have it too, also for days off."""
 
 
 @dataclass(frozen=True)
 class WasteDays:
-    strength: FloatArray
-    """By day: 1 plus the share of a typical day's energy that is wasted, or 0 outside a waste."""
+    """Arrays have a value for each day."""
+
     excess_kwh: FloatArray
-    reasons: dict[int, str]
-    """For each day of a waste."""
+    reason: NDArray[np.object_]
+    """It is empty outside a waste."""
+    settled: BoolArray
+    """Where like days share the waste, a day that is unlike them has further trouble."""
 
+    @classmethod
+    def of(cls, rises: Sequence[Rise], n_days: int) -> "WasteDays":
+        """For the last days of the history in which the rises were found."""
+        days = cls(np.zeros(n_days), np.full(n_days, "", dtype=object), np.zeros(n_days, dtype=bool))
+        for rise in rises:
+            wasteful, age_days = rise.wasteful[-n_days:], np.arange(len(rise.wasteful))[-n_days:] - rise.first
+            days.excess_kwh[wasteful] = rise.excess_kwh[-n_days:][wasteful].clip(0)
+            days.reason[wasteful] = f"part of a lasting waste: {hours_of(rise).name} since {rise.since}"
+            days.settled[wasteful] = age_days[wasteful] >= _SETTLING_DAYS
+        return days
 
-def waste_reason(rise: Rise) -> str:
-    return f"part of a lasting waste: {_WORDS[rise.pattern]} since {rise.first}"
-
-
-def waste_days(meter: Meter, rises: Sequence[Rise]) -> WasteDays:
-    """``rises`` were found in the meter up to its last day, but may be from an earlier start."""
-    timeline = meter.timeline
-    excess_kwh = np.zeros(timeline.n_days)
-    reasons: dict[int, str] = {}
-    for rise in rises:
-        rise_kwh = rise.excess_kwh[-timeline.n_days :]
-        wasteful = rise_kwh > 0
-        if rise.pattern == "base_load":
-            # It also runs on the days that cannot measure it, such as those of the year's end.
-            wasteful = timeline.days_between(rise.first, rise.last if rise.ended else None)
-        excess_kwh += rise_kwh
-        reasons |= dict.fromkeys(np.flatnonzero(wasteful).tolist(), waste_reason(rise))
-    share = excess_kwh / max(24 * meter.faults.habits.typical_kwh, 1e-9)
-    strength = np.isin(np.arange(len(share)), list(reasons)) * (1 + share)
-    return WasteDays(strength, excess_kwh, reasons)
+    def strength(self, typical_day_kwh: float) -> FloatArray:
+        """1 plus the share of a typical day's energy that is wasted, or 0 outside a waste."""
+        return np.asarray((self.reason != "") * (1 + self.excess_kwh / max(typical_day_kwh, 1e-9)))

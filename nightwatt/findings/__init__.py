@@ -1,6 +1,5 @@
 """What the topics' results mean for a person: what needs attention, and in what order. Not public."""
 
-from nightwatt.core import DRIFT_DAYS
 from nightwatt.findings._agenda import Agenda, YearlyTotal, agenda
 from nightwatt.findings._arrival import Arrival, arrivals, telling_days, unreliable_meters, with_periods
 from nightwatt.findings._events import events_to_review
@@ -11,3 +10,4 @@ from nightwatt.findings._ranking import ranked
 from nightwatt.findings._reviews import Decision, FindingReview, by_subject, decision_on, returned_on
 from nightwatt.findings._site import Listing, SiteFindings, site_findings
 from nightwatt.findings._waste import Rates
+from nightwatt.waste import DRIFT_DAYS

@@ -4,7 +4,7 @@ from datetime import date
 
 import pandas as pd
 
-from nightwatt.core import DRIFT_DAYS
+from nightwatt.waste import DRIFT_DAYS
 
 _LEAST_IMPACT = 0.01
 """Of the baseline: one point of the saving. Smaller candidates stay on the project's page."""

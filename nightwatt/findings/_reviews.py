@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from nightwatt.core import DRIFT_DAYS
 from nightwatt.findings._finding import DEPARTURES
+from nightwatt.waste import DRIFT_DAYS
 
 Decision = Literal["accepted", "snoozed"]
 

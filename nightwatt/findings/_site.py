@@ -129,7 +129,7 @@ def _meter_findings(
         judged = meter.charted if flags[-1].kind == "alarm" else meter.labelled
         findings += run_finding(meter_id, flags, judged, arrival, listing.min_kwh)
     for waste in meter.wastes:
-        if waste["yearly_kwh"] >= listing.min_yearly_kwh:
+        if np.fmax(waste["yearly_kwh"], waste["size_kwh"]) >= listing.min_yearly_kwh:
             findings += waste_finding(waste, meter.flags, arrival, meter.rates, listing.min_kwh)
     return findings
 

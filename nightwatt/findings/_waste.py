@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from nightwatt.core import DRIFT_DAYS
 from nightwatt.findings._arrival import Arrival
 from nightwatt.findings._finding import Finding, State
 from nightwatt.findings._flags import Flag
 from nightwatt.findings._reviews import FindingReview
 from nightwatt.findings._runs import is_worth_listing
+from nightwatt.waste import DRIFT_DAYS
 
 _LISTED_FIXED_DAYS = 28
 """How long a waste is listed from the day that showed its end, with what the fix saves."""
@@ -36,7 +36,7 @@ def explains(waste: dict[str, Any], flag: Flag) -> bool:
     if not _coincides(waste, flag):
         return False
     excess_kwh = np.asarray(waste["now_kwh"], dtype=float) - np.asarray(waste["before_kwh"], dtype=float)
-    worst_day_kwh = max(np.nansum(excess_kwh.reshape(7, 24), axis=1).max(), waste["yearly_kwh"] / 365)
+    worst_day_kwh = np.fmax(np.nansum(excess_kwh.reshape(7, 24), axis=1).max(), waste["yearly_kwh"] / 365)
     return not flag.daily_kwh > _EXPLAINED_FACTOR * worst_day_kwh
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from nightwatt._errors import InputError, NotEnoughDataError
 from nightwatt.core import Meter, Values, checked_columns, iso_times, meter_from_series
+from nightwatt.faults import screen
 from nightwatt.forecast._next_days import forecast_meters, is_silent
 from nightwatt.forecast._training import ForecastModel, train_model, training_rows
 
@@ -60,7 +61,7 @@ def forecast_next_days(
     samples = []
     for meter in meters:
         past = meter.between(meter.timeline.first, as_of)
-        samples.append(training_rows(past, past.faults.trusted_kwh, past.faults.days, days, len(meters)))
+        samples.append(training_rows(past, screen(past).trusted_kwh, screen(past).days, days, len(meters)))
     try:
         model = train_model(pd.concat(samples), days)
     except NotEnoughDataError:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import Columns, DayMatrix, Meter, Timeline, joined, mean, repeated
+from nightwatt.faults import faulty_hours
 from nightwatt.forecast._features import MIN_KNOWN_HOURS, WINDOW_DAYS, Features, Windows, build_features
 from nightwatt.forecast._regression import HISTORY_DAYS, regression_forecast
 from nightwatt.forecast._training import ForecastModel, band_unit, blended
@@ -53,7 +54,7 @@ class _Known:
         if is_silent(meter, as_of):
             raise NotEnoughDataError(f"no reading in the last {WINDOW_DAYS} days")
         past = meter.between(first, as_of)
-        trusted_kwh = np.where(past.faulty_hours, np.nan, past.days)
+        trusted_kwh = np.where(faulty_hours(past), np.nan, past.days)
         good = np.flatnonzero((~np.isnan(trusted_kwh)).sum(axis=1) >= MIN_KNOWN_HOURS)
         kwh = trusted_kwh if len(good) else meter.days[: today + 1]
         # A meter that has been broken for weeks is forecast from its last good ones.

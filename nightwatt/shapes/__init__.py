@@ -6,6 +6,5 @@ from nightwatt.shapes._charts import control_charts
 # The rest serves the application, and is not public.
 from nightwatt.shapes._charts import STATISTIC_NAMES, Limits, load_shapes
 from nightwatt.shapes._statistics import DURATIONS, daily_statistics, finer_readings
-from nightwatt.shapes._waste import find_waste, waste_table
 
 __all__ = ["control_charts"]

@@ -11,6 +11,7 @@ from nightwatt.core import (
     ELECTRICITY,
     Columns,
     FloatArray,
+    Load,
     Meter,
     Values,
     amount,
@@ -25,10 +26,18 @@ from nightwatt.core import (
     repeated,
     take_rows,
 )
-from nightwatt.shapes._limits import MAX_NIGHT_SHARE, Runs, duration_limit_h, load_limit_kw, runs_in_alarm
-from nightwatt.shapes._predictors import Days, ridge_model
+from nightwatt.faults import faulty_hours, habits_of, trusted_load
+from nightwatt.shapes._cumulative import Runs, Watched
+from nightwatt.shapes._limits import duration_limit_h, load_limit_kw
+from nightwatt.shapes._predictors import Drivers, ridge_model
 from nightwatt.shapes._selection import select_model
-from nightwatt.shapes._statistics import DURATIONS, STATISTICS, daily_statistics, finer_readings
+from nightwatt.shapes._statistics import (
+    DURATIONS,
+    STATISTICS,
+    daily_statistics,
+    day_statistics,
+    finer_readings,
+)
 from nightwatt.shapes._zhu import zhu_limits
 
 Limits = Literal["nightwatt", "zhu"]
@@ -97,14 +106,20 @@ def load_shapes(
     select: bool = False,
     limits: Limits = "nightwatt",
     since: date = date.min,
+    history: Load | None = None,
 ) -> tuple[Columns, pd.DataFrame | None]:
     """The ``load_shapes`` table, and with ``select`` the table of the paper's model selection.
 
     Days with a fault are not charted: they are reported as faults, and would bend the limits. Days before
-    ``since`` are learnt from, but have no rows.
+    ``since`` are learnt from, but have no rows. ``history`` is the meter's whole trusted load up to the same
+    day, and by default that of these days alone.
     """
-    days = Days.of(meter)
-    faulty = meter.faulty_hours.any(axis=1)
+    days = Drivers.of(meter)
+    faulty = np.asarray(faulty_hours(meter).any(axis=1))
+    trusted_kw = np.where(faulty[:, None], np.nan, meter.days)
+    history = trusted_load(meter, faulty_hours(meter)) if history is None else history
+    watched = {} if limits == "zhu" else _watched(history.with_year_before(trusted_kw), len(faulty))
+    heats_or_cools = habits_of(meter, trusted_kw, step_kwh=0).seasonal
     observed = dict(zip(STATISTICS, np.where(faulty, np.nan, statistics.T).copy(), strict=True))
     kwh_per_unit = _kwh_per_unit(meter, observed)
     dates = meter.timeline.day_dates
@@ -118,12 +133,22 @@ def load_shapes(
             model = ridge_model(values, days)
         if limits == "zhu":
             expected, limit = zhu_limits(values, model, eta)
-            runs = Runs.none(len(values))
         else:
             expected = model(~np.isnan(values))
             limit = (duration_limit_h if name in DURATIONS else load_limit_kw)(values, expected, eta)
-            runs = _runs(name, values, None if select else expected, meter, days, eta)
-        chart = {"date": dates} | _chart(name, values, expected, limit, runs, kwh_per_unit[name])
+        runs = (
+            watched[name].runs(eta, name == "near_base_load") if name in watched else Runs.none(len(values))
+        )
+        # Where a day ends a run in alarm, the run is reported and not the day.
+        beyond = np.where(np.abs(values - expected) > limit, values - expected, 0)
+        departure = np.where(runs.n_days, runs.departure, beyond)
+        if name in watched:
+            departure[watched[name].is_seasonal(np.sign(departure), heats_or_cools)] = 0
+        chart = {"date": dates, "statistic": repeated(name, len(values)), "observed": values}
+        chart |= {"expected": expected, "limit": limit}
+        chart |= _alarms(name, chart, departure, runs) | {
+            "excess_kwh": np.where(departure, departure * kwh_per_unit[name], 0)
+        }
         charts.append(take_rows(chart, wanted & ~np.isnan(values)))
     rows = joined(charts)
     models = pd.concat(selections, ignore_index=True) if selections else None
@@ -143,34 +168,17 @@ def _kwh_per_unit(meter: Meter, observed: dict[str, FloatArray]) -> dict[str, Fl
     }
 
 
-def _runs(
-    name: str, values: FloatArray, day_ahead: FloatArray | None, meter: Meter, days: Days, eta: float
-) -> Runs:
-    """``day_ahead`` is what ``ridge_model`` expects of the values, where that is at hand."""
-    if name in DURATIONS:
-        return Runs.none(len(values))
-    max_share = np.inf
-    if name == "near_base_load":
-        # A rise at night alone only moves the day's lowest reading to the evening, so nights are watched.
-        values = np.where(np.isnan(values), np.nan, mean(meter.days[:, _NIGHT_HOURS]))
-        day_ahead, max_share = None, MAX_NIGHT_SHARE
-    if day_ahead is None:
-        day_ahead = ridge_model(values, days)(~np.isnan(values))
-    return runs_in_alarm(values, day_ahead, days, eta, max_share)
+def _watched(history: Load, n_days: int) -> dict[str, Watched]:
+    """The loads, from the hours. A rise at night only moves the lowest reading, so nights stand for the base."""
+    hourly_kw = np.where(history.hourly[:, None], history.kw, np.nan)
+    loads = dict(zip(STATISTICS, day_statistics(hourly_kw).T, strict=True))
+    loads["near_base_load"] = np.where(np.isnan(loads["mean_load"]), np.nan, mean(hourly_kw[:, _NIGHT_HOURS]))
+    return {name: Watched(history, kw, n_days) for name, kw in loads.items() if name not in DURATIONS}
 
 
-def _chart(
-    name: str,
-    values: FloatArray,
-    expected: FloatArray,
-    limit: FloatArray,
-    runs: Runs,
-    kwh_per_unit: FloatArray,
-) -> Columns:
-    """One statistic's columns. Where a day ends a run in alarm, the run is reported and not the day."""
-    error, lasting = values - expected, runs.n_days > 0
-    alarm = lasting | (np.abs(error) > limit)
-    departure = np.where(lasting, runs.departure, error)
+def _alarms(name: str, chart: Columns, departure: FloatArray, runs: Runs) -> Columns:
+    """``departure`` is 0 on a day without an alarm."""
+    values, expected, alarm, lasting = chart["observed"], chart["expected"], departure != 0, runs.n_days > 0
     direction, reason, subject = repeated("", len(values)), repeated("", len(values)), STATISTIC_NAMES[name]
     for day in np.flatnonzero(alarm):
         direction[day] = "up" if departure[day] > 0 else "down"
@@ -183,13 +191,8 @@ def _chart(
             loads = f"{amount(values[day])} kW, against {amount(expected[day])} kW expected"
             reason[day] = f"{subject} {direction[day]} to {loads}"
     return {
-        "statistic": repeated(name, len(values)),
-        "observed": values,
-        "expected": expected,
-        "limit": limit,
         "alarm": alarm,
         "direction": direction,
-        "run_days": np.maximum(runs.n_days, alarm),
+        "run_days": np.maximum(runs.n_days, 1) * alarm,
         "reason": reason,
-        "excess_kwh": np.where(alarm, departure * kwh_per_unit, 0),
     }

@@ -21,7 +21,7 @@ from nightwatt.core import (
     shifted,
 )
 
-Model = Callable[[BoolArray], FloatArray]
+Predictor = Callable[[BoolArray], FloatArray]
 """From the days that it may be fitted on, to a prediction for every day. All days still serve as lags."""
 
 MIN_DAYS = 21
@@ -73,20 +73,20 @@ class _Lags:
 
 
 @lru_cache(maxsize=32)
-def _lags(timeline: Timeline, known: bytes, gap_days: int) -> _Lags:
+def _lags(timeline: Timeline, known: bytes) -> _Lags:
     """Cached, since a meter's statistics lack the same days, and so do all sound meters of a site."""
     usable = np.frombuffer(known, dtype=bool)
-    same_kind = like_days(timeline, usable, _MEAN_DAYS, gap_days=gap_days)
+    same_kind = like_days(timeline, usable, _MEAN_DAYS)
     return _Lags(
         _LikeDays(same_kind[:, :_USUAL_DAYS].copy()),
         _LikeDays(same_kind),
-        _LikeDays(like_days(timeline, usable, _SAME_WEEKDAYS, match="weekday", gap_days=gap_days)),
-        like_days(timeline, usable, _LATEST_DAYS, match="any", gap_days=gap_days).T,
+        _LikeDays(like_days(timeline, usable, _SAME_WEEKDAYS, match="weekday")),
+        like_days(timeline, usable, _LATEST_DAYS, match="any").T,
     )
 
 
 @dataclass(frozen=True)
-class Days:
+class Drivers:
     """What is known of each day beforehand."""
 
     timeline: Timeline
@@ -98,7 +98,7 @@ class Days:
     _changes: dict[_Lags, FloatArray] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, meter: Meter) -> "Days":
+    def of(cls, meter: Meter) -> "Drivers":
         timeline, temp_c = meter.timeline, filled_forward(meter.day_temp_c)
         humidity_pct = filled_forward(mean(timeline.to_days(meter.humidity_pct)))
         weather = np.column_stack([degrees(temp_c, CHART_POINTS), humidity_pct / _HUMIDITY_UNIT_PCT])
@@ -121,12 +121,9 @@ class Days:
         return self._changes[lags]
 
 
-def ridge_model(values: FloatArray, days: Days, gap_days: int = 1) -> Model:
-    """A robust ridge regression that corrects the median of recent like days.
-
-    Only days at least ``gap_days`` before a day go into its predictors. Each day is left out of its own fit.
-    """
-    usual, features = _first_guess_and_features(values, days, gap_days)
+def ridge_model(values: FloatArray, days: Drivers) -> Predictor:
+    """A robust ridge regression that corrects the median of recent like days, leaving each day out of its fit."""
+    usual, features = _first_guess_and_features(values, days)
     surprise = values - usual
 
     def predictions(kept: BoolArray) -> FloatArray:
@@ -142,15 +139,13 @@ def _or_zero(values: FloatArray) -> FloatArray:
     return np.where(np.isnan(values), 0, values)
 
 
-def _first_guess_and_features(values: FloatArray, days: Days, gap_days: int) -> tuple[FloatArray, FloatArray]:
+def _first_guess_and_features(values: FloatArray, days: Drivers) -> tuple[FloatArray, FloatArray]:
     """The features have a row each, and a column a day."""
-    known = (~np.isnan(values)).tobytes()
-    lags = _lags(days.timeline, known, gap_days)
+    lags = _lags(days.timeline, (~np.isnan(values)).tobytes())
     # NO_DAY picks the value that is appended here.
     history = np.append(values, np.nan)
     usual = lags.usual.median(history)
-    usual_a_day_ahead = usual if gap_days == 1 else _lags(days.timeline, known, 1).usual.median(history)
-    surprises = np.append(values - usual_a_day_ahead, np.nan)[lags.latest]
+    surprises = np.append(values - usual, np.nan)[lags.latest]
     levels = [
         history[lags.same_kind.by_rank[0]],
         history[lags.latest[0]],
@@ -169,7 +164,7 @@ def _first_guess_and_features(values: FloatArray, days: Days, gap_days: int) -> 
 def _left_out_fit(features: FloatArray, target: FloatArray, fitted: BoolArray) -> FloatArray:
     """Huber weights keep faults from bending the fit; the hat matrix gives leave-one-out values for free.
 
-    A meter's year takes 16 such fits, and LAPACK's Cholesky solver is quicker than NumPy's general one.
+    A meter's year takes six such fits, and LAPACK's Cholesky solver is quicker than NumPy's general one.
     """
     from scipy.linalg.lapack import dposv, dtrtri
 

@@ -18,7 +18,7 @@ from nightwatt.core import (
     mean,
     shifted,
 )
-from nightwatt.shapes._predictors import MIN_DAYS, Days, Model
+from nightwatt.shapes._predictors import MIN_DAYS, Drivers, Predictor
 
 _LAG_SETS = (1, 3, 7)
 """How many earlier days a candidate sees."""
@@ -57,7 +57,7 @@ def _algorithms() -> dict[str, _Regressor]:
     }
 
 
-def select_model(values: FloatArray, days: Days) -> tuple[Model, pd.DataFrame]:
+def select_model(values: FloatArray, days: Drivers) -> tuple[Predictor, pd.DataFrame]:
     """The best candidate, and every candidate's error. Whole weeks are held out in turn."""
     lags = np.column_stack([shifted(filled_forward(values), lag) for lag in range(1, max(_LAG_SETS) + 1)])
     rows = ~np.isnan(values) & ~np.isnan(lags).any(axis=1)
@@ -78,7 +78,7 @@ def select_model(values: FloatArray, days: Days) -> tuple[Model, pd.DataFrame]:
             centre + spread * _held_out(regressor, features, target, rows & kept, season * seasonal)
         )
 
-    candidates: dict[tuple[str, int, bool], Model] = {("persistence", 1, False): lambda _: lags[:, 0]}
+    candidates: dict[tuple[str, int, bool], Predictor] = {("persistence", 1, False): lambda _: lags[:, 0]}
     for (name, regressor), n_lags, seasonal in product(_algorithms().items(), _LAG_SETS, (False, True)):
         candidates[name, n_lags, seasonal] = partial(predictions, regressor, n_lags, seasonal)
     table = pd.DataFrame(list(candidates), columns=["algorithm", "lags", "per_season"])

@@ -3,13 +3,13 @@
 import numpy as np
 
 from nightwatt.core import FloatArray
-from nightwatt.shapes._predictors import MIN_DAYS, Model
+from nightwatt.shapes._predictors import MIN_DAYS, Predictor
 
 _ROUNDING_SHARE = 1e-9
 """A smaller error comes from floating-point arithmetic, as where a statistic never changes."""
 
 
-def zhu_limits(values: FloatArray, model: Model, eta: float) -> tuple[FloatArray, FloatArray]:
+def zhu_limits(values: FloatArray, model: Predictor, eta: float) -> tuple[FloatArray, FloatArray]:
     """Each day's expectation, and how far the day may lie from it, in the statistic's unit.
 
     The limit is the mean plus ``eta`` standard deviations of the errors, as shares of the observed values.

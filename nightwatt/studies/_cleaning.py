@@ -11,6 +11,7 @@ import pandas as pd
 
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import Meter
+from nightwatt.faults import screen
 from nightwatt.forecast import errors_by_meter, fit_and_predict, sampled_hours
 from nightwatt.studies._labellers import Verdicts, judged_days, verdicts
 from nightwatt.studies._trials import Criterion, Study, Trial, median_of
@@ -41,7 +42,7 @@ def study_meter(
     days = days[["meter_id", "date", "matrix_profile", "score", "label", "deviation", "site_id", "fuel"]]
     faulty = set()
     for year in _years(meter, split - timedelta(_HABIT_DAYS), meter.timeline.last):
-        faulty |= set(np.array(year.timeline.dates)[year.faults.days])
+        faulty |= set(np.array(year.timeline.dates)[screen(year).days])
     hours = sampled_hours(meter, split, n_meters)
     hours = hours.assign(sound=~hours["date"].isin(faulty))
     return days, hours

@@ -10,6 +10,7 @@ import pandas as pd
 
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import FloatArray, Meter
+from nightwatt.faults import screen
 from nightwatt.forecast import ForecastModel, Night, forecast_nights
 
 
@@ -39,7 +40,7 @@ class Backtest:
             with suppress(NotEnoughDataError):
                 known.append(Night.of(meter, as_of, days))
         timeline = meter.timeline.between(meter.timeline.first, meter.timeline.last + timedelta(days))
-        kwh = meter.days if with_faults else meter.faults.trusted_kwh
+        kwh = meter.days if with_faults else screen(meter).trusted_kwh
         kwh = np.pad(kwh, ((0, days), (0, 0)), constant_values=np.nan)
         today = np.array([timeline.index_of(night.as_of) for night in known], dtype=int)
         target = np.minimum(today[:, None] + np.arange(1, days + 1), timeline.n_days - 1)

@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import Meter, lasting_rises
+from nightwatt.core import Meter
 from nightwatt.discords import (
     DEVIATIONS,
     aldi_plus,
@@ -18,7 +18,9 @@ from nightwatt.discords import (
     meter_days,
     site_discords,
 )
+from nightwatt.faults import trusted_load
 from nightwatt.studies._like_day_rule import LIKE_DAY_LIMIT, fails_plain_checks, like_day_distance
+from nightwatt.waste import lasting_rises
 
 LABELLERS = ("nightwatt", "like_day", "like_day_checked", "2sd", "aldi", "aldi_plus")
 SITE_TESTS = ("aldi", "aldi_plus")
@@ -52,7 +54,8 @@ def judged_days(
     with _timed(seconds, "aldi", "aldi_plus", "nightwatt"):
         profile = daily_matrix_profile(meter.days)
     with _timed(seconds, "nightwatt"):
-        days = meter_days(meter, profile, lasting_rises(history or meter, accepted))
+        load = trusted_load(history or meter)
+        days = meter_days(meter, profile, load, lasting_rises(load, accepted))
     with _timed(seconds, "2sd"):
         days["deviation"] = largest_deviation(meter)
     days = days.assign(

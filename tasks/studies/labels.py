@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import Meter, in_window, label_window
+from nightwatt.core import Meter
+from nightwatt.faults import in_window, label_window
 from nightwatt.studies import (
     Study,
     Truth,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from nightwatt.faults import screen
 from nightwatt.forecast import _next_days, issue_forecast, train_model, training_rows
 from tasks.forecast import issue_forecasts, keys_to_score, score_earlier_forecasts
 from tasks.report import meter_pages, page_path
@@ -41,7 +42,7 @@ def batch(tmp_path_factory):
 @pytest.fixture(scope="module")
 def model_and_key(batch):
     meter = next(batch.load())
-    model = train_model(training_rows(meter, meter.days, meter.faults.days, DAYS, 1), DAYS, {"rounds": 20})
+    model = train_model(training_rows(meter, meter.days, screen(meter).days, DAYS, 1), DAYS, {"rounds": 20})
     assert model.beats_naive
     return model, batch.store.put(Result({"models": pd.DataFrame({"model": [model.to_json()]})}))
 

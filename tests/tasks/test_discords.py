@@ -3,10 +3,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from nightwatt.core import in_window
+from nightwatt.faults import faulty_hours, in_window, screen
 from tasks.discords import matrix_profiles, meter_labels, period_labels
 from tasks.run.planning.batches import plan_batches
-from tasks.run.planning.screening import screen
+from tasks.run.planning.screening import share_screening
 from tasks.run.planning.years import keys_by_year
 from tasks.store.workspace import Workspace
 from tests.ingesting import ingest
@@ -60,10 +60,10 @@ def test_a_screening_is_shared_and_follows_a_correction(tmp_path):
         (batch,) = plan_batches(Workspace(root), LAST)
         _, screenings = meter_labels.fn(batch, matrix_profiles.fn(batch))
         window = in_window(*batch.load(), LAST.year)
-        assert screen(batch.store, [window]) in screenings.keys.values()
-        faulty_hours = window.faulty_hours
-        assert "faults" not in vars(window) and (faulty_hours == window.faults.hours).all()
-        return [window.timeline.dates[day] for day in np.flatnonzero(faulty_hours.any(axis=1))]
+        assert share_screening(batch.store, [window]) in screenings.keys.values()
+        (shared,) = window.screened.values()
+        assert faulty_hours(window) is shared and (shared == screen(window).hours).all()
+        return [window.timeline.dates[day] for day in np.flatnonzero(shared.any(axis=1))]
 
     assert shared_faulty_days() == [date(2023, 11, 6), date(2023, 11, 7)]
     mended = kwh[between(kwh, date(2023, 11, 6), date(2023, 11, 6))]

@@ -6,11 +6,9 @@ from datetime import date
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nightwatt.core._arguments import ELECTRICITY
 from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, IntArray, mean
-from nightwatt.core.faults import Faults, find_faults, find_period_faults
 from nightwatt.core.meter._period_days import PeriodDays
 from nightwatt.core.meter._periods import NO_PERIODS, Periods
 from nightwatt.core.time._timeline import HOUR_S, Timeline
@@ -66,29 +64,13 @@ class Meter:
         )
 
     @cached_property
-    def faults(self) -> Faults:
-        """The hours that are not to be trusted, judged by the habits that these days show."""
-        return find_faults(self)
-
-    @cached_property
     def screened(self) -> dict[tuple[date, date], BoolArray]:
-        """The faulty hours of any spans of these days that were screened elsewhere, by first and last day."""
+        """The faulty hours that a screening elsewhere found in spans of these days, by first and last day."""
         return {}
-
-    @property
-    def faulty_hours(self) -> BoolArray:
-        """``faults.hours``, for a method that needs no more and can so be spared the screening."""
-        known = self.screened.get((self.timeline.first, self.timeline.last))
-        return self.faults.hours if known is None else known
 
     @cached_property
     def period_days(self) -> PeriodDays:
         return PeriodDays.of(self.periods, self.timeline)
-
-    @cached_property
-    def period_faults(self) -> NDArray[np.str_]:
-        """For each period: ``zero``, ``stuck`` or ``catch-up``, and empty where it is sound or estimated."""
-        return find_period_faults(self)
 
     def between(self, first: date, last: date) -> "Meter":
         """The same meter over other days, with NaN for those that this one does not hold."""

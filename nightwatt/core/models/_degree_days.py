@@ -19,7 +19,7 @@ class BalancePoints:
     cooling_c: tuple[float, ...] = ()
 
 
-LABEL_POINTS = BalancePoints(heating_c=(10, 15), cooling_c=(18, 24))
+EXPECTED_USE_POINTS = BalancePoints(heating_c=(10, 15), cooling_c=(18, 24))
 """Two each way, because a year of days is enough to show a slope that steepens at the extremes."""
 CHART_POINTS = BalancePoints(heating_c=(15,), cooling_c=(15,))
 """One bend: the control charts' recent days already carry the season."""

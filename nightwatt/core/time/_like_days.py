@@ -29,6 +29,7 @@ def like_days(
     reach_days: int | None = None,
     prefer_weekday: bool = False,
     holidays_off: bool = True,
+    origins: IntArray | None = None,
 ) -> IntArray:
     """For each day of a timeline, the days that are most like it, the best first.
 
@@ -43,10 +44,12 @@ def like_days(
         reach_days: The greatest distance, if there is one.
         prefer_weekday: Ranks the same weekday above a somewhat nearer day. Otherwise the nearest is first.
         holidays_off: False looks for a holiday's like days as if it were no holiday.
+        origins: The day from which each day's distances are counted, where that is not the day itself.
 
     Returns:
         Indices into the timeline's days, a row a day and ``count`` columns, filled up with ``NO_DAY``.
     """
+    origins = np.arange(timeline.n_days) if origins is None else origins
     day_off = timeline.off_day if holidays_off else timeline.weekend
     weekday = timeline.day_type if holidays_off else timeline.day_in_week
     anything = np.zeros(timeline.n_days, dtype=bool)
@@ -58,10 +61,10 @@ def like_days(
     for group in range(int(wanted.max(initial=0)) + 1):
         days = np.flatnonzero(wanted == group)
         pool = np.flatnonzero(usable & (offered == group))
-        nearest[days] = _nearest_of(pool, days + side * gap_days, side, n_nearest)
+        nearest[days] = _nearest_of(pool, origins[days] + side * gap_days, side, n_nearest)
     if reach_days is None and not prefer_weekday:
         return nearest
-    distance = np.abs(nearest - np.arange(timeline.n_days)[:, None])
+    distance = np.abs(nearest - origins[:, None])
     if reach_days is not None:
         nearest[distance > reach_days] = NO_DAY
     if not prefer_weekday:

@@ -13,8 +13,11 @@ from nightwatt.core.time._calendar import Calendar, first_weekday
 
 HOUR_S = 3600
 DAY_S = 86400
+YEAR_DAYS = 364
+"""A year of whole weeks, so that the day a year earlier has the same weekday."""
+SEASON_DAYS = 21
+"""A term or a season may come this many days earlier or later than in another year."""
 _TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_DAYS_BEFORE_MONTH = (0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334)
 MAX_WEATHER_GAP_H = 6
 """CalTRACK fills no longer gap in the temperature."""
 FIRST_WORKING_DAY, LAST_WORKING_DAY, FIRST_DAY_OFF, LAST_DAY_OFF = 0, 4, 5, 6
@@ -91,7 +94,8 @@ class Timeline:
     @cached_property
     def day_of_year(self) -> IntArray:
         """As in a year without 29 February, so that a date has one number in every year."""
-        return np.array([_DAYS_BEFORE_MONTH[day.month - 1] + day.day for day in self.dates], dtype=np.int64)
+        numbers = (date(1970, day.month, 1).timetuple().tm_yday + day.day - 1 for day in self.dates)
+        return np.fromiter(numbers, np.int64, self.n_days)
 
     @cached_property
     def from_christmas(self) -> IntArray:

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from nightwatt.core import BoolArray, FloatArray, Meter, Timeline
+from nightwatt.faults import period_faults
 
 WEEKS = 52
 _MIN_SHARE_TO_FILL = 0.5
@@ -77,7 +78,7 @@ def year_of(meter: Meter, left_out: Collection[date]) -> Year:
 def year_of_periods(meter: Meter, left_out: Collection[date]) -> tuple[Year, Resolution]:
     """The 52 weeks to the meter's last day with any data. Each day of a bill has the bill's means."""
     periods, days = meter.periods, meter.period_days
-    sound = ~periods.estimated & (meter.period_faults == "")
+    sound = ~periods.estimated & (period_faults(meter) == "")
     in_period = days.period >= 0
     whole_days = np.abs(periods.days - days.count) <= _CLOCK_CHANGE_DAYS
     daily_kwh = periods.kwh / np.where(whole_days, days.count.clip(1), periods.days)

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import Meter
+from nightwatt.faults import screen
 from nightwatt.savings.baseline._period_meter import PeriodMeter
 
 _MIN_HIDDEN_SHARE = 0.01
-"""Of a period's energy. A silence that may hide less is not worth a caution."""
+"""Of a period's energy. A stop that may hide less is not worth a caution."""
 _MIN_PEERS, _MIN_PEER_SHARE = 3, 0.5
-"""A silence is the site's own switch-off if so many other meters, and this share of them, keep it too."""
+"""A stop is the site's own switch-off if so many other meters, and this share of them, keep it too."""
 _PEER_OFF_SHARE = 0.02
 """Of a peer's mean load: the most that it reads on a day when it is off."""
 _MIN_SHARED_DAYS = 0.8
-"""Of a silence's days, on which a peer that keeps it is off and has no fault."""
+"""Of a stop's days, on which a peer that keeps it is off and has no fault."""
 
 
 def doubt_about(meter: Meter, period: Meter, peer_rows: pd.DataFrame | None) -> str:
@@ -27,16 +28,16 @@ def doubt_about(meter: Meter, period: Meter, peer_rows: pd.DataFrame | None) -> 
     first, last = period.timeline.first, period.timeline.last
     doubts = [
         f"changed scale: from {day} the readings are a power of ten higher than before"
-        for day in meter.faults.new_scales
+        for day in screen(meter).new_scales
         if first <= day <= last
     ]
     hidden_kwh = {}
-    for silence in meter.faults.silences:
-        whole_days = meter.timeline.dates[(silence.start + 23) // 24 : silence.end // 24]
+    for stop in screen(meter).stops:
+        whole_days = meter.timeline.dates[(stop.start + 23) // 24 : stop.end // 24]
         days = [day for day in whole_days if first <= day <= last]
-        if days and silence.cause == "unknown" and not _site_is_off(days, peer_rows):
-            faulty = meter.faults.hours.ravel()[silence.start : silence.end]
-            hidden_kwh[days[0], days[-1]] = 24 * len(days) * silence.hidden_kwh * (1 - faulty.mean())
+        if days and stop.cause == "unknown" and not _site_is_off(days, peer_rows):
+            faulty = screen(meter).hours.ravel()[stop.start : stop.end]
+            hidden_kwh[days[0], days[-1]] = 24 * len(days) * stop.hidden_kwh * (1 - faulty.mean())
     if sum(hidden_kwh.values()) > _MIN_HIDDEN_SHARE * np.nansum(np.abs(period.kwh)):
         start, end = max(hidden_kwh, key=lambda dates: hidden_kwh[dates])
         doubts.append(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nightwatt.core import BoolArray, Meter, counted
+from nightwatt.faults import screen
 from nightwatt.savings._reviews import Dates
 from nightwatt.savings.baseline._period_meter import PeriodMeter, evened, hours_touched
 
@@ -64,7 +65,7 @@ class Hours:
 
 
 def usable_hours(meter: Meter, events: Sequence[Dates] = (), record: Meter | None = None) -> Hours:
-    """``record`` is the same meter over all its days, whose other years tell what a silence was."""
+    """``record`` is the same meter over all its days, whose other years tell what a stop was."""
     no_hours = np.zeros(len(meter.kwh), dtype=bool)
     event_hours = [hours_touched(meter, start, end) for start, end in events]
     reasons = {
@@ -84,12 +85,12 @@ def usable_hours(meter: Meter, events: Sequence[Dates] = (), record: Meter | Non
 def _faulty_hours(meter: Meter, record: Meter) -> BoolArray:
     if isinstance(meter, PeriodMeter):
         return meter.faulty_hours
-    faulty = meter.faults.hours.ravel()[meter.timeline.cell]
-    # A silence that the period's own days call dead may be one that comes back every year, and the reverse.
-    silent = np.zeros(record.days.size, dtype=bool)
-    for silence in record.faults.silences:
-        silent[silence.start : silence.end] = True
+    faulty = screen(meter).hours.ravel()[meter.timeline.cell]
+    # A stop that the period's own days call dead may be one that comes back every year, and the reverse.
+    stopped = np.zeros(record.days.size, dtype=bool)
+    for stop in screen(record).stops:
+        stopped[stop.start : stop.end] = True
     cell = meter.timeline.cell + 24 * (meter.timeline.first - record.timeline.first).days
-    judged = np.isin(cell, np.flatnonzero(silent))
-    faulty[judged] = record.faults.hours.ravel()[cell[judged]]
+    judged = np.isin(cell, np.flatnonzero(stopped))
+    faulty[judged] = screen(record).hours.ravel()[cell[judged]]
     return faulty

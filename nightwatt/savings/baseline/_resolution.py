@@ -20,6 +20,7 @@ from nightwatt.core import (
     mean,
     utc_times,
 )
+from nightwatt.faults import period_faults, screen
 from nightwatt.savings.baseline._hours import BASELINE_DAYS, NEARLY_COMPLETE_HOURS
 from nightwatt.savings.baseline._period_meter import PeriodMeter, Resolution
 
@@ -132,7 +133,7 @@ def _read_periods(meter: Meter, offset_s: int) -> pd.DataFrame:
             "end_s": periods.end_s,
             "kwh": periods.kwh,
             "estimated": periods.estimated,
-            "faulty": meter.period_faults != "",
+            "faulty": period_faults(meter) != "",
         }
     )
     # The time between two reads of one day joins the period that follows it.
@@ -155,7 +156,7 @@ def _summed_days(meter: Meter) -> pd.DataFrame:
             "end_s": midnights_s[days + 1],
             "kwh": np.bincount(timeline.day, filled_kwh)[days],
             "estimated": False,
-            "faulty": meter.faults.hours[days].any(axis=1) if len(days) else False,
+            "faulty": screen(meter).hours[days].any(axis=1) if len(days) else False,
         }
     )
 

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import LABEL_POINTS, BoolArray, FloatArray, Meter, degrees
+from nightwatt.core import EXPECTED_USE_POINTS, BoolArray, FloatArray, Meter, degrees
 from nightwatt.savings.baseline._hours import BASELINE_DAYS
 from nightwatt.savings.events._detector import fit_shifts
 from nightwatt.savings.events._events import MIN_DAY_HOURS
@@ -72,7 +72,7 @@ def recent_degrees(meter: Meter) -> FloatArray:
     recent_c = (
         pd.Series(meter.temp_c).ewm(halflife=hours).mean().to_numpy() for hours in _WEATHER_HALF_LIVES_H
     )
-    return np.hstack([degrees(temp_c, LABEL_POINTS) for temp_c in recent_c]) / _DEGREES_SCALE_C
+    return np.hstack([degrees(temp_c, EXPECTED_USE_POINTS) for temp_c in recent_c]) / _DEGREES_SCALE_C
 
 
 def _daily_means(meter: Meter, usable: BoolArray) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from nightwatt.core import (
     mean,
     median,
 )
+from nightwatt.faults import screen
 from nightwatt.savings.baseline._hours import MIN_BASELINE_DAYS, NEARLY_COMPLETE_HOURS, usable_hours
 from nightwatt.savings.baseline._kept import KeptFits
 from nightwatt.savings.baseline._level import ANY_CHANGE, LevelLimits, level_factor
@@ -91,7 +92,7 @@ def peers_for(meter: Meter, rows: pd.DataFrame | None) -> pd.DataFrame | None:
 
 def peer_days(meters: Sequence[Meter]) -> pd.DataFrame:
     """The ``peer_use`` of all the meters, each without its faulty days."""
-    return pd.concat([pd.DataFrame(), *(peer_use(meter, meter.faults.days) for meter in meters)])
+    return pd.concat([pd.DataFrame(), *(peer_use(meter, screen(meter).days) for meter in meters)])
 
 
 class DailyModel:

@@ -7,7 +7,8 @@ from functools import partial
 
 import pandas as pd
 
-from nightwatt.core import Meter, in_window
+from nightwatt.core import Meter
+from nightwatt.faults import in_window
 from tasks.run.planning.batches import Batch, Rows, for_each_meter
 from tasks.store.tables.replacing import Written
 

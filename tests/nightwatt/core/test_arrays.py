@@ -36,6 +36,6 @@ def test_a_screening_goes_only_to_the_same_readings():
     meter = Meter("a", timeline, *np.ones((3, 480)))
     span = date(2024, 1, 5), date(2024, 1, 14)
     meter.screened[span] = np.ones((10, 24), dtype=bool)
-    assert meter.between(*span).faulty_hours.all()
+    assert meter.between(*span).screened[span].all()
     assert not meter.between(span[0], date(2024, 1, 10)).between(*span).screened
     assert not replace(meter, kwh=2 * meter.kwh).screened

@@ -7,6 +7,7 @@ import pytest
 from nightwatt._errors import InputError
 from nightwatt.core import meter_from_series
 from nightwatt.demand_response import predict_events
+from nightwatt.faults import screen
 from tests.portfolio import REGION, ZONE, buildings
 
 MODELS = {"ids", "pds", "dss", "reduce", "default"}
@@ -102,7 +103,7 @@ def test_a_deep_curtailment_is_no_fault(curtailed, share_left):
     rows = [event("a", day, 12, 17) for day in ("06-06", "06-22", "07-12", "08-16")]
     for row in rows:
         kwh.loc[during(kwh, row), "a"] *= share_left
-    assert meter_from_series(kwh.a, temp_c, holidays=REGION).faults.days.sum() == len(rows)
+    assert screen(meter_from_series(kwh.a, temp_c, holidays=REGION)).days.sum() == len(rows)
     ids = last_events(kwh, pd.DataFrame(rows), temp_c).query("model == 'ids'")
     np.testing.assert_allclose(
         ids.predicted_kwh, np.mean([kwh.a[during(kwh, row)] for row in rows[:3]], axis=0)

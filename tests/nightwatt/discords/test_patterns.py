@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nightwatt.core import lasting_rises, meter_from_series
+from nightwatt.core import meter_from_series
 from nightwatt.discords import daily_matrix_profile, meter_days, site_shares, with_site_context
+from nightwatt.faults import trusted_load
+from nightwatt.waste import lasting_rises
 from tests.nightwatt.discords.test_labels import DAY, FIRST, LAST, hours, labels
 from tests.portfolio import REGION, between, building
 
@@ -24,8 +26,11 @@ def flattened(kwh, days):
     return kwh.mask(days, night_kwh + 0.08 * (kwh - night_kwh))
 
 
-def rows_of(meter, rises=None):
-    return meter_days(meter, daily_matrix_profile(meter.days), rises).set_index("date")
+def rows_of(meter, history=None, accepted=()):
+    load = trusted_load(history or meter)
+    return meter_days(meter, daily_matrix_profile(meter.days), load, lasting_rises(load, accepted)).set_index(
+        "date"
+    )
 
 
 def test_plant_left_on_at_night_is_waste_until_it_is_switched_off():
@@ -42,11 +47,11 @@ def test_a_waste_from_before_the_window_marks_its_days_unless_it_is_accepted():
     kwh, temp_c = building(FIRST, date(2024, 2, 15))
     history = meter_from_series(nights_on(kwh, START, date(2024, 2, 15)), temp_c, holidays=REGION)
     window = history.between(date(2023, 11, 1), date(2024, 2, 15))
-    rows = rows_of(window, lasting_rises(history))
+    rows = rows_of(window, history)
     assert set(rows.label) == {"unusual"}
     # The simulated building closes over Christmas, which is a trouble of its own.
     assert set(rows.kind[~window.timeline.year_end]) == {"waste"}
-    assert "waste" not in set(rows_of(window, lasting_rises(history, [START])).kind)
+    assert "waste" not in set(rows_of(window, history, [START]).kind)
 
 
 def test_lasting_waste_does_not_make_other_days_site_wide():

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from nightwatt.core import NO_PERIODS
+from nightwatt.faults import period_faults
 from tests.periods import coarse_meter, with_reads
 
 WINTER_READ = {1: 380, 7: 54, 30: 12}
 
 
 def faults(meter):
-    return {index: str(kind) for index, kind in enumerate(meter.period_faults) if kind}
+    return {index: str(kind) for index, kind in enumerate(period_faults(meter)) if kind}
 
 
 @pytest.mark.parametrize("gas", [False, True])

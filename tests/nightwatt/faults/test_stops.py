@@ -9,6 +9,7 @@ import pytest
 
 from nightwatt.core import meter_from_series
 from nightwatt.discords import label_days
+from nightwatt.faults import screen
 from nightwatt.simulation import KINDS
 from tests.portfolio import REGION, between, building
 
@@ -34,7 +35,7 @@ def silenced(kwh, hours, level=0):
 
 def faulty_days(kwh, temp_c, fuel="electricity"):
     meter = meter_from_series(kwh, temp_c, holidays=REGION, fuel=fuel)
-    return np.array(meter.timeline.dates)[meter.faults.days].tolist()
+    return np.array(meter.timeline.dates)[screen(meter).days].tolist()
 
 
 def days_of(dates):
@@ -140,4 +141,4 @@ def test_a_meter_that_reads_a_tenth_keeps_no_timetable(use):
     tenth = between(kwh, date(2023, 9, 5), date(2023, 9, 30))
     meter = meter_from_series(kwh * np.where(tenth, 0.1, 1), temp_c)
     first = meter.timeline.index_of(date(2023, 9, 5))
-    assert meter.faults.hours[first : first + 26].mean() > 0.95
+    assert screen(meter).hours[first : first + 26].mean() > 0.95

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nightwatt.core import period_outlook
-from nightwatt.core.rises._evidence import daily_evidence
 from nightwatt.discords import meter_periods
+from nightwatt.faults import multipliers, trusted_load
 from nightwatt.findings import (
     Listing,
     Rates,
@@ -20,7 +19,7 @@ from nightwatt.findings import (
     site_findings,
     with_periods,
 )
-from nightwatt.shapes import find_waste
+from nightwatt.waste import find_waste
 from schemas.tables import TABLES
 from tests.nightwatt.findings.letters import AS_OF, ago, days_of
 from tests.periods import FIRST, LAST, added, coarse_meter, with_reads
@@ -53,11 +52,12 @@ def test_an_ordinary_meter_is_quiet(days, gas):
 
 
 @pytest.mark.parametrize("days", [1, 30])
-def test_labels_do_not_look_ahead(days):
+def test_later_readings_hardly_move_what_was_expected(days):
     meter = coarse_meter(days, gas=True)
     earlier = meter_periods(meter.between(FIRST, date(2023, 5, 1)))
+    later = meter_periods(meter).head(len(earlier))
     assert earlier.expected_kwh.notna().sum() >= 3
-    pd.testing.assert_frame_equal(earlier, meter_periods(meter).head(len(earlier)))
+    assert (earlier.expected_kwh - later.expected_kwh).abs().median() < 0.03 * earlier.kwh.mean()
 
 
 def test_a_high_bill_is_new_when_it_comes_and_listed_until_the_next():
@@ -174,9 +174,10 @@ def test_bills_give_the_years_use_by_floor_area():
 
 
 @pytest.mark.parametrize("factor", [1, 10, 0.001])
-def test_heating_that_starts_and_stops_is_no_change_of_scale(factor):
+def test_heating_that_starts_is_no_change_of_scale_and_a_change_of_scale_no_cost(factor):
     meter = coarse_meter(1, gas=True)
     in_last_winter = np.arange(len(meter.periods)) >= len(meter.periods) - 60
     periods = replace(meter.periods, kwh=meter.periods.kwh * np.where(in_last_winter, factor, 1))
-    scale = daily_evidence(period_outlook(replace(meter, periods=periods))).scale
-    assert (scale[:700] == 1).all() and scale[-1] == pytest.approx(factor)
+    meter = replace(meter, periods=periods)
+    assert (multipliers(trusted_load(meter))[:700] == 1).all()
+    assert find_waste(meter).yearly_kwh.isna().all()

@@ -6,8 +6,8 @@ import pytest
 
 from nightwatt.core import like_days, mean, median, meter_from_series
 from nightwatt.shapes import control_charts
-from nightwatt.shapes._limits import _over_runs, phase_one_limit
-from nightwatt.shapes._predictors import Days, _left_out_fit, _LikeDays
+from nightwatt.shapes._limits import phase_one_limit
+from nightwatt.shapes._predictors import Drivers, _left_out_fit, _LikeDays
 from nightwatt.shapes._selection import select_model
 from nightwatt.shapes._statistics import day_statistics
 from tests.portfolio import REGION, between, building
@@ -67,16 +67,6 @@ def test_medians_and_means_of_like_days_pass_over_those_that_are_lacking(count):
     np.testing.assert_allclose(_LikeDays(days).mean(history), mean(history[days]))
 
 
-def test_a_run_takes_each_of_its_days_from_that_places_row():
-    by_place = np.random.default_rng(2).normal(size=(4, 12))
-    by_place[1, 6] = np.nan
-    expected = np.full((4, 12), np.nan)
-    for n_before in range(4):
-        for last in range(n_before, 12):
-            expected[n_before, last] = sum(by_place[i, last - n_before + i] for i in range(n_before + 1))
-    np.testing.assert_allclose(_over_runs(np.add, by_place), expected)
-
-
 def test_five_high_nights_outrank_a_blip():
     kwh, temp_c = building(date(2023, 2, 1), date(2023, 11, 15))
     first = date(2023, 10, 9)
@@ -93,6 +83,6 @@ def test_five_high_nights_outrank_a_blip():
 
 def test_model_selection_tries_every_candidate_and_beats_persistence():
     meter = meter_from_series(*building(date(2023, 2, 1), date(2023, 5, 15)), holidays=REGION)
-    _, table = select_model(meter.days.mean(axis=1), Days.of(meter))
+    _, table = select_model(meter.days.mean(axis=1), Drivers.of(meter))
     assert (table.algorithm.nunique(), len(table)) == (8, 7 * 3 * 2 + 1)
     assert table[table.chosen].mae.item() < 0.5 * table.query("algorithm == 'persistence'").mae.item()

@@ -8,7 +8,7 @@ import pytest
 from nightwatt import InputError
 from nightwatt.core import meter_from_series
 from nightwatt.shapes import control_charts
-from nightwatt.shapes._predictors import MIN_DAYS, Days, ridge_model
+from nightwatt.shapes._predictors import MIN_DAYS, Drivers, ridge_model
 from nightwatt.shapes._selection import select_model
 from nightwatt.shapes._statistics import STATISTICS
 from nightwatt.shapes._zhu import zhu_limits
@@ -44,7 +44,7 @@ def test_the_charts_match_the_papers_text(office, eta):
     for name in STATISTICS:
         chart = charts[charts.statistic == name].set_index("date").reindex(meter.timeline.dates)
         values = chart.observed.to_numpy()
-        predicted, limit, beyond = section_four(values, ridge_model(values, Days.of(meter)), eta)
+        predicted, limit, beyond = section_four(values, ridge_model(values, Drivers.of(meter)), eta)
         charted = ~np.isnan(values)
         np.testing.assert_allclose(chart.expected[charted], predicted[charted])
         np.testing.assert_allclose(chart.limit, limit * np.where(values == 0, np.nan, values), atol=1e-7)
@@ -83,7 +83,7 @@ def test_the_selected_model_is_fitted_again_without_the_days_beyond():
     meter = meter_from_series(*building(date(2023, 2, 1), date(2023, 3, 31)), holidays=REGION)
     values = meter.days.mean(axis=1)
     values[30] *= 0.5
-    model, _ = select_model(values, Days.of(meter))
+    model, _ = select_model(values, Drivers.of(meter))
     expected, limit = zhu_limits(values, model, 3)
     predicted, share, beyond = section_four(values, model, 3)
     np.testing.assert_allclose([expected, limit], [predicted, share * values])

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from nightwatt.core import meter_from_series
+from nightwatt.faults import screen
 from nightwatt.forecast import issue_forecast, train_model, training_rows
 from nightwatt.studies import rolling_errors
 from tests.portfolio import REGION, between, building
@@ -25,12 +26,12 @@ def meter():
 @pytest.fixture(scope="module")
 def model(meter):
     past = meter.between(FIRST, TRAINED)
-    return train_model(training_rows(past, past.faults.trusted_kwh, past.faults.days, DAYS, 1), DAYS)
+    return train_model(training_rows(past, screen(past).trusted_kwh, screen(past).days, DAYS, 1), DAYS)
 
 
 def night_by_night(meter, model):
     rows = pd.concat(issue_forecast(meter, night, DAYS, model) for night in NIGHTS)
-    trusted = pd.Series(meter.timeline.to_hours(meter.faults.trusted_kwh), meter.timeline.hours)
+    trusted = pd.Series(meter.timeline.to_hours(screen(meter).trusted_kwh), meter.timeline.hours)
     rows["actual"] = trusted.reindex(rows.timestamp).to_numpy()
     rows["horizon"] = [
         (time.date() - day).days for time, day in zip(rows.timestamp, rows.issued, strict=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nightwatt.core._arrays import BoolArray, FloatArray, runs
+from nightwatt.core import BoolArray, FloatArray, runs
 
 
 def run_totals(flags: BoolArray, weights: BoolArray | FloatArray) -> FloatArray:

@@ -1,29 +1,33 @@
-"""Hours that are off by a daily or weekly timetable, with live hours between them, as no outage is."""
+"""Hours that are off by a daily, weekly or yearly timetable, as no outage is."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nightwatt.core._arrays import BoolArray, FloatArray, filled_forward, mean, run_lengths
-from nightwatt.core.faults._habits import FAINT_SHARE, NEAR_ZERO_SHARE, Habits
-from nightwatt.core.faults._stretches import across_gaps, run_totals
-from nightwatt.core.time._timeline import Timeline
+from nightwatt.core import (
+    SEASON_DAYS,
+    BoolArray,
+    FloatArray,
+    Timeline,
+    filled_forward,
+    mean,
+    run_lengths,
+    runs,
+)
+from nightwatt.faults._habits import FAINT_SHARE, Habits
+from nightwatt.faults._stretches import across_gaps, run_totals
 
-_MIN_OFF_HOURS, _MAX_OFF_HOURS = 3, 5 * 24
-"""From part of a night to a weekend between two holidays."""
-_MIN_LIVE_SHARE = 0.125
-"""Of a week's hours: three a day. Fewer are the blips of a meter that is not working."""
+_MAX_OFF_HOURS = 5 * 24
+"""A pause of a timetable lasts at most as long as a weekend between two holidays."""
+_STANDBY_SHARE = 0.15
+"""At most this share of the typical load is left on when a building is switched off."""
 _LIVE_RATIO = 3
 """A live hour reads this many times what counts as off. A meter that reads a tenth all day long has none."""
-_STANDBY_SHARE = 0.15
-"""Of the typical load: the most that is left on when a building is switched off."""
-_DAYS_OF_A_KIND, _OFF_DAYS_OF_A_KIND = 6, 5
-"""An hour keeps a daily timetable if, of so many working days or days off in a row, so many have it off."""
+_DAYS_OF_A_KIND = 6
+"""An hour keeps a daily timetable if, of so many working days or days off in a row, all but one have it off."""
 _WEEKS = 3
-"""It keeps a weekly one if it is off on the same weekday for so many weeks running."""
-_ESTABLISHED_DAYS, _MAX_BREAK_DAYS = 12 * 7, 3 * 7
-"""A timetable is established once it has run this long, and has ended after a longer break than this."""
-_MAX_STRAY_HOURS, _MAX_STRAY_SHARE = 5, 0.35
-"""Of a stretch, that may lie outside the timetable, as when people leave early."""
+"""It keeps a weekly one if it is off on the same weekday for so many weeks running. So long a break ends it."""
+_ESTABLISHED_DAYS = 12 * 7
+"""A timetable is established once it has run this long."""
 _CATCH_UP_PEAKS = 2
 """A stretch that ends in a reading of more times the peak was a logger holding its count back."""
 
@@ -31,18 +35,34 @@ _CATCH_UP_PEAKS = 2
 def off_by_timetable(kwh: FloatArray, timeline: Timeline, habits: Habits) -> BoolArray:
     """``kwh`` is the flattened day matrix.
 
-    Zero, faint and standby readings are each held against their own kind, so that a meter whose nights are
-    merely low has no excuse for a night of zeros.
+    Zero, faint and standby readings are each held against their own kind, so that a meter whose nights are merely low
+    has no excuse for a night of zeros.
     """
-    standby_kwh = max(_STANDBY_SHARE * habits.typical_kwh, NEAR_ZERO_SHARE * habits.base_kwh)
     timetabled, lower = np.zeros(len(kwh), dtype=bool), np.zeros(len(kwh), dtype=bool)
-    for limit_kwh in (0, FAINT_SHARE * habits.typical_kwh, standby_kwh):
+    for limit_kwh in (
+        0,
+        FAINT_SHARE * habits.typical_kwh,
+        max(_STANDBY_SHARE * habits.typical_kwh, habits.near_zero_kwh),
+    ):
         off = np.abs(kwh) <= limit_kwh
         if (off & ~lower).any():
-            works_between = _live_share(np.abs(kwh) <= _LIVE_RATIO * limit_kwh, kwh) >= _MIN_LIVE_SHARE
+            works_between = _live_share(np.abs(kwh) <= _LIVE_RATIO * limit_kwh, kwh) >= 1 / 12
             timetabled |= _timetabled(off, works_between, kwh, timeline, habits) & ~lower
         lower = off
-    return timetabled
+    return timetabled | _yearly(across_gaps(np.abs(kwh) <= FAINT_SHARE * habits.typical_kwh, kwh))
+
+
+def _yearly(off: BoolArray) -> BoolArray:
+    """The stops of three weeks or more whose dates nearly all lie near those of a stop in another year."""
+    long = (run_lengths(off) > 24 * SEASON_DAYS) & (run_lengths(off) < 24 * 365)
+    yearly, days = np.zeros(len(off), dtype=bool), np.flatnonzero(long[::24])
+    for start, end in zip(*runs(long), strict=True):
+        apart = np.abs(
+            np.arange(start // 24, end // 24)[:, None] - days[(days < start // 24) | (days > end // 24)]
+        )
+        repeated = ((apart > 365 / 2) & (np.minimum(apart % 365, -apart % 365) <= SEASON_DAYS)).any(axis=1)
+        yearly[start:end] = repeated.mean() > 0.8
+    return yearly
 
 
 def _timetabled(
@@ -52,9 +72,7 @@ def _timetabled(
     length = run_lengths(stretch)
     next_live_kwh = filled_forward(np.where(stretch, np.nan, kwh)[::-1])[::-1]
     caught_up = next_live_kwh > _CATCH_UP_PEAKS * habits.peak_kwh
-    unfinished = np.isnan(next_live_kwh)
-    pause = off & ((length >= _MIN_OFF_HOURS) | unfinished) & (length <= _MAX_OFF_HOURS)
-    pause &= ~caught_up & works_between
+    pause = off & (length <= _MAX_OFF_HOURS) & ~caught_up & works_between
     if not pause.any():
         return np.asarray(pause)
 
@@ -64,15 +82,17 @@ def _timetabled(
     # One outage of a working week must not pass as five days that keep a timetable.
     worked = ~timeline.off_day & ~stretch.reshape(-1, 24).all(axis=1)
     for days in (seen & timeline.off_day, seen & worked):
-        recurring[days] |= _recurring(pauses[days], _DAYS_OF_A_KIND, _OFF_DAYS_OF_A_KIND)
+        recurring[days] |= _recurring(pauses[days], _DAYS_OF_A_KIND, _DAYS_OF_A_KIND - 1)
     for weekday in range(7):
         days = seen & (timeline.day_in_week == weekday)
         recurring[days] |= _recurring(pauses[days], _WEEKS, _WEEKS)
     established, current = _standing(np.asarray((recurring & pauses).any(axis=1)), seen)
     recurring &= (established | (current & (worked | timeline.off_day)))[:, None]
+    # Some of a pause may lie outside the timetable, as when people leave early.
     stray_hours = run_totals(stretch, pause & ~recurring.ravel())
-    kept = stray_hours <= np.minimum(_MAX_STRAY_HOURS, _MAX_STRAY_SHARE * length)
-    return np.asarray(pause & (kept | (recurring.ravel() & (stray_hours < length / 2))))
+    return np.asarray(
+        pause & (stray_hours < length / 2) & (recurring.ravel() | (stray_hours < _DAYS_OF_A_KIND))
+    )
 
 
 def _standing(kept: BoolArray, seen: BoolArray) -> tuple[BoolArray, BoolArray]:
@@ -86,17 +106,17 @@ def _standing(kept: BoolArray, seen: BoolArray) -> tuple[BoolArray, BoolArray]:
     if not len(days):
         return established, current
     seen_before = np.cumsum(seen)
-    for spell in np.split(days, np.flatnonzero(np.diff(seen_before[days]) > _MAX_BREAK_DAYS) + 1):
+    for spell in np.split(days, np.flatnonzero(np.diff(seen_before[days]) > 7 * _WEEKS) + 1):
         first, last = spell[0], spell[-1]
         established[first : last + 1] = last - first >= _ESTABLISHED_DAYS
-        current[first : last + 1] = min(seen[:first].sum(), seen[last:].sum()) <= _MAX_BREAK_DAYS
+        current[first : last + 1] = min(seen[:first].sum(), seen[last:].sum()) <= 7 * _WEEKS
     return established, current
 
 
 def _live_share(off: BoolArray, kwh: FloatArray) -> FloatArray:
     """For each hour, the share of the known hours in the week around its day that are not off."""
     day_share = mean(np.where(np.isnan(kwh), np.nan, ~off).reshape(-1, 24))
-    return np.repeat(mean(sliding_window_view(np.pad(day_share, 3, constant_values=np.nan), 7)), 24)
+    return np.repeat(mean(sliding_window_view(np.pad(day_share, 7 // 2, constant_values=np.nan), 7)), 24)
 
 
 def _recurring(off: BoolArray, window: int, needed: int) -> BoolArray:

@@ -1,0 +1,132 @@
+"""A meter's lasting rises as the ``waste`` table, each with its reason in words."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from nightwatt.core import ELECTRICITY, YEAR_DAYS, DayMatrix, FloatArray, Meter, amount, counted, mean, median
+from nightwatt.faults import trusted_load
+from nightwatt.waste._hours import Hours, hours_of
+from nightwatt.waste._rises import Rise, lasting_rises
+from nightwatt.waste._yearly import fall_share, yearly
+
+_COLUMNS = (
+    "meter_id since date seen ended pattern reason size_kwh yearly_kwh before_kwh now_kwh "
+    "yearly_low_kwh yearly_high_kwh if_it_stays_kwh standing"
+)
+Standing = Literal["", "first year", "older", "multiplied"]
+"""A rise in a meter's first year may be a season, an older one is in last year's bills already, and a whole
+profile that has multiplied overnight is more likely a change of what is metered."""
+_FLAT_MULTIPLE = 5
+"""A profile must double in its base and in its swing. A load without one must grow this many times."""
+
+
+def find_waste(meter: Meter, accepted: Sequence[date] = ()) -> pd.DataFrame:
+    """A row for each lasting rise, open or ended, but for those that started on an ``accepted`` day."""
+    return waste_table(meter.meter_id, lasting_rises(trusted_load(meter), accepted) if len(meter.kwh) else [])
+
+
+def waste_table(meter_id: str, rises: Sequence[Rise]) -> pd.DataFrame:
+    return pd.DataFrame([{"meter_id": meter_id} | _row(rise) for rise in rises], columns=_COLUMNS.split())
+
+
+def _row(rise: Rise) -> dict[str, Any]:
+    dates, hours = rise.load.timeline.dates, hours_of(rise)
+    measured = np.flatnonzero(~np.isnan(rise.excess_kw))
+    row = {
+        "since": rise.since,
+        "date": dates[measured[-1]],
+        "seen": dates[rise.seen],
+        "ended": None if rise.ended is None else dates[rise.ended],
+        "pattern": hours.pattern,
+        "size_kwh": max(float(rise.excess_kwh.sum()), 0),
+        "before_kwh": _week(rise, hours.baseline_kw),
+        "now_kwh": _week(rise, rise.load.kw[rise.latest]),
+        "standing": _standing(rise),
+    }
+    change = _change(rise, hours)
+    figures = (
+        _open(rise, change, row["standing"]) if rise.ended is None else _ended(rise, change, row["standing"])
+    )
+    return row | figures
+
+
+def _week(rise: Rise, latest_kw: DayMatrix) -> FloatArray:
+    """The 168 hours of a week: for each day of the week, its mean in the rise's latest days."""
+    weekday = rise.load.timeline.day_in_week[rise.latest]
+    return np.concatenate([mean(latest_kw[weekday == day], axis=0) for day in range(7)])
+
+
+def _standing(rise: Rise) -> Standing:
+    if _has_multiplied(rise):
+        return "multiplied"
+    over_last_year_kw = np.repeat(rise.whole_day.last_year.excess, rise.whole_day.last_year.days)[rise.latest]
+    if np.isnan(over_last_year_kw).all():
+        return "first year"
+    is_old = rise.latest[0] - rise.first > YEAR_DAYS
+    return "older" if is_old and mean(over_last_year_kw) < mean(rise.excess_kw[rise.latest]) / 2 else ""
+
+
+def _has_multiplied(rise: Rise) -> bool:
+    days = np.flatnonzero(rise.load.usable & ~rise.load.timeline.off_day)
+    old_kw, new_kw = (
+        median(rise.load.kw[week], axis=0)
+        for week in (days[days < rise.first][-7:], days[days >= rise.first][:7])
+    )
+    if not old_kw.min() > 0 or (
+        rise.load.fuel != ELECTRICITY and mean(old_kw) < rise.whole_day.model.typical_kw
+    ):
+        return False
+    if np.ptp(old_kw) < old_kw.min() / _FLAT_MULTIPLE:
+        return bool(mean(new_kw) > _FLAT_MULTIPLE * mean(old_kw))
+    return bool(min(new_kw.min() / old_kw.min(), np.ptp(new_kw) / np.ptp(old_kw)) > 2)
+
+
+def _change(rise: Rise, hours: Hours) -> str:
+    carried = rise.wasteful[rise.latest]
+    before_kw = float(mean(hours.baseline_kw[carried][:, hours.carrying].ravel()))
+    now_kw = before_kw + float(mean(hours.excess_kw[hours.carrying]))
+    unit, factor = ("kW", 1) if hours.is_hourly else ("kWh a day", 24)
+    way = "up" if rise.episodes[0].is_sudden else "crept up"
+    return f"{hours.name}: {way} from {amount(factor * before_kw)} to {amount(factor * now_kw)} {unit} {hours.words}"
+
+
+def _open(rise: Rise, change: str, standing: str) -> dict[str, Any]:
+    if standing == "multiplied":
+        return {"reason": f"{change}. The whole profile multiplied overnight, as when the metering changes"}
+    cost = yearly(rise)
+    season = ", over its season" if cost.is_seasonal else ""
+    cautions = {
+        "first year": ". With under a year of readings, it cannot be told from a season or a term",
+        "older": ". It is over a year old, so last year's bills had it too",
+    }
+    return {
+        "reason": f"{change}: {_about(cost.if_it_stays)} a year if it stays{season}{cautions.get(standing, '')}",
+        "yearly_kwh": cost.expected,
+        "if_it_stays_kwh": cost.if_it_stays,
+        "yearly_low_kwh": cost.low,
+        "yearly_high_kwh": cost.high,
+    }
+
+
+def _ended(rise: Rise, change: str, standing: str) -> dict[str, Any]:
+    """Only a lasting waste whose load has really fallen saves anything a year."""
+    days = int((~np.isnan(rise.baseline_kw)).sum())
+    if days < rise.whole_day.method.min_fix_days or standing == "multiplied":
+        return {"reason": f"{change}, for {counted(days, 'day')}: it cost {_about(rise.excess_kwh.sum())}"}
+    if (share := fall_share(rise)) < 1 / 2:
+        return {
+            "reason": f"{change}, and no longer above what the season brings; no fall in the load shows a fix"
+        }
+    saved_kwh = share * yearly(rise).if_it_stays
+    return {
+        "reason": f"{change}, and now back: that saves {_about(saved_kwh)} a year",
+        "yearly_kwh": saved_kwh,
+    }
+
+
+def _about(kwh: float) -> str:
+    return f"about {amount(float(f'{max(kwh, 0):.2g}'))} kWh"
