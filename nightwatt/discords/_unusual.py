@@ -94,6 +94,8 @@ def oddness(load: Load, profile: FloatArray, habits: Habits) -> Oddness:
 
     level, hours = departures(expected_kw)
     shape = shape_strength(load, np.append(np.full(n_earlier, np.nan), profile), habits.typical_kwh, sample)
+    # Rounding gives a coarse meter rare shapes, so one counts for at most twice the day's other strength.
+    shape = np.minimum(shape, 2 * strength_of(level, hours))
     dips = dip_strengths(load, expected_kw, max(habits.typical_kwh / 2, 15 * step_kw), sample)
     by_aspect = [
         _LEVEL_PREFERENCE * np.abs(level),

@@ -1,7 +1,7 @@
 """Episodes of higher use: steps against the recent weeks, and growth against a year earlier.
 
-One routine serves both. A CUSUM raises the alarm, PELT dates the start, and a CUSUM in the other direction
-finds the end.
+One routine serves both. A CUSUM raises the alarm, and one in the other direction finds the end. PELT
+tells growth that began on a day from growth that crept.
 """
 
 from collections.abc import Iterator
@@ -78,7 +78,7 @@ def _charts(whole_day: Indicator, load: Load) -> Iterator[_Chart]:
         model, expected_kw = indicator.model, indicator.recent_kw
         error_share = model.level_shares[load.kind[indicator.day]]
         threshold_kw = np.maximum(share, method.step_sds * error_share) * model.size_kw(expected_kw)
-        threshold_kw *= np.where(np.isnan(indicator.last_year.expected), method.first_year_caution, 1)
+        threshold_kw *= np.where(whole_day.is_first_year, method.first_year_caution, 1)
         yield _Chart(indicator, watched, expected_kw, threshold_kw, cusum, is_step=True)
     expected_kw = whole_day.earlier_years_kw
     threshold_kw = method.growth_share * whole_day.model.size_kw(expected_kw)
@@ -90,25 +90,30 @@ def _follow(chart: _Chart, whole_day: Indicator, accepted: list[int]) -> Iterato
     rows, day = chart.indicator.last_year, whole_day.day
     scores = np.where(chart.watched, (rows.observed - chart.expected_kw) / chart.threshold_kw, np.nan)
     over_last_year = whole_day.last_year.excess / whole_day.model.size_kw(whole_day.last_year.expected)
-    over_season = (whole_day.last_year.observed - whole_day.season_kw) / whole_day.model.size_kw(
-        whole_day.season_kw
+    over_season_kw, step_kw = (
+        whole_day.last_year.observed - kw for kw in (whole_day.season_kw, whole_day.recent_kw)
+    )
+    unseasonal_kw = np.where(
+        chart.watched, over_season_kw - whole_day.method.new_share * step_kw.clip(0), np.nan
     )
     for first in accepted:
         known_for = _SETTLING_DAYS + 2 * rows.days if chart.is_step else YEAR_DAYS + SEASON_DAYS
         scores[(day >= first - DRIFT_DAYS) & (day < first + known_for)] = np.nan
     since = earliest = 0
+    doubted = None
     while alarm := chart.cusum.first_alarm(scores, rows.days, since):
-        # Days that used no more than last year's have come back from a dip, or have only moved their load.
-        shown = slice(alarm.start, alarm.seen + 1)
-        if mean(over_season[shown][chart.watched[shown]]) < whole_day.method.over_last_year_share:
-            since = alarm.start + 1
+        if doubted and alarm.start <= doubted.seen + 1:
+            alarm = Alarm(doubted.start, alarm.seen)
+        # Days that use little more than last year's have come back from a dip, or have only moved their load.
+        if mean(unseasonal_kw[alarm.start : alarm.seen + 1]) < 0:
+            doubted, since = alarm, max(since, alarm.start) + 1
             continue
-        start, is_sudden = _start(chart, scores, alarm, earliest)
+        start, is_sudden = (alarm.start, True) if chart.is_step else _start(chart, scores, alarm, earliest)
         back = _end(chart, start, alarm.seen, over_last_year)
-        yield Episode(start, alarm.seen, back, chart.is_step, is_sudden or chart.is_step)
+        yield Episode(start, alarm.seen, back, chart.is_step, is_sudden)
         if back is None:
             return
-        since = earliest = back.start
+        since, earliest, doubted = back.start, back.start, None
 
 
 def _start(chart: _Chart, excess: FloatArray, alarm: Alarm, earliest: int) -> tuple[int, bool]:
@@ -133,7 +138,7 @@ def _end(chart: _Chart, start: int, seen: int, over_last_year: FloatArray) -> Al
     if not np.isfinite(rise_kw + threshold_kw):
         return Alarm(seen + 1, seen)
     sizes = indicator.model.size_kw(baseline_kw) / median(indicator.model.size_kw(baseline_kw[shown]))
-    left_kw = np.maximum(method.back_share * threshold_kw * sizes, method.back_share / 2 * rise_kw)
+    left_kw = method.back_share * threshold_kw * sizes
     first_year = indicator.day < indicator.day[start] + YEAR_DAYS - SEASON_DAYS
     as_last_year = np.where(first_year, 1 - over_last_year / method.growth_share, np.nan)
     scores = np.fmax(2 - excess_kw / left_kw, as_last_year)

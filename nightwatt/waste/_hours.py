@@ -21,11 +21,12 @@ from nightwatt.core import (
 from nightwatt.waste._indicators import CLOSED_HOURS
 from nightwatt.waste._rises import Rise
 
-Pattern = Literal["base_load", "longer_hours", "days_off", "warm_heating", "higher_use"]
+Pattern = Literal["base_load", "longer_hours", "days_off", "heating", "warm_heating", "higher_use"]
 _NAMES: dict[Pattern, str] = {
     "base_load": "a higher base load",
     "longer_hours": "longer running hours",
     "days_off": "days off run like workdays",
+    "heating": "more heating",
     "warm_heating": "heating in warm weather",
     "higher_use": "higher use",
 }
@@ -58,7 +59,7 @@ class Hours:
         days = "every day" if self.kinds.all() else "on working days" if self.kinds[0] else "on days off"
         if not self.is_hourly:
             return days
-        if self.carrying.all():
+        if self.carrying.mean() > 5 / 6:
             return f"round the clock, {days}"
         # Counting from an hour that carries nothing keeps a night in one piece.
         origin = int(self.carrying.argmin())
@@ -97,10 +98,11 @@ def hours_of(rise: Rise) -> Hours:
 
 
 def _pattern(rise: Rise, carrying: BoolArray | None) -> Pattern:
-    if rise.load.fuel not in (ELECTRICITY, "chilledwater") and mean(rise.load.temp_c[rise.latest]) >= _WARM_C:
+    heats = rise.load.fuel not in (ELECTRICITY, "chilledwater")
+    if heats and mean(rise.load.temp_c[rise.latest]) >= _WARM_C:
         return "warm_heating"
-    if not rise.kinds[0]:
-        return "days_off"
+    if heats or not rise.kinds[0]:
+        return "heating" if rise.kinds[0] else "days_off"
     if carrying is None:
         return "higher_use"
     if carrying[CLOSED_HOURS].mean() > 2 / 3:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nightwatt.core import (
+    SEASON_DAYS,
     YEAR_DAYS,
     BoolArray,
     ExpectedUse,
@@ -69,8 +70,15 @@ class Indicator:
         return np.asarray(self.load.kind[self.day] == 1)
 
     @cached_property
+    def is_first_year(self) -> BoolArray:
+        """Where the meter has no readings from around the same date a year earlier."""
+        usable = np.append(0, self.load.usable.cumsum())
+        first, stop = ((self.day - YEAR_DAYS + reach).clip(0) for reach in (-SEASON_DAYS, SEASON_DAYS))
+        return np.asarray(usable[stop] - usable[first] < SEASON_DAYS / 2)
+
+    @cached_property
     def season_kw(self) -> FloatArray:
-        """What the season brings: last year's load, or in the first year that of earlier days as cold."""
+        """What the season brings: last year's load, or failing that the load of earlier days as cold."""
         return self._or_like_weather(self.last_year.expected)
 
     def _or_like_weather(self, year_kw: FloatArray, allowed: BoolArray | None = None) -> FloatArray:

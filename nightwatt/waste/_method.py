@@ -16,10 +16,10 @@ class Method:
     """So does one in the mean load of working days, or in that of their closed hours."""
     day_off_share: float = 0.4
     """So does one in the mean load of days off, which differ more among themselves."""
-    step_sds: float = 1.5
+    step_sds: float = 1.3
     """A step must also be this many standard deviations of the meter's ordinary errors."""
-    over_last_year_share: float = 0.03
-    """And its days must use this much more in all than they did a year earlier."""
+    new_share: float = 0.2
+    """This share of it must lie above what whole days used a year earlier, or it is a return from a dip."""
     first_year_caution: float = 1.4
     """With no earlier year to tell it from a season, it must be this many times as large."""
     step: Cusum = Cusum(threshold_days=5, margin=0.15, min_days=7)
@@ -38,7 +38,7 @@ class Method:
     back_share: float = 0.7
     """The load is back when less than this share of the smallest rise that counts is left."""
     min_back_days: int = 7
-    max_back_days: int = 42
+    max_back_days: int = 28
     """It must stay back for longer than the meter's dips last, within these bounds."""
     relapse_days: int = 56
     """A rise that comes this soon after another's end is the same waste."""

@@ -64,7 +64,7 @@ def _standing(rise: Rise) -> Standing:
     if _has_multiplied(rise):
         return "multiplied"
     over_last_year_kw = np.repeat(rise.whole_day.last_year.excess, rise.whole_day.last_year.days)[rise.latest]
-    if np.isnan(over_last_year_kw).all():
+    if np.repeat(rise.whole_day.is_first_year, rise.whole_day.last_year.days)[rise.latest].all():
         return "first year"
     is_old = rise.latest[0] - rise.first > YEAR_DAYS
     return "older" if is_old and mean(over_last_year_kw) < mean(rise.excess_kw[rise.latest]) / 2 else ""

@@ -17,7 +17,7 @@ LIKE_DAYS = 7
 """A reference holds this many days, unless it is asked for another number."""
 _REACH_DAYS = 70
 """A day that lies further off than this is not recent."""
-_LIKE_C = 3
+_LIKE_C = 4
 """Days whose mean temperatures differ by more than this had other weather."""
 _DAYS_A_DEGREE = 7
 """Among the days of another year, one that is this much further from the date is as unlike as by 1 °C."""
@@ -95,8 +95,9 @@ def _ranked_by_weather(timeline: Timeline, weather: bytes, years: int) -> IntArr
         np.arange(-SEASON_DAYS, SEASON_DAYS + 1),
     )
     near = (np.arange(len(off_day))[:, None] - YEAR_DAYS * years + offsets).clip(NO_DAY)
-    near[off_day[near] != off_day[:, None]] = NO_DAY
-    unlikeness = np.nan_to_num(np.abs(temp_c[near] - temp_c[:, None])) + np.abs(offsets) / _DAYS_A_DEGREE
+    apart_c = np.nan_to_num(np.abs(temp_c[near] - temp_c[:, None]))
+    near[(off_day[near] != off_day[:, None]) | (apart_c > _LIKE_C)] = NO_DAY
+    unlikeness = apart_c + np.abs(offsets) / _DAYS_A_DEGREE
     return np.take_along_axis(near, np.argsort(unlikeness, axis=1, kind="stable"), axis=1)
 
 
