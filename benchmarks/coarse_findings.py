@@ -71,7 +71,7 @@ def trial(meter, random):
     result["rise"] = len(found) > 0
     if len(found):
         true_kwh = _RISE * 365 * late["kwh"].sum() / late["days"].sum()
-        result["size"] = found["yearly_kwh"].iloc[0] / true_kwh
+        result["size"] = found["if_it_stays_kwh"].iloc[0] / true_kwh
     return result
 
 
@@ -103,7 +103,7 @@ def report(sites):
                     f"{np.mean(of(key)):.0%}" if of(key) else "–"
                     for key in ("zeros", "catch-up", "stuck", "high", "rise")
                 ),
-                f"{np.median(of('size')):.2f}" if of("size") else "–",
+                f"{np.nanmedian(of('size')):.2f}" if of("size") else "–",
             )
 
 

@@ -124,7 +124,8 @@ TABLES = {
         None,
         "meter_id since",
         "meter_id:text since:date date:date seen:date ended:date pattern:text reason:text size_kwh "
-        "yearly_kwh before_kwh:floats now_kwh:floats yearly_low_kwh yearly_high_kwh if_it_stays_kwh standing:text",
+        "yearly_kwh before_kwh:floats now_kwh:floats yearly_low_kwh yearly_high_kwh if_it_stays_kwh "
+        "standing:text fuel:text hours:text rise_kw weather:text this_year_kwh:floats last_year_kwh:floats",
     ),
     "peer_days": _table(
         None, "meter_id date", "meter_id:text fuel:text date:date kwh temp_c bill hourly:bool"
@@ -223,13 +224,14 @@ TABLES = {
         "report",
         "rank",
         "rank:int meter_id:text kind:text since:date date:date reason:text size_kwh state:text scope:text "
-        "site_id:text yearly_kwh yearly_cost yearly_co2_kg",
+        "site_id:text yearly_kwh yearly_cost yearly_co2_kg yearly_low_kwh yearly_high_kwh cost_so_far "
+        "standing:text checks:text last_reading:date",
     ),
     "opportunity_profiles": _table(
         None,
         "meter_id kind",
         "meter_id:text site_id:text fuel:text use:text routine:text skipped:text days:int use_kwh "
-        "resolution:text floor_area_m2 mean_temp_c kind:text pool_kwh measure above_best_kwh "
+        "resolution:text floor_area_m2 mean_temp_c kind:text pool_kwh measure above_best_kwh share "
         "price_per_kwh co2_kg_per_kwh",
     ),
     "opportunities": _table(

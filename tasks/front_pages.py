@@ -118,15 +118,15 @@ def _today(workspace: Workspace, manifest: Manifest, batches: list[Batch], liste
             return ""
         batch, stored = holding[finding["meter_id"]]
         site_id, of_meter = batch.site.site_id, [("meter_id", "==", finding["meter_id"])]
+        if finding["kind"] == "waste":
+            waste_keys = manifest.stage("shapes").batch_keys(site_id, "waste/", batch.name)
+            wastes = records(store.read("waste", waste_keys, [*of_meter, ("since", "==", finding["since"])]))
+            return report.waste_chart(wastes[-1], batch.site.calendar) if wastes else ""
         period_keys = manifest.period_label_keys(site_id, batch.name)
         of_periods = report.period_chart(finding, store.read("meter_periods", period_keys, of_meter))
         if of_periods or not stored.first_hourly_day:
             return of_periods
-        if finding["kind"] != "waste":
-            return report.day_chart(finding, batch.meter(stored))
-        waste_keys = manifest.stage("shapes").batch_keys(site_id, "waste/", batch.name)
-        wastes = records(store.read("waste", waste_keys, [*of_meter, ("since", "==", finding["since"])]))
-        return report.waste_chart(wastes[-1], batch.site.calendar) if wastes else ""
+        return report.day_chart(finding, batch.meter(stored))
 
     unpriced = listed.waste["meter_id"][listed.waste["yearly_cost"].isna()]
     candidates = events_to_review(store.read("nre_events")).value_counts(["meter_id", "project_id"]).to_dict()

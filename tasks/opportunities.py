@@ -5,13 +5,12 @@ from datetime import date, timedelta
 import numpy as np
 
 from nightwatt import report
-from nightwatt.core import Meter
-from nightwatt.findings import opportunities, profile_columns
+from nightwatt.core import Meter, records
+from nightwatt.findings import Wasted, opportunities, profile_columns
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch, Rows, for_each_meter
 from tasks.store.outputs import Outputs
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
-from tasks.store.tables.meter_rows import rows_by_meter
 from tasks.store.tables.parts import Result, Store
 from tasks.store.tables.replacing import Written, keys_of
 from tasks.store.workspace import Workspace
@@ -22,33 +21,41 @@ _LOOKBACK_DAYS = 500
 
 @stage_task("measure opportunities of {batch}")
 def measure_meters(batch: Batch) -> Written:
-    site, left_out = batch.site, _days_left_out(batch)
+    site, left_out, wastes = batch.site, _days_left_out(batch), _wastes(batch)
 
     def profile(meter: Meter) -> dict[str, Rows]:
-        rows = profile_columns(meter, set(left_out[meter.meter_id]))
+        rows = profile_columns(meter, set(left_out[meter.meter_id]), wastes[meter.meter_id])
         rows["price_per_kwh"] = np.full(len(rows["kind"]), site.price(meter.fuel, batch.as_of))
         rows["co2_kg_per_kwh"] = np.full(len(rows["kind"]), site.co2_kg(meter.fuel, batch.as_of))
         return {"opportunity_profiles": rows}
 
     key = batch.store.cached(
-        ("opportunity_profiles", batch.meters, batch.weather_keys, site, batch.as_of, repr(left_out)),
+        (
+            "opportunity_profiles",
+            batch.meters,
+            batch.weather_keys,
+            site,
+            batch.as_of,
+            repr(left_out),
+            repr(wastes),
+        ),
         lambda: for_each_meter(batch.load(), profile),
     )
     return Written(site.site_id, {f"profiles/{batch.name}": key})
 
 
-def _days_left_out(batch: Batch) -> dict[str, list[date]]:
-    """Those of faults, and of wastes: an open one is a finding already, and an ended one is mended.
+def _wastes(batch: Batch) -> dict[str, list[Wasted]]:
+    """An open one is a finding already, and an ended one is mended."""
+    keys = batch.store.manifest().stage("shapes").batch_keys(batch.site.site_id, "waste/", batch.name)
+    wastes: dict[str, list[Wasted]] = {meter_id: [] for meter_id in batch.meter_ids}
+    for row in records(batch.store.read("waste", keys, [("meter_id", "in", batch.meter_ids)])):
+        wastes[row["meter_id"]].append(Wasted(row["since"], row["ended"] or batch.as_of, row["size_kwh"]))
+    return wastes
 
-    The days before an accepted one are left out too, since they are no longer the meter's normal.
-    """
-    manifest, site_id = batch.store.manifest(), batch.site.site_id
-    days = batch.faulty_days(manifest.label_keys(site_id, batch.name))
-    waste_keys = manifest.stage("shapes").batch_keys(site_id, "waste/", batch.name)
-    wastes = rows_by_meter(batch.store, "waste", waste_keys, batch.meter_ids, ["since", "ended"])
-    for meter_id, rows in wastes.items():
-        for since, ended in zip(rows["since"].tolist(), rows["ended"].tolist(), strict=True):
-            days[meter_id].update(_each_day(since, ended or batch.as_of))
+
+def _days_left_out(batch: Batch) -> dict[str, list[date]]:
+    """Those of faults, and those before an accepted waste, which are no longer the meter's normal."""
+    days = batch.faulty_days(batch.store.manifest().label_keys(batch.site.site_id, batch.name))
     first_day = batch.as_of - timedelta(_LOOKBACK_DAYS)
     for meter_id, starts in batch.accepted_waste().items():
         for since in starts:

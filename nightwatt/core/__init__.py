@@ -60,7 +60,7 @@ from nightwatt.core.models._degree_days import (
 )
 from nightwatt.core.models._expected_use import ExpectedUse, Residuals, fit_expected_use
 from nightwatt.core.models._load import MIN_KNOWN_HOURS, Load
-from nightwatt.core.models._references import before, in_like_weather, recent, years_earlier
+from nightwatt.core.models._references import before, in_like_weather, most_alike, recent, years_earlier
 from nightwatt.core.time._calendar import Calendar, first_weekday, public_holidays
 from nightwatt.core.time._like_days import EARLIER, LATER, NO_DAY, like_days
 from nightwatt.core.time._timeline import (

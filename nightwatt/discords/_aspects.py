@@ -25,7 +25,7 @@ def level_strength(rows: Residuals, step_kw: float) -> FloatArray:
 
 
 def hour_departures(rows: Residuals, step_kw: float) -> DayMatrix:
-    """In standard deviations, without half of the day's own offset, so that an odd day's hour still counts."""
+    """In standard deviations, less half of the day's own offset, so that an odd day's hour still counts."""
     excess_kw, scale_kw = (
         rows.excess.reshape(-1, 24),
         np.hypot(rows.scale, step_kw / np.sqrt(2)).reshape(-1, 24),

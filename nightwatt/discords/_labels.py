@@ -229,7 +229,8 @@ def _unusual_reason(meter: Meter, odd: Oddness, day: int) -> tuple[str, str]:
     hour = (
         odd.worst_hour[day] if error_kwh[odd.worst_hour[day]] >= error_kwh.max() / 2 else error_kwh.argmax()
     )
-    reading = f"{amount(kwh[hour])} kWh at {hour:02d}:00, against {amount(expected_kwh[hour])} expected{_occasion(meter, day)}"
+    expected = f"{amount(expected_kwh[hour])} expected{_occasion(meter, day)}"
+    reading = f"{amount(kwh[hour])} kWh at {hour:02d}:00, against {expected}"
     if aspect == "shape":
         return aspect, f"a shape unlike any other day's, with {reading}"
     return aspect, f"used {reading}"

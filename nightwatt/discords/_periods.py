@@ -1,4 +1,4 @@
-"""The labels of daily readings and bills. They are judged as the days of an hourly meter are, by level alone."""
+"""The labels of daily readings and bills. They are judged as an hourly meter's days are, by level alone."""
 
 from collections.abc import Sequence
 

@@ -15,6 +15,7 @@ from nightwatt.core import (
     fit_expected_use,
     in_like_weather,
     mean,
+    most_alike,
     recent,
     runs,
     years_earlier,
@@ -113,16 +114,24 @@ def oddness(load: Load, profile: FloatArray, habits: Habits) -> Oddness:
     )
     strength = np.where(load.usable.sum() >= MIN_DAYS, strength, np.nan)
     return Oddness(
-        *(each[judged] for each in (strength, aspect, expected_kw, worst_hour, new_level, against_past))
+        strength[judged],
+        aspect[judged],
+        expected_kw[judged],
+        worst_hour[judged],
+        new_level[judged],
+        against_past[judged],
     )
 
 
 def _other_references(load: Load, odd: BoolArray, habits: Habits) -> list[tuple[IntArray, BoolArray]]:
-    """What else may excuse the days that are odd beside their neighbours, each with the days that it is for."""
+    """What else may excuse the days that are odd beside their neighbours, each with the days it is for."""
     # Some buildings work through holidays, and either habit is in order.
-    references = [(recent(load, holidays_off=False), load.timeline.holiday & odd), (years_earlier(load), odd)]
+    references = [
+        (recent(load, holidays_off=False), load.timeline.holiday & odd),
+        (most_alike(load, years_earlier(load)), odd),
+    ]
     if habits.seasonal:
-        references.append((in_like_weather(load, np.flatnonzero(odd)), odd))
+        references.append((most_alike(load, in_like_weather(load, np.flatnonzero(odd))), odd))
     return references
 
 

@@ -11,7 +11,7 @@ COARSE_STEPS = 3
 HIGH_QUANTILE = 0.9
 """This quantile of the days is a busy one, but not the most extreme."""
 FAINT_SHARE = 0.04
-"""Weeks at a low level are an empty building. Only a dead meter reads under this share of its typical load."""
+"""Weeks at a low level are an empty building. Only a dead meter reads under this share of its load."""
 _BUSY_QUANTILE = 0.75
 """Taken of a day's hours and then of the days, it gives a busy load that spikes do not move."""
 _EXPORT_DAY_SHARE = 0.03

@@ -81,7 +81,9 @@ def _wrong_hours(search: Search, off: BoolArray) -> BoolArray:
             first_wrong, is_known = record.overdue_from(days), True
             search.switched_off[24 * first_wrong : end] = False
         else:
-            first_wrong, is_known = (0, True) if habits.always_on else record.judge(days, start, end)
+            # Only heating and cooling rest for weeks.
+            is_dead = habits.always_on or (not habits.seasonal and len(days) > 2 * 7)
+            first_wrong, is_known = (0, True) if is_dead else record.judge(days, start, end)
         wrong[max(start, 24 * first_wrong) : end] = True
         record.usable[days[days >= first_wrong]] = False
         if end - start >= 2 * 24:
@@ -99,8 +101,8 @@ class _Record:
         self.day_kwh = mean(np.abs(search.days))
         self.usable = ~np.isnan(self.day_kwh) & ~self.timeline.year_end
         if not search.habits.seasonal:
-            # Only heating and cooling rest for weeks, so elsewhere one outage must not excuse another.
-            self.usable &= run_lengths(np.asarray(self.off.all(axis=1))) < 7
+            # One outage must not excuse another.
+            self.usable &= run_lengths(np.asarray(self.off.all(axis=1))) <= 2
 
     @cached_property
     def _weather_demand_c(self) -> FloatArray:

@@ -23,9 +23,9 @@ _STANDBY_SHARE = 0.15
 _LIVE_RATIO = 3
 """A live hour reads this many times what counts as off. A meter that reads a tenth all day long has none."""
 _DAYS_OF_A_KIND = 6
-"""An hour keeps a daily timetable if, of so many working days or days off in a row, all but one have it off."""
+"""An hour keeps a daily timetable if, of so many days of a kind in a row, all but one have it off."""
 _WEEKS = 3
-"""It keeps a weekly one if it is off on the same weekday for so many weeks running. So long a break ends it."""
+"""It keeps a weekly one if it is off on one weekday for so many weeks running. So long a break ends it."""
 _ESTABLISHED_DAYS = 12 * 7
 """A timetable is established once it has run this long."""
 _CATCH_UP_PEAKS = 2
@@ -35,8 +35,8 @@ _CATCH_UP_PEAKS = 2
 def off_by_timetable(kwh: FloatArray, timeline: Timeline, habits: Habits) -> BoolArray:
     """``kwh`` is the flattened day matrix.
 
-    Zero, faint and standby readings are each held against their own kind, so that a meter whose nights are merely low
-    has no excuse for a night of zeros.
+    Zero, faint and standby readings are each held against their own kind, so that a meter whose nights are
+    merely low has no excuse for a night of zeros.
     """
     timetabled, lower = np.zeros(len(kwh), dtype=bool), np.zeros(len(kwh), dtype=bool)
     for limit_kwh in (

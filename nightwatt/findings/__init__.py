@@ -5,7 +5,7 @@ from nightwatt.findings._arrival import Arrival, arrivals, telling_days, unrelia
 from nightwatt.findings._events import events_to_review
 from nightwatt.findings._finding import ACTIVE, DEPARTURES, Kind
 from nightwatt.findings._histories import SiteResults
-from nightwatt.findings._opportunities import opportunities, opportunity_profile, profile_columns
+from nightwatt.findings._opportunities import Wasted, opportunities, opportunity_profile, profile_columns
 from nightwatt.findings._ranking import ranked
 from nightwatt.findings._reviews import Decision, FindingReview, by_subject, decision_on, returned_on
 from nightwatt.findings._site import Listing, SiteFindings, site_findings

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from nightwatt.core import counted, money
 from nightwatt.findings._finding import ACTIVE
+
+_STANDINGS = {"": 0, "first year": 1, "multiplied": 2, "older": 3}
 
 
 @dataclass(frozen=True)
@@ -19,15 +22,31 @@ class YearlyTotal:
     """NaN unless every waste has a rate."""
     unpriced_kwh: float
     """What ``cost`` leaves out."""
+    low_kwh: float
+    high_kwh: float
+    """The range of ``kwh``. The wastes are taken to err independently."""
+    cost_so_far: float
+    uncounted: int
+    """How many are left out of all these figures, since no bill will bear them out."""
 
     @classmethod
     def of(cls, wastes: pd.DataFrame) -> "YearlyTotal":
+        uncounted = wastes["standing"].isin(["older", "multiplied"])
+        wastes = wastes[~uncounted]
+        below_kwh, above_kwh = (
+            float(np.sqrt(((wastes[bound] - wastes["yearly_kwh"]) ** 2).sum()))
+            for bound in ("yearly_low_kwh", "yearly_high_kwh")
+        )
         return cls(
             len(wastes),
             wastes["yearly_kwh"].sum(),
             wastes["yearly_cost"].sum(min_count=1),
             wastes["yearly_co2_kg"].sum(min_count=max(len(wastes), 1)),
             wastes["yearly_kwh"][wastes["yearly_cost"].isna()].sum(),
+            wastes["yearly_kwh"].sum() - below_kwh,
+            wastes["yearly_kwh"].sum() + above_kwh,
+            wastes["cost_so_far"].sum(min_count=1),
+            int(uncounted.sum()),
         )
 
     def sentence(self, currency: str) -> str:
@@ -41,7 +60,7 @@ class YearlyTotal:
 @dataclass(frozen=True)
 class Agenda:
     waste: pd.DataFrame
-    """Open waste, new or not, the dearest first."""
+    """Open waste, new or not, the dearest first, and then that which is in doubt."""
     others: dict[str, pd.DataFrame]
     """The other findings that are ``new``, and those that are ``continuing``."""
     events: pd.DataFrame
@@ -68,8 +87,9 @@ def agenda(findings: pd.DataFrame) -> Agenda:
     is_waste, is_active = findings["kind"] == "waste", findings["state"].isin(ACTIVE)
     subjects = findings.set_index(["site_id", "meter_id"]).index
     ended = findings[(findings["state"] == "ended") & ~is_waste & ~subjects.isin(subjects[is_active])]
+    waste = findings[is_waste & is_active].sort_values(["yearly_cost", "yearly_kwh"], ascending=False)
     return Agenda(
-        waste=findings[is_waste & is_active].sort_values(["yearly_cost", "yearly_kwh"], ascending=False),
+        waste=waste.sort_values("standing", key=lambda standing: standing.map(_STANDINGS), kind="stable"),
         others={state: findings[~is_waste & (findings["state"] == state)] for state in ACTIVE},
         events=findings[findings["state"] == "open"],
         fixed=findings[is_waste & ~is_active],

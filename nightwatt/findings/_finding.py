@@ -29,5 +29,14 @@ class Finding:
     """Only a waste has the yearly figures. Once it has ended, they are what the fix saves."""
     yearly_cost: float = math.nan
     yearly_co2_kg: float = math.nan
+    yearly_low_kwh: float = math.nan
+    yearly_high_kwh: float = math.nan
+    cost_so_far: float = math.nan
+    standing: str = ""
+    """Why a waste ranks lower: ``first year``, ``older`` or ``multiplied``."""
+    checks: str = ""
+    """What a caretaker can look at, one thing on each line."""
+    last_reading: Date | None = None
+    """The last complete day of the meter, or of most of the site's."""
     worth: float = math.nan
     """What it is ranked by, in money: its yearly cost, or else the cost of its size. Not in the table."""

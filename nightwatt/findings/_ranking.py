@@ -6,11 +6,20 @@ import pandas as pd
 
 from nightwatt.findings._finding import State
 
-_AMOUNTS = ("size_kwh", "yearly_kwh", "yearly_cost", "yearly_co2_kg", "worth")
+_AMOUNTS = (
+    "size_kwh",
+    "yearly_kwh",
+    "yearly_cost",
+    "yearly_co2_kg",
+    "yearly_low_kwh",
+    "yearly_high_kwh",
+    "cost_so_far",
+    "worth",
+)
 
 
 def ranked(findings: pd.DataFrame) -> pd.DataFrame:
-    """By state. Within one, late sites come first, since they hide all else.
+    """By state. Within one, late sites come first, since they hide all else, and wastes in doubt last.
 
     The rest go by their ``worth`` in money, and then those without a price by kWh. A waste counts for a year.
     """
@@ -19,6 +28,7 @@ def ranked(findings: pd.DataFrame) -> pd.DataFrame:
         {
             "state": rows["state"].map(get_args(State).index),
             "of_a_meter": rows["kind"] != "late",
+            "in_doubt": rows["standing"].fillna("") != "",
             "worth": -rows["worth"],
             "size": -rows["yearly_kwh"].fillna(rows["size_kwh"].abs()),
         }

@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from nightwatt.findings._advice import checks_of_run
 from nightwatt.findings._arrival import Arrival
 from nightwatt.findings._finding import Finding, State
 from nightwatt.findings._flags import MAX_PAUSE_DAYS, Flag, Ordinals
@@ -48,6 +49,7 @@ def run_finding(
     covers_run = last.since == since or len({flag.reason for flag in run}) == 1
     unit = "reads" if any(flag.basis == "bill" for flag in run) else "days"
     sized = [flag for flag in run if not np.isnan(flag.kwh)]
+    cost = sum(flag.kwh * flag.price for flag in sized) if sized else np.nan
     finding = Finding(
         meter_id,
         last.kind,
@@ -57,7 +59,10 @@ def run_finding(
         size_kwh=sum(flag.kwh for flag in sized) if sized else np.nan,
         state=state,
         scope=last.scope,
-        worth=abs(sum(flag.kwh * flag.price for flag in sized)) if sized else np.nan,
+        cost_so_far=np.nan if last.kind == "fault" else cost,
+        checks=checks_of_run(last, is_site=not meter_id),
+        last_reading=arrival.last_day,
+        worth=abs(cost),
     )
     return [finding]
 

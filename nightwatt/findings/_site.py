@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import records
+from nightwatt.findings._advice import checks_of_kind
 from nightwatt.findings._arrival import (
     Arrival,
     arrivals,
@@ -81,6 +82,7 @@ def site_findings(batches: Iterable[SiteResults], late_after_days: int, listing:
     for meter_id, meter in site.meters.items():
         flags = sorted(own[meter_id], key=lambda flag: flag.date)
         findings += _meter_findings(meter_id, meter, flags, site.arrivals[meter_id], listing)
+    findings = [replace(each, checks=each.checks or checks_of_kind(each.kind)) for each in findings]
     listed, snoozed = _reviewed(findings, site, reviews)
     rows = pd.DataFrame(map(vars, listed), columns=[column.name for column in fields(Finding)])
     return SiteFindings(ranked(rows.assign(site_id=site.site_id)), snoozed, site.arrivals)

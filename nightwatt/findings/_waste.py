@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nightwatt.findings._advice import checks_of_waste
 from nightwatt.findings._arrival import Arrival
 from nightwatt.findings._finding import Finding, State
 from nightwatt.findings._flags import Flag
@@ -84,6 +85,12 @@ def waste_finding(
         yearly_kwh=yearly_kwh,
         yearly_cost=yearly_kwh * rates.price,
         yearly_co2_kg=yearly_kwh * rates.co2_kg,
+        yearly_low_kwh=waste["yearly_low_kwh"],
+        yearly_high_kwh=waste["yearly_high_kwh"],
+        cost_so_far=waste["size_kwh"] * rates.price,
+        standing=waste["standing"],
+        checks=checks_of_waste(waste),
+        last_reading=arrival.last_day,
         worth=yearly_kwh * rates.price,
     )
     return [finding]

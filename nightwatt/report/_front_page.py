@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import NO_DAY, Meter, like_days, median, records
+from nightwatt.core import NO_DAY, YEAR_DAYS, Meter, like_days, median, records
 from nightwatt.findings import Agenda
 from nightwatt.report._figures import CLOCK_HOURS
-from nightwatt.report._html import GREY, day, render
+from nightwatt.report._html import GREY, ORANGE, day, render
 from nightwatt.report._svg import Line, line_chart
 
 _TYPICAL_DAYS = 7
@@ -69,7 +69,7 @@ def finding_sections(
 
 
 def day_chart(finding: dict[str, Any], meter: Meter) -> str:
-    """A finding's last day against like days before it began."""
+    """A finding's last day against like days before it began, and against the same weekday a year before."""
     timeline = meter.timeline
     today = timeline.index_of(finding["date"])
     before_finding = np.arange(timeline.n_days) < timeline.index_of(finding["since"])
@@ -77,6 +77,10 @@ def day_chart(finding: dict[str, Any], meter: Meter) -> str:
     chosen = like_days(timeline, usable, _TYPICAL_DAYS)[today]
     typical_kwh = median(meter.days[chosen[chosen != NO_DAY]], axis=0)
     lines = [Line("typical", typical_kwh, GREY, dashed=True), Line(day(finding["date"]), meter.days[today])]
+    last_year = today - YEAR_DAYS + np.array([-7, 0, 7])
+    last_year_kwh = median(meter.days[last_year[last_year >= 0]], axis=0)
+    if not np.isnan(last_year_kwh).all():
+        lines.insert(0, Line("last year", last_year_kwh, ORANGE))
     return line_chart(f"{meter.meter_id} against a typical day", CLOCK_HOURS, lines, "kWh", (320, 120))
 
 

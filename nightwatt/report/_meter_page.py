@@ -22,7 +22,7 @@ from nightwatt.report._figures import (
     texts,
 )
 from nightwatt.report._html import GREY, ORANGE, RED, render
-from nightwatt.report._period_charts import period_chart, period_figure
+from nightwatt.report._period_charts import period_figure
 from nightwatt.report._waste_chart import waste_chart
 from nightwatt.shapes import DURATIONS, STATISTIC_NAMES
 
@@ -85,17 +85,11 @@ def meter_page(
         controls=controls,
         has_hours=len(known) > 0 or periods.empty,
         periods=_periods(periods, meter),
-        wastes=[waste | {"chart": _waste_chart(waste, periods, meter)} for waste in reversed(wastes)],
+        wastes=[waste | {"chart": waste_chart(waste, meter.timeline.calendar)} for waste in reversed(wastes)],
         forecast=_forecast(meter, forecast) if has_forecast else None,
         basis={name: forecast[name][0] for name in ("method", "weather")} if has_forecast else None,
         accuracy=_accuracy(scores),
         **context,
-    )
-
-
-def _waste_chart(waste: dict[str, Any], periods: pd.DataFrame, meter: Meter) -> str:
-    return ("" if periods.empty else period_chart(waste, periods)) or waste_chart(
-        waste, meter.timeline.calendar
     )
 
 

@@ -14,6 +14,11 @@ _NAMES = {
     "out_of_hours": "Out of hours",
     "holiday_use": "Holiday use",
     "summer_heating": "Summer heating",
+    "night_setback": "No night setback",
+    "weekend_setback": "No weekend setback",
+    "closure_heating": "Heating through closures",
+    "early_start": "Early start",
+    "long_season": "Long heating season",
     "kwh_per_m2": "kWh per m²",
 }
 

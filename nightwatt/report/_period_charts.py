@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import records
+from nightwatt.core import YEAR_DAYS, records
 from nightwatt.report._figures import Figure, figure, line, markers, texts
 from nightwatt.report._html import BLUE, GREY, ORANGE, RED, day
 from nightwatt.report._svg import Line, line_chart
@@ -43,7 +43,7 @@ def period_figure(periods: pd.DataFrame) -> Figure:
 
 
 def period_chart(finding: dict[str, Any], periods: pd.DataFrame) -> str:
-    """For a finding or a waste that lies in the meter's periods, and otherwise nothing."""
+    """For a finding that lies in the meter's periods, and otherwise nothing."""
     within = periods[periods["date"] >= finding["since"] - timedelta(finding.get("kind") == "silent")]
     if within.empty or within["first"].iloc[0] > finding["since"]:
         return ""
@@ -57,9 +57,11 @@ def period_chart(finding: dict[str, Any], periods: pd.DataFrame) -> str:
         Line("expected", days["expected_kwh"] / days["days"], GREY, dashed=True),
         Line("used", days["kwh"] / days["days"], BLUE),
     ]
-    size = (400, 170) if "pattern" in finding or finding["kind"] == "waste" else (320, 120)
+    earlier = by_day(periods).set_index("date").reindex([each - timedelta(YEAR_DAYS) for each in days.index])
+    if earlier["kwh"].notna().any():
+        lines.insert(0, Line("last year", earlier["kwh"] / earlier["days"], ORANGE))
     title = f"{finding['meter_id']} against what was expected"
-    return line_chart(title, map(day, days.index), lines, "kWh a day", size)
+    return line_chart(title, map(day, days.index), lines, "kWh a day", (320, 120))
 
 
 def by_day(periods: pd.DataFrame) -> pd.DataFrame:

@@ -1,16 +1,41 @@
-"""A waste's week against the week as it was before."""
+"""A waste's year beside the year before, and its week against the week as it was."""
 
 from calendar import day_abbr
+from datetime import timedelta
 from typing import Any
+
+import numpy as np
 
 from nightwatt.core import Calendar, first_weekday
 from nightwatt.report._figures import CLOCK_HOURS
-from nightwatt.report._html import GREY, RED
+from nightwatt.report._html import GREY, RED, day
 from nightwatt.report._svg import Line, line_chart
+
+_SIZE = (400, 150)
 
 
 def waste_chart(waste: dict[str, Any], calendar: Calendar) -> str:
-    """From a row of the ``waste`` table."""
+    """From a row of the ``waste`` table. A meter without hours gets only the chart of its year."""
+    has_hours = (np.abs(np.diff(np.reshape(waste["now_kwh"], (7, 24)))) > 1e-9).any()
+    # The rows that an earlier release stored have no year, until the next night renews them.
+    year = "" if waste["this_year_kwh"] is None else _year_chart(waste)
+    return f"<div>{year}{_week_chart(waste, calendar) if has_hours else ''}</div>"
+
+
+def _year_chart(waste: dict[str, Any]) -> str:
+    last, n_weeks = waste["ended"] or waste["date"], len(waste["this_year_kwh"])
+    weeks = [last - timedelta(weeks=n_weeks - 1 - week) for week in range(n_weeks)]
+    lines = [Line("this year", waste["this_year_kwh"], RED)]
+    if not np.isnan(waste["last_year_kwh"]).all():
+        lines.insert(0, Line("last year, in this weather", waste["last_year_kwh"], GREY))
+    axis = {place: f"{week:%b}" for place, week in enumerate(weeks) if week.month % 2 and week.day <= 7}
+    labels = (f"Week to {day(week)}" for week in weeks)
+    return line_chart(
+        f"{waste['meter_id']}: this year beside last year", labels, lines, "kWh a day", _SIZE, axis
+    )
+
+
+def _week_chart(waste: dict[str, Any], calendar: Calendar) -> str:
     first = first_weekday(calendar.weekend_on(waste["date"]))
     days = [day_abbr[(first + place) % 7] for place in range(7)]
     lines = [
@@ -22,6 +47,6 @@ def waste_chart(waste: dict[str, Any], calendar: Calendar) -> str:
         [f"{day} {hour}" for day in days for hour in CLOCK_HOURS],
         lines,
         "kWh",
-        (400, 170),
+        _SIZE,
         axis={24 * place + 12: day for place, day in enumerate(days)},
     )

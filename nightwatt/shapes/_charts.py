@@ -169,7 +169,7 @@ def _kwh_per_unit(meter: Meter, observed: dict[str, FloatArray]) -> dict[str, Fl
 
 
 def _watched(history: Load, n_days: int) -> dict[str, Watched]:
-    """The loads, from the hours. A rise at night only moves the lowest reading, so nights stand for the base."""
+    """The loads, by the hour. A rise at night only moves the lowest reading, so nights stand for the base."""
     hourly_kw = np.where(history.hourly[:, None], history.kw, np.nan)
     loads = dict(zip(STATISTICS, day_statistics(hourly_kw).T, strict=True))
     loads["near_base_load"] = np.where(np.isnan(loads["mean_load"]), np.nan, mean(hourly_kw[:, _NIGHT_HOURS]))

@@ -18,6 +18,7 @@ from nightwatt.core import (
     fit_expected_use,
     in_like_weather,
     mean,
+    most_alike,
     recent,
     years_earlier,
 )
@@ -89,6 +90,8 @@ class Watched:
             references.append(in_like_weather(load, np.flatnonzero(signs)))
         seasonal = np.zeros(len(signs), dtype=bool)
         for reference in references:
-            rows = self._model.against(load, np.where(signs[:, None] != 0, reference, NO_DAY))
-            seasonal |= signs * np.repeat(rows.standardised, rows.days) < 1
+            rows = self._model.against(
+                load, np.where(signs[:, None] != 0, most_alike(load, reference), NO_DAY)
+            )
+            seasonal |= signs * np.repeat(rows.standardised, rows.days) < 2
         return seasonal[self._charted]

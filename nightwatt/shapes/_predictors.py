@@ -8,7 +8,6 @@ import numpy as np
 
 from nightwatt.core import (
     CHART_POINTS,
-    NO_DAY,
     BoolArray,
     FloatArray,
     IntArray,
@@ -18,6 +17,7 @@ from nightwatt.core import (
     filled_forward,
     like_days,
     mean,
+    median,
     shifted,
 )
 
@@ -38,49 +38,22 @@ _REFITS, _FULL_WEIGHT_MEDIANS = 4, 1.5
 """In each fit, a day loses weight once its error exceeds this many times the median error."""
 
 
-class _LikeDays:
-    """Earlier days for each day, with what their median and mean need to know beforehand."""
-
-    def __init__(self, days: IntArray) -> None:
-        """``days`` has a row a day, as ``like_days`` gives it."""
-        self.days = days
-        self.by_rank = np.ascontiguousarray(days.T)
-        self._found = self.by_rank != NO_DAY
-        count = self._found.sum(axis=0)
-        self._count = np.where(count, count, np.nan)
-        row_start = np.arange(len(days)) * days.shape[1]
-        self._middle = row_start + np.array([np.maximum(count - 1, 0) // 2, count // 2])
-
-    def median(self, history: FloatArray) -> FloatArray:
-        """``history`` has a value for each day, and then the NaN that ``NO_DAY`` picks."""
-        low, high = np.sort(history.take(self.days)).take(self._middle)
-        return np.asarray(low + (high - low) * 0.5)
-
-    def mean(self, history: FloatArray) -> FloatArray:
-        values = np.where(self._found, history.take(self.by_rank, axis=-1), 0)
-        return np.asarray(values.sum(axis=-2) / self._count)
-
-
 @dataclass(frozen=True, eq=False)
 class _Lags:
-    """The earlier days that predict each day."""
+    """The earlier days that predict each day. Each has a row for each rank, and a column a day."""
 
-    usual: _LikeDays
-    same_kind: _LikeDays
-    same_weekday: _LikeDays
+    same_kind: IntArray
+    same_weekday: IntArray
     latest: IntArray
-    """A row for each rank, and a column a day."""
 
 
 @lru_cache(maxsize=32)
 def _lags(timeline: Timeline, known: bytes) -> _Lags:
     """Cached, since a meter's statistics lack the same days, and so do all sound meters of a site."""
     usable = np.frombuffer(known, dtype=bool)
-    same_kind = like_days(timeline, usable, _MEAN_DAYS)
     return _Lags(
-        _LikeDays(same_kind[:, :_USUAL_DAYS].copy()),
-        _LikeDays(same_kind),
-        _LikeDays(like_days(timeline, usable, _SAME_WEEKDAYS, match="weekday")),
+        like_days(timeline, usable, _MEAN_DAYS).T,
+        like_days(timeline, usable, _SAME_WEEKDAYS, match="weekday").T,
         like_days(timeline, usable, _LATEST_DAYS, match="any").T,
     )
 
@@ -113,7 +86,7 @@ class Drivers:
             history = np.column_stack([weather, np.full(len(weather), np.nan)])
             self._changes[lags] = np.vstack(
                 [
-                    weather - lags.usual.mean(history),
+                    weather - mean(history[:, lags.same_kind[:_USUAL_DAYS]], axis=1),
                     weather - history[:, lags.latest[0]],
                     shifted(weather[0], 1) - weather[0],
                 ]
@@ -122,7 +95,7 @@ class Drivers:
 
 
 def ridge_model(values: FloatArray, days: Drivers) -> Predictor:
-    """A robust ridge regression that corrects the median of recent like days, leaving each day out of its fit."""
+    """A robust ridge regression that corrects the median of recent like days. A day is left out of its fit."""
     usual, features = _first_guess_and_features(values, days)
     surprise = values - usual
 
@@ -144,14 +117,14 @@ def _first_guess_and_features(values: FloatArray, days: Drivers) -> tuple[FloatA
     lags = _lags(days.timeline, (~np.isnan(values)).tobytes())
     # NO_DAY picks the value that is appended here.
     history = np.append(values, np.nan)
-    usual = lags.usual.median(history)
+    usual = median(history[lags.same_kind[:_USUAL_DAYS]], axis=0)
     surprises = np.append(values - usual, np.nan)[lags.latest]
     levels = [
-        history[lags.same_kind.by_rank[0]],
+        history[lags.same_kind[0]],
         history[lags.latest[0]],
-        lags.same_kind.mean(history),
-        lags.same_weekday.median(history),
-        history[lags.same_weekday.by_rank[0]],
+        mean(history[lags.same_kind], axis=0),
+        median(history[lags.same_weekday], axis=0),
+        history[lags.same_weekday[0]],
     ]
     departures, weather = np.array(levels) - usual, days.weather_changes(lags)
     # Days off follow the last of their kind, the last day and the temperature with slopes of their own.
@@ -182,13 +155,7 @@ def _left_out_fit(features: FloatArray, target: FloatArray, fitted: BoolArray) -
         weighted = rows * np.sqrt(full_weight / np.maximum(error, full_weight))
         products = weighted @ weighted.T
         cholesky, slopes, _ = dposv(products[:-1, :-1] + penalty, products[-1, :-1], lower=True)
-    whitened = (dtrtri(cholesky, lower=True)[0] * _lower_triangle(len(terms))) @ weighted[:-1]
+    whitened = np.tril(dtrtri(cholesky, lower=True)[0]) @ weighted[:-1]
     leverage = np.zeros(len(target))
     leverage[fitted] = np.einsum("ij,ij->j", whitened, whitened)
     return np.asarray(target - (target - features @ slopes) / (1 - leverage))
-
-
-@lru_cache(maxsize=4)
-def _lower_triangle(size: int) -> FloatArray:
-    """LAPACK leaves the other half of a triangular matrix as it found it."""
-    return np.tri(size)

@@ -1,4 +1,4 @@
-"""Waste: use that has risen and stayed up, against the recent weeks or a year earlier. None of it is public."""
+"""Waste: use that has risen and stayed up, against recent weeks or a year earlier. None of it is public."""
 
 from nightwatt.waste._episodes import DRIFT_DAYS
 from nightwatt.waste._hours import hours_of

@@ -67,9 +67,13 @@ def _charts(whole_day: Indicator, load: Load) -> Iterator[_Chart]:
     method, off_day = whole_day.method, whole_day.off_day
     every_day, weekday = np.ones(len(off_day), dtype=bool), load.timeline.day_type[whole_day.day]
     weekends = off_day, off_day & (weekday == FIRST_DAY_OFF), off_day & (weekday == LAST_DAY_OFF)
-    steps = [(whole_day, ~off_day, method.working_day_share, method.step)]
+    # Without hours, a rise in the base load shows only in the whole day.
+    has_hours = (load.hourly & load.usable).any()
+    steps = [
+        (whole_day, ~off_day, method.working_day_share if has_hours else method.base_load_share, method.step)
+    ]
     steps += [(whole_day, days, method.day_off_share, method.weekend_step) for days in weekends]
-    if (load.hourly & load.usable).any():
+    if has_hours:
         steps += [
             (Indicator.of_base_load(load, method), every_day, method.base_load_share, method.step),
             (Indicator(load.window(CLOSED_HOURS), method), ~off_day, method.working_day_share, method.step),
@@ -78,10 +82,11 @@ def _charts(whole_day: Indicator, load: Load) -> Iterator[_Chart]:
         model, expected_kw = indicator.model, indicator.recent_kw
         error_share = model.level_shares[load.kind[indicator.day]]
         threshold_kw = np.maximum(share, method.step_sds * error_share) * model.size_kw(expected_kw)
-        threshold_kw *= np.where(whole_day.is_first_year, method.first_year_caution, 1)
         yield _Chart(indicator, watched, expected_kw, threshold_kw, cusum, is_step=True)
     expected_kw = whole_day.earlier_years_kw
-    threshold_kw = method.growth_share * whole_day.model.size_kw(expected_kw)
+    # Weeks of days average their errors away, but two bills do not.
+    bill_error_kw = np.where(whole_day.last_year.days > 1, whole_day.last_year.scale, 0)
+    threshold_kw = np.fmax(method.growth_share * whole_day.model.size_kw(expected_kw), 2 * bill_error_kw)
     yield _Chart(whole_day, every_day, expected_kw, threshold_kw, method.growth, is_step=False)
 
 

@@ -11,7 +11,6 @@ from nightwatt.core import (
     YEAR_DAYS,
     BoolArray,
     DayMatrix,
-    FloatArray,
     before,
     fit_expected_use,
     mean,
@@ -25,7 +24,7 @@ Pattern = Literal["base_load", "longer_hours", "days_off", "heating", "warm_heat
 _NAMES: dict[Pattern, str] = {
     "base_load": "a higher base load",
     "longer_hours": "longer running hours",
-    "days_off": "days off run like workdays",
+    "days_off": "more use on days off",
     "heating": "more heating",
     "warm_heating": "heating in warm weather",
     "higher_use": "higher use",
@@ -41,8 +40,8 @@ class Hours:
     pattern: Pattern
     baseline_kw: DayMatrix
     """What each hour of the rise's latest days would have used without it."""
-    excess_kw: FloatArray
-    """The mean excess in each clock hour, of the kinds of day that carry it."""
+    rise_kw: float
+    """The mean excess in the hours and on the kinds of day that carry it."""
     carrying: BoolArray
     """The clock hours that carry it. They are all of them for a meter without hours."""
     kinds: BoolArray
@@ -58,9 +57,9 @@ class Hours:
         """Such as "from 19:00 to 07:00 on working days"."""
         days = "every day" if self.kinds.all() else "on working days" if self.kinds[0] else "on days off"
         if not self.is_hourly:
-            return days
+            return "in like weather" if self.kinds.all() else days
         if self.carrying.mean() > 5 / 6:
-            return f"round the clock, {days}"
+            return f"round the clock {days}".removesuffix(" every day")
         # Counting from an hour that carries nothing keeps a night in one piece.
         origin = int(self.carrying.argmin())
         starts, ends = ((hours + origin) % 24 for hours in runs(np.roll(self.carrying, -origin)))
@@ -94,7 +93,8 @@ def hours_of(rise: Rise) -> Hours:
     carrying = np.roll(carrying, 1).astype(int) + carrying + np.roll(carrying, -1) >= 2
     is_hourly = bool(load.hourly[latest].all() and carrying.any())
     pattern = _pattern(rise, carrying if is_hourly else None)
-    return Hours(pattern, baseline_kw, excess_kw, carrying | (not is_hourly), rise.kinds, is_hourly)
+    carrying |= not is_hourly
+    return Hours(pattern, baseline_kw, float(mean(excess_kw[carrying])), carrying, rise.kinds, is_hourly)
 
 
 def _pattern(rise: Rise, carrying: BoolArray | None) -> Pattern:

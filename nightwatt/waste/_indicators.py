@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from nightwatt.core import (
-    SEASON_DAYS,
     YEAR_DAYS,
     BoolArray,
     ExpectedUse,
@@ -68,13 +67,6 @@ class Indicator:
     def off_day(self) -> BoolArray:
         """A bill counts among the working days."""
         return np.asarray(self.load.kind[self.day] == 1)
-
-    @cached_property
-    def is_first_year(self) -> BoolArray:
-        """Where the meter has no readings from around the same date a year earlier."""
-        usable = np.append(0, self.load.usable.cumsum())
-        first, stop = ((self.day - YEAR_DAYS + reach).clip(0) for reach in (-SEASON_DAYS, SEASON_DAYS))
-        return np.asarray(usable[stop] - usable[first] < SEASON_DAYS / 2)
 
     @cached_property
     def season_kw(self) -> FloatArray:

@@ -20,9 +20,7 @@ class Method:
     """A step must also be this many standard deviations of the meter's ordinary errors."""
     new_share: float = 0.2
     """This share of it must lie above what whole days used a year earlier, or it is a return from a dip."""
-    first_year_caution: float = 1.4
-    """With no earlier year to tell it from a season, it must be this many times as large."""
-    step: Cusum = Cusum(threshold_days=5, margin=0.15, min_days=7)
+    step: Cusum = Cusum(threshold_days=5, margin=0.15, min_days=6)
     weekend_step: Cusum = Cusum(threshold_days=4, margin=0.15)
     like_days: int = 10
     """The level before a step is the median of this many days of each kind."""

@@ -23,6 +23,8 @@ class Rise:
     whole_day: Indicator
     episodes: list[Episode]
     """In the order in which they were seen."""
+    last_read: int
+    """The meter's last day with trusted readings."""
 
     @property
     def first(self) -> int:
@@ -101,12 +103,13 @@ def lasting_rises(load: Load, accepted: Sequence[date] = (), method: Method = ME
     # Nothing tells a heating fuel's cold spell from waste without the weather.
     if not load.usable.any() or (load.fuel != ELECTRICITY and np.isnan(load.temp_c).all()):
         return []
+    last_read = int(np.flatnonzero(load.usable)[-1])
     # Many buildings close at the year's end, which neither ends a rise nor is a level to rise from.
     closed, factors = load.timeline.year_end & (load.length_days == 1), multipliers(load)
     load = replace(load, kw=np.where(closed[:, None], np.nan, load.kw / factors[:, None]))
     whole_day = Indicator(load.window(np.arange(24)), method)
     found = episodes(whole_day, load, [load.timeline.index_of(day) for day in accepted])
-    rises = [Rise(load, whole_day, group) for group in _joined(found, whole_day)]
+    rises = [Rise(load, whole_day, group, last_read) for group in _joined(found, whole_day)]
     return [_on_scale(rise, float(factors[rise.first])) for rise in rises if rise.rates_kw.max() > 0]
 
 
@@ -131,4 +134,4 @@ def _on_scale(rise: Rise, factor: float) -> Rise:
     if factor == 1:
         return rise
     load, whole_day = (replace(each, kw=each.kw * factor) for each in (rise.load, rise.whole_day.load))
-    return Rise(load, Indicator(whole_day, rise.whole_day.method), rise.episodes)
+    return replace(rise, load=load, whole_day=Indicator(whole_day, rise.whole_day.method))

@@ -7,15 +7,26 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import ELECTRICITY, YEAR_DAYS, DayMatrix, FloatArray, Meter, amount, counted, mean, median
+from nightwatt.core import (
+    ELECTRICITY,
+    SEASON_DAYS,
+    YEAR_DAYS,
+    DayMatrix,
+    FloatArray,
+    Meter,
+    amount,
+    counted,
+    mean,
+    median,
+)
 from nightwatt.faults import trusted_load
 from nightwatt.waste._hours import Hours, hours_of
 from nightwatt.waste._rises import Rise, lasting_rises
 from nightwatt.waste._yearly import fall_share, yearly
 
 _COLUMNS = (
-    "meter_id since date seen ended pattern reason size_kwh yearly_kwh before_kwh now_kwh "
-    "yearly_low_kwh yearly_high_kwh if_it_stays_kwh standing"
+    "meter_id since date seen ended pattern reason size_kwh yearly_kwh before_kwh now_kwh yearly_low_kwh "
+    "yearly_high_kwh if_it_stays_kwh standing fuel hours rise_kw weather this_year_kwh last_year_kwh"
 )
 Standing = Literal["", "first year", "older", "multiplied"]
 """A rise in a meter's first year may be a season, an older one is in last year's bills already, and a whole
@@ -35,10 +46,10 @@ def waste_table(meter_id: str, rises: Sequence[Rise]) -> pd.DataFrame:
 
 def _row(rise: Rise) -> dict[str, Any]:
     dates, hours = rise.load.timeline.dates, hours_of(rise)
-    measured = np.flatnonzero(~np.isnan(rise.excess_kw))
-    row = {
+    last = rise.last_read if rise.ended is None else np.flatnonzero(~np.isnan(rise.excess_kw))[-1]
+    row: dict[str, Any] = {
         "since": rise.since,
-        "date": dates[measured[-1]],
+        "date": dates[last],
         "seen": dates[rise.seen],
         "ended": None if rise.ended is None else dates[rise.ended],
         "pattern": hours.pattern,
@@ -46,6 +57,12 @@ def _row(rise: Rise) -> dict[str, Any]:
         "before_kwh": _week(rise, hours.baseline_kw),
         "now_kwh": _week(rise, rise.load.kw[rise.latest]),
         "standing": _standing(rise),
+        "fuel": rise.load.fuel,
+        "hours": hours.words,
+        "rise_kw": hours.rise_kw,
+        "weather": _weather(rise),
+        "this_year_kwh": _weeks(rise, rise.whole_day.last_year.observed, rise.ended or rise.last_read),
+        "last_year_kwh": _weeks(rise, rise.whole_day.last_year.expected, rise.ended or rise.last_read),
     }
     change = _change(rise, hours)
     figures = (
@@ -60,11 +77,29 @@ def _week(rise: Rise, latest_kw: DayMatrix) -> FloatArray:
     return np.concatenate([mean(latest_kw[weekday == day], axis=0) for day in range(7)])
 
 
+def _weeks(rise: Rise, kw: FloatArray, last: int) -> FloatArray:
+    """The kWh of a mean day in each of the 52 weeks up to the day ``last``, from a load for each reading."""
+    daily_kw = np.append(np.full(YEAR_DAYS, np.nan), np.repeat(kw, rise.whole_day.last_year.days)[: last + 1])
+    weeks_kw = daily_kw[-YEAR_DAYS:].reshape(-1, 7)
+    return np.where(np.isnan(weeks_kw).sum(axis=1) <= 2, 24 * mean(weeks_kw), np.nan)
+
+
+def _weather(rise: Rise) -> str:
+    """``heating`` if the excess goes with the cold, ``cooling`` if with the warmth, and otherwise nothing."""
+    days = rise.wasteful & ~np.isnan(rise.excess_kw + rise.load.temp_c)
+    temp_c, excess_kw = rise.load.temp_c[days], rise.excess_kw[days]
+    if days.sum() < SEASON_DAYS or not np.ptp(temp_c) * np.ptp(excess_kw):
+        return ""
+    # The link must be close, and must move the excess by a good part of itself.
+    link = np.corrcoef(temp_c, excess_kw)[0, 1] * (excess_kw.std() > excess_kw.mean() / 3)
+    return "heating" if link < -1 / 2 else "cooling" if link > 1 / 2 else ""
+
+
 def _standing(rise: Rise) -> Standing:
     if _has_multiplied(rise):
         return "multiplied"
     over_last_year_kw = np.repeat(rise.whole_day.last_year.excess, rise.whole_day.last_year.days)[rise.latest]
-    if np.repeat(rise.whole_day.is_first_year, rise.whole_day.last_year.days)[rise.latest].all():
+    if not rise.load.usable[: max(rise.latest[-1] - YEAR_DAYS + SEASON_DAYS, 0)][-3 * SEASON_DAYS :].any():
         return "first year"
     is_old = rise.latest[0] - rise.first > YEAR_DAYS
     return "older" if is_old and mean(over_last_year_kw) < mean(rise.excess_kw[rise.latest]) / 2 else ""
@@ -86,12 +121,10 @@ def _has_multiplied(rise: Rise) -> bool:
 
 
 def _change(rise: Rise, hours: Hours) -> str:
-    carried = rise.wasteful[rise.latest]
-    before_kw = float(mean(hours.baseline_kw[carried][:, hours.carrying].ravel()))
-    now_kw = before_kw + float(mean(hours.excess_kw[hours.carrying]))
-    unit, factor = ("kW", 1) if hours.is_hourly else ("kWh a day", 24)
-    way = "up" if rise.episodes[0].is_sudden else "crept up"
-    return f"{hours.name}: {way} from {amount(factor * before_kw)} to {amount(factor * now_kw)} {unit} {hours.words}"
+    size = f"{amount(hours.rise_kw)} kW" if hours.is_hourly else f"{amount(24 * hours.rise_kw)} kWh a day"
+    return (
+        f"{hours.name}{'' if rise.episodes[0].is_sudden else ' that has crept up'}, {size} more {hours.words}"
+    )
 
 
 def _open(rise: Rise, change: str, standing: str) -> dict[str, Any]:
@@ -99,12 +132,12 @@ def _open(rise: Rise, change: str, standing: str) -> dict[str, Any]:
         return {"reason": f"{change}. The whole profile multiplied overnight, as when the metering changes"}
     cost = yearly(rise)
     season = ", over its season" if cost.is_seasonal else ""
-    cautions = {
+    caution = {
         "first year": ". With under a year of readings, it cannot be told from a season or a term",
         "older": ". It is over a year old, so last year's bills had it too",
-    }
+    }.get(standing, "")
     return {
-        "reason": f"{change}: {_about(cost.if_it_stays)} a year if it stays{season}{cautions.get(standing, '')}",
+        "reason": f"{change}: {_about(cost.if_it_stays)} a year if it stays{season}{caution}",
         "yearly_kwh": cost.expected,
         "if_it_stays_kwh": cost.if_it_stays,
         "yearly_low_kwh": cost.low,
@@ -117,11 +150,11 @@ def _ended(rise: Rise, change: str, standing: str) -> dict[str, Any]:
     days = int((~np.isnan(rise.baseline_kw)).sum())
     if days < rise.whole_day.method.min_fix_days or standing == "multiplied":
         return {"reason": f"{change}, for {counted(days, 'day')}: it cost {_about(rise.excess_kwh.sum())}"}
-    if (share := fall_share(rise)) < 1 / 2:
+    if fall_share(rise) < 1 / 2:
         return {
             "reason": f"{change}, and no longer above what the season brings; no fall in the load shows a fix"
         }
-    saved_kwh = share * yearly(rise).if_it_stays
+    saved_kwh = yearly(rise).if_it_stays
     return {
         "reason": f"{change}, and now back: that saves {_about(saved_kwh)} a year",
         "yearly_kwh": saved_kwh,

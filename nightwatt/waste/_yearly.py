@@ -1,6 +1,6 @@
 """What a rise will cost in a year, and what its end saves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,8 +39,10 @@ def yearly(rise: Rise) -> Yearly:
     model, most_kwh = rise.whole_day.model, max(kwh, _YEAR_HOURS * float(mean(rate_kw * shares)))
     error_share = float(median(model.level_shares[rise.load.kind[rise.latest]]))
     margin_kwh = _RANGE_SDS * _YEAR_HOURS * model.typical_kw * error_share
-    low_kwh, high_kwh = max(kwh * (1 - 2 * fading) - margin_kwh, 0), most_kwh + min(margin_kwh, kwh)
-    return Yearly(kwh, kwh * (1 - fading), low_kwh, high_kwh, bool((shares != 1).any()))
+    expected_kwh = kwh * (1 - fading)
+    low_kwh = max(expected_kwh - float(np.hypot(fading * kwh, margin_kwh)), 0)
+    high_kwh = max(most_kwh, kwh + min(margin_kwh, kwh))
+    return Yearly(kwh, expected_kwh, low_kwh, high_kwh, bool((shares != 1).any()))
 
 
 def _season_shares(rise: Rise, year: slice) -> FloatArray:
@@ -67,8 +69,14 @@ def _season_shares(rise: Rise, year: slice) -> FloatArray:
 
 def fall_share(rise: Rise) -> float:
     """How much of an ended rise the load really fell by. A rise also ends when last year's use catches up."""
-    rows, ends = rise.whole_day.last_year, [episode.back for episode in rise.episodes if episode.back]
-    back = max(ends, key=lambda end: end.start)
-    during = before(rise.whole_day.load, int(rows.start[back.start]) // 24, rise.whole_day.method.like_days)
-    fall_kw = -mean(rise.whole_day.against(during).excess[back.start : back.seen + 1])
+    indicator, first = rise.whole_day, max(episode.back.start for episode in rise.episodes if episode.back)
+    method, day = indicator.method, int(indicator.day[first])
+    since = (indicator.day >= day) & (indicator.day < day + method.rate_days)
+    during = before(indicator.load, day, method.like_days)
+    # It must show both as it was metered and at the same weather.
+    metered = replace(indicator.model, slopes=0 * indicator.model.slopes)
+    fall_kw = min(
+        -float(mean(model.against(indicator.load, during).excess[since]))
+        for model in (indicator.model, metered)
+    )
     return float(np.clip(np.nan_to_num(fall_kw / mean(rise.excess_kw[rise.latest])), 0, 1))

@@ -44,7 +44,7 @@ class Cusum:
     def sums(self, scores: FloatArray, days: IntArray) -> FloatArray:
         """The sum after each score. ``days`` are their lengths, and an unknown score adds nothing."""
         most = _MAX_THRESHOLD_SHARE * self.threshold_days
-        totals = np.nan_to_num(np.clip((scores - 1) / self.margin, -1, 1) * np.minimum(days, most)).cumsum()
+        totals = np.nancumsum(np.clip(np.clip((scores - 1) / self.margin, -1, 1) * days, -most, most))
         return np.asarray(totals - np.minimum.accumulate(np.minimum(totals, 0)))
 
     def first_alarm(self, scores: FloatArray, days: IntArray, since: int = 0) -> Alarm | None:

@@ -22,11 +22,9 @@ from nightwatt.core._arrays import (
     robust_sd,
 )
 from nightwatt.core.models._load import Load
-from nightwatt.core.models._references import recent
+from nightwatt.core.models._references import MIN_LIKE_DAYS, recent
 from nightwatt.core.time._like_days import NO_DAY
 
-_MIN_LIKE_DAYS = 3
-"""Three are the fewest whose median outvotes an odd one."""
 _PAIRS_A_DAY = 4
 """For the slopes, each day is paired with this many earlier like days: few, so that they lie close to it."""
 _RIDGE_C2 = 30
@@ -87,9 +85,9 @@ class ExpectedUse:
         return np.asarray(np.where(load.timeline.off_day[:, None], off_kw, working_kw))
 
     def predict(self, load: Load, reference: IntArray) -> DayMatrix:
-        """The median of each day's reference, moved to that day's weather. It is NaN with too few like days."""
+        """The median of each day's reference, moved to that day's weather. Too few like days give NaN."""
         weather_kw = self.weather_kw(load)
-        days = np.flatnonzero((reference != NO_DAY).sum(axis=1) >= _MIN_LIKE_DAYS)
+        days = np.flatnonzero((reference != NO_DAY).sum(axis=1) >= MIN_LIKE_DAYS)
         like_kw = np.vstack([load.kw - weather_kw, np.full_like(load.kw[:1], np.nan)])[reference[days].T]
         kw = np.full(load.kw.shape, np.nan)
         kw[days] = np.maximum(median(like_kw, axis=0) + weather_kw[days], self.floor_kw)

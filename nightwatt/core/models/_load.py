@@ -88,7 +88,7 @@ class Load:
         return np.add(~self.hourly, self.length_days > 1, dtype=np.int64)
 
     def with_year_before(self, kw: DayMatrix) -> "Load":
-        """Its last days with these loads in place of its own, after as many as a year earlier reaches back to."""
+        """Its last days with these loads in place of its own, and the year and a season before them."""
         first = max(len(self.kw) - len(kw) - YEAR_DAYS - SEASON_DAYS, 0)
         first, earlier = int(self.first[first]), slice(self.first[first], len(self.kw) - len(kw))
         kw = np.vstack(

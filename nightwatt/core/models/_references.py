@@ -13,8 +13,8 @@ from nightwatt.core.models._load import Load
 from nightwatt.core.time._like_days import EARLIER, NO_DAY, like_days
 from nightwatt.core.time._timeline import SEASON_DAYS, YEAR_DAYS, Timeline
 
-LIKE_DAYS = 7
-"""A reference holds this many days, unless it is asked for another number."""
+LIKE_DAYS, MIN_LIKE_DAYS = 7, 3
+"""A reference holds so many days as a rule. Three are the fewest whose median outvotes an odd one."""
 _REACH_DAYS = 70
 """A day that lies further off than this is not recent."""
 _LIKE_C = 4
@@ -88,7 +88,7 @@ def years_earlier(load: Load, years: int | IntArray = 1, allowed: BoolArray | No
 
 @lru_cache(maxsize=32)
 def _ranked_by_weather(timeline: Timeline, weather: bytes, years: int) -> IntArray:
-    """For each day, all the days of its kind within a season of that date. A site's meters share the result."""
+    """For each day, those of its kind and weather within a season of that date. A site's meters share it."""
     temp_c, off_day, offsets = (
         np.frombuffer(weather),
         timeline.off_day,
@@ -114,6 +114,14 @@ def in_like_weather(load: Load, days: IntArray, allowed: BoolArray | None = None
     reference = np.full((len(off_day), best.shape[1]), NO_DAY)
     reference[days] = np.where(np.take_along_axis(alike, best, axis=1), best, NO_DAY)
     return _as_fine(load, reference)
+
+
+def most_alike(load: Load, reference: IntArray) -> IntArray:
+    """The three of each day's reference that are nearest in use. They tell whether it has happened before."""
+    apart_kw = np.abs(np.append(load.mean_kw, np.nan)[reference] - load.mean_kw[:, None])
+    return np.take_along_axis(
+        reference, np.argsort(apart_kw, axis=1, kind="stable")[:, :MIN_LIKE_DAYS], axis=1
+    )
 
 
 def _as_fine(load: Load, days: IntArray) -> IntArray:

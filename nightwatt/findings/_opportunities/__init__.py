@@ -5,5 +5,5 @@ holds each against the meter's own best. ``opportunities`` holds the pools again
 what they could save. The thresholds are cautious choices: none is fitted to savings that were measured.
 """
 
-from nightwatt.findings._opportunities._profile import opportunity_profile, profile_columns
+from nightwatt.findings._opportunities._profile import Wasted, opportunity_profile, profile_columns
 from nightwatt.findings._opportunities._ranking import opportunities

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nightwatt.core import BoolArray, FloatArray, mean, median, quantile, shifted
-from nightwatt.findings._opportunities._year import Pool, Year, ratio
+from nightwatt.findings._opportunities._year import Pool, Year, ratio, still_shown
 
 WARM_C = 16
 """A day needs no heating when its mean temperature, and that of the day before, are at least this."""
@@ -33,7 +33,10 @@ def summer_heating(year: Year) -> Pool | None:
         if days.sum() >= _MIN_WARM_DAYS:
             best_kwh[days] = quantile(year.kwh[days], _BEST_QUANTILE)
     excess_kwh = np.where(year.kwh > _WARM_MARGIN * best_kwh, year.kwh - best_kwh, 0)
-    return Pool("summer_heating", year.total(year.kwh * warm), measure, year.total(excess_kwh))
+    # Both yardsticks count only as far as the latest warm days bear them out.
+    measure *= still_shown(year.kwh, np.ones(len(warm)), warm)
+    above_best_kwh = year.total(excess_kwh) * still_shown(excess_kwh, np.ones(len(warm)), warm)
+    return Pool("summer_heating", year.total(year.kwh * warm), measure, above_best_kwh)
 
 
 def holiday_use(year: Year, left_kwh: FloatArray) -> Pool | None:

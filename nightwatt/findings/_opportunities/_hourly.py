@@ -26,7 +26,7 @@ _MIN_LIKE_WEEKS = 6
 _BEST_QUANTILE = 0.25
 _BASE_MARGIN, _CLOSED_MARGIN = 0.1, 0.05
 """A week counts once it exceeds the best by this share of its load; less is ordinary scatter."""
-_RECENT_WEEKS = 13
+_RECENT_WEEKS = 6
 """An estimate is no larger than these last weeks bear out, so that what is mended is not offered again."""
 
 

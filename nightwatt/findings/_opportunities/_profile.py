@@ -1,7 +1,7 @@
 """One meter's year as a few rows, which are all that the comparison between meters needs."""
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from nightwatt.core import ELECTRICITY, Columns, DayMatrix, Meter, mean
 from nightwatt.findings._opportunities._daily import holiday_use, summer_heating, warm_days
+from nightwatt.findings._opportunities._heating import heating_pools
 from nightwatt.findings._opportunities._hourly import (
     Layers,
     Routine,
@@ -40,18 +41,34 @@ _MIN_WEATHER_DAYS = 330
 """Fewer do not give the year's mean temperature."""
 
 
-def opportunity_profile(meter: Meter, left_out: Collection[date] = ()) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Wasted:
+    """The days of a waste finding, and the energy that it has already claimed of them."""
+
+    first: date
+    last: date
+    kwh: float
+
+
+def opportunity_profile(
+    meter: Meter, left_out: Collection[date] = (), wastes: Collection[Wasted] = ()
+) -> pd.DataFrame:
     """``profile_columns`` as a frame."""
-    return pd.DataFrame(profile_columns(meter, left_out))
+    return pd.DataFrame(profile_columns(meter, left_out, wastes))
 
 
-def profile_columns(meter: Meter, left_out: Collection[date] = ()) -> Columns:
+def profile_columns(
+    meter: Meter, left_out: Collection[date] = (), wastes: Collection[Wasted] = ()
+) -> Columns:
     """A row for each pool of the meter's last 52 weeks, or one whose ``skipped`` says why there is none.
 
     Args:
         meter: With its timeline ending on the day of the run.
-        left_out: Days that say nothing of its ordinary use: those of faults and of waste findings.
+        left_out: Days that say nothing of its ordinary use: those of faults.
+        wastes: Its waste findings, whose kWh must not count again.
     """
+    for waste in wastes:
+        meter = _without(meter, waste)
     recent = last_weeks(meter)
     year = year_of(recent, left_out)
     kwh = np.where(year.usable[:, None], recent.days, np.nan)
@@ -63,7 +80,7 @@ def profile_columns(meter: Meter, left_out: Collection[date] = ()) -> Columns:
         routine, pools = ("", []) if skipped else _period_pools(meter.fuel, year, resolution)
     else:
         skipped = _why_skipped(meter, year, kwh)
-        routine, pools = ("", []) if skipped else _pools(meter.fuel, year, kwh)
+        routine, pools = ("", []) if skipped else _pools(meter, year, kwh)
     use_kwh, days = year.total(year.kwh), float(year.weight.sum())
     whole = Pool("kwh_per_m2", use_kwh, ratio(365 * ratio(use_kwh, days), meter.floor_area_m2), 0.0)
     has_weather = (~np.isnan(year.temp_c)).sum() >= _MIN_WEATHER_DAYS
@@ -82,6 +99,19 @@ def profile_columns(meter: Meter, left_out: Collection[date] = ()) -> Columns:
     }
     rows = [facts | vars(pool) for pool in (*pools, whole)]
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _without(meter: Meter, waste: Wasted) -> Meter:
+    """Heating keeps its hours, scaled down, as they show its schedule. Other meters lose those days."""
+    days = meter.timeline.days_between(waste.first, waste.last)
+    hours = days[meter.timeline.day]
+    kept = (
+        1 - ratio(waste.kwh, float(np.nansum(meter.kwh[hours])))
+        if _named(meter.fuel, _HEATING_WORDS)
+        else np.nan
+    )
+    periods = meter.periods.take(~(meter.period_days.means(days.astype(float)) > 0))
+    return replace(meter, kwh=np.where(hours, meter.kwh * np.clip(kept, 0, 1), meter.kwh), periods=periods)
 
 
 def _named(fuel: str, words: tuple[str, ...]) -> bool:
@@ -139,9 +169,9 @@ def _period_pools(fuel: str, year: Year, resolution: Resolution) -> tuple[Routin
     return routine, [pool for pool in (summer, holidays) if pool]
 
 
-def _pools(fuel: str, year: Year, kwh: DayMatrix) -> tuple[Routine | str, list[Pool]]:
+def _pools(meter: Meter, year: Year, kwh: DayMatrix) -> tuple[Routine | str, list[Pool]]:
     """The base load or the warm days come off first. Holidays and closed hours share the rest."""
-    kwh = np.maximum(kwh, 0)
+    kwh, fuel, heating = np.maximum(kwh, 0), meter.fuel, []
     if fuel == ELECTRICITY:
         base_kwh = np.minimum(kwh, base_load_kw(kwh)[:, None])
         layers = Layers(year, base_kwh, kwh - base_kwh)
@@ -149,8 +179,14 @@ def _pools(fuel: str, year: Year, kwh: DayMatrix) -> tuple[Routine | str, list[P
     elif _named(fuel, _HEATING_WORDS):
         cool_kwh = np.where(warm_days(year)[:, None], np.nan, kwh)
         layers = Layers(year, np.zeros_like(kwh), cool_kwh)
-        first = summer_heating(year)
+        first, heating = summer_heating(year), heating_pools(year, kwh, meter.use)
     else:
         return "", []
-    pools = [first, holiday_use(year, layers.daily(layers.above_kwh)), out_of_hours(layers)]
-    return layers.routine, [pool for pool in pools if pool]
+    # The kinds of heating take the closed hours and the holidays that they look at.
+    kinds = {pool.kind for pool in heating if pool.above_best_kwh > 0}
+    holidays = None if "closure_heating" in kinds else holiday_use(year, layers.daily(layers.above_kwh))
+    closed_hours = None if kinds - {"closure_heating"} else out_of_hours(layers)
+    if closed_hours and fuel != ELECTRICITY:
+        # Heating's best weeks are only those that were a little milder.
+        closed_hours = replace(closed_hours, above_best_kwh=0.0)
+    return layers.routine, [pool for pool in (first, *heating, holidays, closed_hours) if pool]

@@ -5,11 +5,34 @@ from typing import Any
 
 from nightwatt.core import amount
 from nightwatt.findings._opportunities._daily import WARM_C
+from nightwatt.findings._opportunities._heating import (
+    MILD_C,
+    NIGHT_FROM_H,
+    NIGHT_TO_H,
+    PAYBACK_SHARE,
+    SETBACK_SHARE,
+    SMALL_HOURS_H,
+)
 from nightwatt.findings._opportunities._hourly import CLOSES_H, OPENS_H
 from nightwatt.findings._opportunities._year import WEEKS
 
 _CLOSED = f"at weekends and from {CLOSES_H}:00 to {OPENS_H:02}:00"
+_SETBACK = (
+    f"that a setback brings this down to {SETBACK_SHARE:.0%}, and that {PAYBACK_SHARE:.0%} of the heat so "
+    "saved is paid back in warming the building up again."
+)
 _AGAINST_ITSELF = {
+    "night_setback": f"From {NIGHT_FROM_H}:00 to {NIGHT_TO_H:02}:00 in cold weather it takes {{of_need:.0%}} "
+    f"of its daytime heat. Assumes that the building may cool at night, {_SETBACK}",
+    "early_start": f"The heating starts between {SMALL_HOURS_H:02}:00 and {NIGHT_TO_H:02}:00, and then takes "
+    f"{{of_need:.0%}} of its daytime heat. Assumes that {NIGHT_TO_H:02}:00 is early enough, {_SETBACK}",
+    "weekend_setback": "On weekend days in cold weather it takes {of_need:.0%} of a working day's heat. "
+    f"Assumes that the building is closed then, {_SETBACK}",
+    "closure_heating": "On holidays and at the year's end it takes {of_need:.0%} of a working day's heat. "
+    f"Assumes that the building is closed then, {_SETBACK}",
+    "long_season": f"In mild spells, from {MILD_C} to {WARM_C} °C, it takes {{of_need:.1f}} times the heat "
+    "that its cold days suggest. Assumes that the heating can stop earlier in spring, or start later in "
+    "autumn.",
     "base_load": "The base load averages {mean_kw} kW, and {share:.0%} of it is above its own best weeks of "
     "like weather that were as busy. Assumes that what was off in those weeks can stay off.",
     "out_of_hours": f"Use{{above_base}} {_CLOSED} is {{pool}} kWh, and {{share:.0%}} of it is above its own "
@@ -48,6 +71,7 @@ def reason(row: Mapping[Any, Any]) -> str:
         pool=amount(row["pool_kwh"]),
         share=row["yearly_kwh"] / row["pool_kwh"],
         above_base=" above the base load" if row["has_base"] else "",
+        of_need=row["share"],
         measure=row["measure"],
         target=row["target"],
         group=_group(row) if row["by_peers"] and not row["allowed"] else "",

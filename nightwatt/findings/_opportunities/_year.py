@@ -13,6 +13,8 @@ from nightwatt.faults import period_faults
 WEEKS = 52
 _MIN_SHARE_TO_FILL = 0.5
 """Of a month's working days, weekend days or holidays. With fewer, the others count as nothing."""
+_LATEST_DAYS = 14
+"""So many of the days that can show an opportunity tell whether it has been mended."""
 _CLOCK_CHANGE_DAYS = 0.05
 """A period within this of whole days covers just those. A manual read at another hour does not."""
 _MAX_BILLED_SHARE = 0.25
@@ -55,11 +57,21 @@ class Pool:
     measure: float
     """What is compared between meters. It is in proportion to the pool."""
     above_best_kwh: float
-    """The part of the pool above the meter's own best."""
+    """The part of the pool above the meter's own best, or above what ordinary controls achieve."""
+    share: float = np.nan
+    """For the kinds of heating, the pool as a share of what it is held against."""
 
 
 def ratio(part: float, whole: float) -> float:
     return part / whole if whole > 0 else np.nan
+
+
+def still_shown(spare_kwh: FloatArray, whole_kwh: FloatArray, days: BoolArray) -> float:
+    """How much of the year's spare share the latest of these days still have, and 0 if that is under half."""
+    latest = np.flatnonzero(days)[-_LATEST_DAYS:]
+    shares = [ratio(float(spare_kwh[each].sum()), float(whole_kwh[each].sum())) for each in (latest, days)]
+    left = ratio(*shares)
+    return min(left, 1) if left >= 1 / 2 else 0.0
 
 
 def last_weeks(meter: Meter) -> Meter:

@@ -96,7 +96,8 @@ def _line(finding: dict[str, Any], currency: str) -> str:
     line = f"{_subject(finding)} ({finding['kind']}, since {finding['since']}): {finding['reason']}"
     if pd.isna(cost := finding["yearly_cost"]):
         return line
-    return f"{line}; it {'saves' if finding['state'] == 'ended' else 'costs'} {money(cost, currency)} a year"
+    verb = "saves" if finding["state"] == "ended" else "is likely to cost"
+    return f"{line}; it {verb} {money(cost, currency)} a year"
 
 
 def notify(workspace: Workspace, summary: Summary, findings: pd.DataFrame | None) -> None:

@@ -1,6 +1,6 @@
 """A dead meter against a real switch-off, in the labels."""
 
-from datetime import date
+from datetime import date, timedelta
 from functools import cache
 
 import numpy as np
@@ -142,3 +142,27 @@ def test_a_meter_that_reads_a_tenth_keeps_no_timetable(use):
     meter = meter_from_series(kwh * np.where(tenth, 0.1, 1), temp_c)
     first = meter.timeline.index_of(date(2023, 9, 5))
     assert screen(meter).hours[first : first + 26].mean() > 0.95
+
+
+@pytest.mark.parametrize("fuel", ["gas", "heat"])
+def test_a_summer_stop_that_runs_on_is_a_fault_within_three_days_of_heating_weather(fuel):
+    kwh, temp_c = plant(fuel)
+    kwh = silenced(kwh, kwh.index.month.isin([6, 7, 8]) | between(kwh, date(2023, 6, 1), LAST))
+    day_c = temp_c.groupby(temp_c.index.tz_convert(kwh.index.tz).date).mean()[date(2023, 9, 21) :]
+    third_cold_day = day_c.index[day_c < 10][2]
+
+    def faulty_by(last):
+        return faulty_days(kwh[between(kwh, last - timedelta(364), last)], temp_c, fuel)
+
+    assert faulty_by(date(2023, 9, 5)) == []
+    assert faulty_by(third_cold_day)[-1] == third_cold_day
+    assert faulty_by(date(2023, 12, 1))[0] > date(2023, 9, 5)
+
+
+@pytest.mark.parametrize("fuel", ["gas", "chilledwater", "electricity"])
+@pytest.mark.parametrize("first", [date(2023, 3, 14), date(2023, 7, 11), date(2023, 10, 17)])
+def test_a_meter_that_always_ran_is_a_fault_on_its_third_day_of_zeros(first, fuel):
+    kwh, temp_c = plant(fuel)
+    last = first + timedelta(2)
+    stopped = silenced(kwh, between(kwh, first, last))[between(kwh, last - timedelta(364), last)]
+    assert faulty_days(stopped, temp_c, fuel) == days_of((first, last))

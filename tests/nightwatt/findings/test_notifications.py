@@ -30,7 +30,7 @@ def send(tmp_path, monkeypatch):
 
 def test_a_waste_goes_out_once_with_its_cost(send):
     assert send(WASTE) == [
-        "m (waste, since 2024-03-17): base load up; it costs £1,095 a year\n"
+        "m (waste, since 2024-03-17): base load up; it is likely to cost £1,095 a year\n"
         "Open waste costs £1,095 a year (1 finding)."
     ]
     assert send(WASTE) == []

@@ -3,7 +3,7 @@
 import pytest
 
 from nightwatt.findings import FindingReview, Listing, Rates, agenda
-from tests.nightwatt.findings.letters import ago, findings_of, found, table_of, waste
+from tests.nightwatt.findings.letters import AS_OF, ago, findings_of, found, table_of, waste
 
 DAYS = "." * 60
 
@@ -100,3 +100,40 @@ def test_an_accepted_rise_does_not_return_under_another_name(kind):
 def test_a_sites_row_is_reviewed_under_the_sites_id():
     listing = Listing(reviews=[FindingReview("north", "unusual", ago(0), "accepted")])
     assert found(listing=listing, x="..d", y="..d", z="..d", broken="..s") == {("broken", "fault", "new", 0)}
+
+
+def test_a_waste_in_doubt_ranks_lower_and_one_that_no_bill_will_show_is_not_in_the_total():
+    standings = {"a": "older", "b": "first year", "c": ""}
+    wastes = [
+        waste(meter_id, 30, 24, daily_kwh=100 / (place + 1)) | {"standing": standing}
+        for place, (meter_id, standing) in enumerate(standings.items())
+    ]
+    rows = findings_of(wastes=wastes, **dict.fromkeys(standings, "w" * 31)).rows
+    listed = agenda(rows)
+    assert rows.meter_id[0] == "c" and list(listed.waste.meter_id) == ["c", "b", "a"]
+    total = listed.open_waste
+    assert (total.count, total.uncounted, total.kwh) == (2, 1, pytest.approx(365 * (50 + 100 / 3)))
+    assert 200 * (50 + 100 / 3) < total.low_kwh < total.kwh < total.high_kwh < 400 * (50 + 100 / 3)
+
+
+@pytest.mark.parametrize(
+    ("facts", "said"),
+    [
+        ({"rise_kw": 0.4}, "a fridge"),
+        ({"rise_kw": 60}, "a chiller"),
+        ({"weather": "heating"}, "portable heaters"),
+        ({"pattern": "longer_hours", "hours": "from 19:00 to 23:00"}, "on from 19:00 to 23:00"),
+        ({"pattern": "warm_heating", "fuel": "gas"}, "summer cut-off"),
+        ({"standing": "multiplied"}, "multiplier"),
+    ],
+)
+def test_what_to_check_follows_the_hours_the_size_and_the_weather(facts, said):
+    (checks,) = findings_of(wastes=[waste("m", 30, 24) | facts], m="w" * 31).rows.checks
+    assert said in checks and len(checks.splitlines()) in (2, 3)
+
+
+def test_every_finding_has_checks_and_its_meters_true_last_reading():
+    rows = findings_of(wastes=[waste("m", 30, 24, last=8)], m="w" * 31, odd="....UU", quiet="....----").rows
+    assert set(rows.kind) == {"waste", "unusual", "silent"}
+    assert all(len(checks.splitlines()) in (2, 3) for checks in rows.checks)
+    assert rows.last_reading[rows.kind == "waste"].item() == AS_OF

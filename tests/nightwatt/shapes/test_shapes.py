@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nightwatt.core import like_days, mean, median, meter_from_series
+from nightwatt.core import meter_from_series
 from nightwatt.shapes import control_charts
 from nightwatt.shapes._limits import phase_one_limit
-from nightwatt.shapes._predictors import Drivers, _left_out_fit, _LikeDays
+from nightwatt.shapes._predictors import Drivers, _left_out_fit
 from nightwatt.shapes._selection import select_model
 from nightwatt.shapes._statistics import day_statistics
 from tests.portfolio import REGION, between, building
@@ -56,15 +56,6 @@ def test_the_fit_matches_refitting_without_each_day():
         predicted = fit(weight)
     left_out = [fit(weight * (np.arange(60) != day))[day] for day in range(60)]
     np.testing.assert_allclose(_left_out_fit(features, target, fitted), left_out, atol=1e-9)
-
-
-@pytest.mark.parametrize("count", [3, 5, 8])
-def test_medians_and_means_of_like_days_pass_over_those_that_are_lacking(count):
-    meter = meter_from_series(*building(date(2023, 2, 1), date(2023, 4, 15)), holidays=REGION)
-    values = np.where(np.arange(meter.timeline.n_days) % 5 == 1, np.nan, meter.days[:, 12])
-    days, history = like_days(meter.timeline, ~np.isnan(values), count), np.append(values, np.nan)
-    np.testing.assert_allclose(_LikeDays(days).median(history), median(history[days]))
-    np.testing.assert_allclose(_LikeDays(days).mean(history), mean(history[days]))
 
 
 def test_five_high_nights_outrank_a_blip():
