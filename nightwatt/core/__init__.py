@@ -18,15 +18,15 @@ from nightwatt.core._arrays import (
     DayMatrix,
     FloatArray,
     IntArray,
+    across_gaps,
     filled_forward,
     mean,
     median,
     quantile,
-    robust_sd,
     run_lengths,
+    run_totals,
     runs,
     shifted,
-    windows,
 )
 from nightwatt.core._columns import Columns, as_frame, joined, one_frame, repeated, take_rows
 from nightwatt.core._sheets import MAX_ROWS, iso_times, new_workbook, records, write_sheet

@@ -36,6 +36,21 @@ def run_lengths(flags: BoolArray) -> IntArray:
     return lengths
 
 
+def run_totals(flags: BoolArray, weights: BoolArray | FloatArray) -> FloatArray:
+    """For each flagged element, the sum of ``weights`` over the stretch that it lies in."""
+    starts, ends = runs(flags)
+    cumulative = np.append(0, np.cumsum(weights))
+    totals = np.zeros(len(flags))
+    totals[flags] = np.repeat(cumulative[ends] - cumulative[starts], ends - starts)
+    return totals
+
+
+def across_gaps(flags: BoolArray, values: FloatArray) -> BoolArray:
+    """``flags``, carried across missing hours, so that a gap does not cut an outage in two."""
+    last_known = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
+    return np.asarray(flags[last_known])
+
+
 def mean(values: FloatArray, axis: int = -1) -> FloatArray:
     """The mean of the known values; NaN, without a warning, where there are none."""
     values = values if axis == -1 else np.moveaxis(values, axis, -1)
@@ -93,13 +108,6 @@ def median(values: FloatArray, axis: int = -1) -> FloatArray:
 def robust_sd(errors: FloatArray) -> FloatArray:
     """The standard deviation about zero along the first axis, from a quantile that odd days do not move."""
     return quantile(np.abs(errors), _SD_QUANTILE, axis=0) / NormalDist().inv_cdf((1 + _SD_QUANTILE) / 2)
-
-
-def windows(values: FloatArray, width: int) -> FloatArray:
-    """A view with a row for each stretch of ``width`` values, as ``sliding_window_view`` but sooner."""
-    values = np.ascontiguousarray(values)
-    shape = (len(values) - width + 1, *values.shape[1:], width)
-    return np.ndarray(shape, values.dtype, values.data.toreadonly(), 0, (*values.strides, values.strides[0]))
 
 
 def shifted(values: FloatArray, by: int) -> FloatArray:

@@ -7,19 +7,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from nightwatt.core import (
-    ELECTRICITY,
-    YEAR_DAYS,
-    FloatArray,
-    IntArray,
-    Load,
-    mean,
-    median,
-    quantile,
-    span,
-    windows,
-)
+from nightwatt.core import ELECTRICITY, YEAR_DAYS, FloatArray, IntArray, Load, mean, median, quantile, span
 from nightwatt.faults._habits import SEASONAL_RATIO, cold_to_warm
 from nightwatt.faults._search import Search
 
@@ -119,7 +109,7 @@ def multipliers(load: Load) -> FloatArray:
     """
     factors, days = np.ones(len(load.kw)), np.flatnonzero(load.usable & (mean(load.kw) > 0))
     level = np.log10(mean(load.kw[days]))
-    weeks = median(windows(np.pad(level, 2 * 7, constant_values=np.nan), 2 * 7))
+    weeks = median(sliding_window_view(np.pad(level, 2 * 7, constant_values=np.nan), 2 * 7))
     heats = load.fuel != ELECTRICITY or cold_to_warm(10**level, load.temp_c[days]) > SEASONAL_RATIO**2
     for row in (np.flatnonzero(np.abs(np.diff(level)) > _JUMP_DECADES / 2) + 1).tolist():
         scaled_by = np.log10(factors[days])

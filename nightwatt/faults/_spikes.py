@@ -1,11 +1,11 @@
 """Single readings that are out of range: below zero, the catch-up after a gap, and the spike."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from nightwatt.core import BoolArray, FloatArray, amount, median, quantile, run_lengths, span, windows
+from nightwatt.core import BoolArray, FloatArray, amount, median, quantile, run_lengths, run_totals, span
 from nightwatt.faults._habits import COARSE_STEPS, FAINT_SHARE, HIGH_QUANTILE
 from nightwatt.faults._search import Search
-from nightwatt.faults._stretches import run_totals
 
 _CATCH_UP_RATIO = 1.6
 """A catch-up is this many times the usual reading and the next. One lost reading doubles it."""
@@ -82,4 +82,4 @@ def check_spikes(search: Search, expected_kwh: FloatArray) -> None:
 
 def around(values: FloatArray, reach: int) -> FloatArray:
     """A row for each value: itself, and ``reach`` neighbours on each side."""
-    return windows(np.pad(values, reach, constant_values=np.nan), 2 * reach + 1)
+    return sliding_window_view(np.pad(values, reach, constant_values=np.nan), 2 * reach + 1)

@@ -12,17 +12,18 @@ from nightwatt.core import (
     BoolArray,
     FloatArray,
     IntArray,
+    across_gaps,
     amount,
     mean,
     median,
     quantile,
     run_lengths,
+    run_totals,
     runs,
     span,
 )
 from nightwatt.faults._habits import FAINT_SHARE
 from nightwatt.faults._search import Search, Stop
-from nightwatt.faults._stretches import across_gaps, run_totals
 
 _LIKE_DAYS = 15
 """It takes so many days to show that a meter always runs: that it is off on at most one of them."""

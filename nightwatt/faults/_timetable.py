@@ -8,13 +8,14 @@ from nightwatt.core import (
     BoolArray,
     FloatArray,
     Timeline,
+    across_gaps,
     filled_forward,
     mean,
     run_lengths,
+    run_totals,
     runs,
 )
 from nightwatt.faults._habits import FAINT_SHARE, Habits
-from nightwatt.faults._stretches import across_gaps, run_totals
 
 _MAX_OFF_HOURS = 5 * 24
 """A pause of a timetable lasts at most as long as a weekend between two holidays."""

@@ -28,7 +28,7 @@ from nightwatt.core import (
 )
 from nightwatt.faults import faulty_hours, habits_of, trusted_load
 from nightwatt.shapes._cumulative import Runs, Watched
-from nightwatt.shapes._limits import duration_limit_h, load_limit_kw
+from nightwatt.shapes._limits import duration_limit_h, load_limit_kw, zhu_limits
 from nightwatt.shapes._predictors import Drivers, ridge_model
 from nightwatt.shapes._selection import select_model
 from nightwatt.shapes._statistics import (
@@ -38,7 +38,6 @@ from nightwatt.shapes._statistics import (
     day_statistics,
     finer_readings,
 )
-from nightwatt.shapes._zhu import zhu_limits
 
 Limits = Literal["nightwatt", "zhu"]
 STATISTIC_NAMES = {

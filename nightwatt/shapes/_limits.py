@@ -1,4 +1,4 @@
-"""The default limits: a widened form of the one-day chart of Zhu et al. (2019).
+"""The limits of the one-day chart: those of Zhu et al. (2019), section 4, and our widened form of them.
 
 Errors of real meters have far heavier tails than the normal curve that η = 3 presumes. The factors and bounds
 here were set on Cambridge 2019 for at most 3% of days in alarm.
@@ -7,7 +7,7 @@ here were set on Cambridge 2019 for at most 3% of days in alarm.
 import numpy as np
 
 from nightwatt.core import FloatArray, quantile
-from nightwatt.shapes._predictors import MIN_DAYS
+from nightwatt.shapes._predictors import MIN_DAYS, Predictor
 
 _LOAD_CAUTION, _DURATION_CAUTION = 2.7, 1.25
 """These multiply the paper's limit, for a load and for a duration."""
@@ -15,6 +15,30 @@ _MIN_LOAD_SHARE, _MIN_DURATION_H = 0.2, 2.0
 """No limit is lower than this share of the load, or these hours, so that trifles raise no alarm."""
 _BUSY_QUANTILE = 0.75
 """Percentages break near zero, so errors are shares of at least half of this quantile of the days."""
+_ROUNDING_SHARE = 1e-9
+"""A smaller error comes from floating-point arithmetic, as where a statistic never changes."""
+
+
+def zhu_limits(values: FloatArray, model: Predictor, eta: float) -> tuple[FloatArray, FloatArray]:
+    """Each day's expectation, and how far the day may lie from it, in the statistic's unit.
+
+    The limit is the mean plus ``eta`` standard deviations of the errors, as shares of the observed values.
+    Phase I drops the days beyond it and fits the model and the limit again, until no day is beyond it, or
+    until fewer than ``MIN_DAYS`` would be left. A value of zero has no percentage error, and so no limit.
+    """
+    size = np.where(values == 0, np.nan, np.abs(values))
+    kept = ~np.isnan(size)
+    while True:
+        expected = model(kept)
+        errors = np.abs(values - expected) / size
+        kept = kept & ~np.isnan(errors)
+        if kept.sum() < MIN_DAYS:
+            return expected, np.full(len(values), np.nan)
+        limit_share = max(errors[kept].mean() + eta * errors[kept].std(ddof=1), _ROUNDING_SHARE)
+        within = kept & (errors <= limit_share)
+        if within.sum() == kept.sum() or within.sum() < MIN_DAYS:
+            return expected, limit_share * size
+        kept = within
 
 
 def phase_one_limit(errors: FloatArray, eta: float) -> float:
@@ -22,13 +46,8 @@ def phase_one_limit(errors: FloatArray, eta: float) -> float:
     errors = np.abs(errors[~np.isnan(errors)])
     if len(errors) < MIN_DAYS:
         return np.nan
-    return _mean_plus_deviations(errors[errors <= _mean_plus_deviations(errors, eta)], eta)
-
-
-def _mean_plus_deviations(errors: FloatArray, eta: float) -> float:
-    centre = errors.sum() / len(errors)
-    deviations = errors - centre
-    return float(centre + eta * np.sqrt(deviations @ deviations / (len(errors) - 1)))
+    errors = errors[errors <= errors.mean() + eta * errors.std(ddof=1)]
+    return float(errors.mean() + eta * errors.std(ddof=1))
 
 
 def duration_limit_h(values: FloatArray, expected: FloatArray, eta: float) -> FloatArray:

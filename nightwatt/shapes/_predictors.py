@@ -1,7 +1,7 @@
 """Predict a daily statistic from earlier days, the weather and the calendar, always out of sample."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -68,34 +68,26 @@ class Drivers:
     temp_c: FloatArray
     calendar: FloatArray
     """A row for each day of the week and one for holidays, which is 1 on those days."""
-    _changes: dict[_Lags, FloatArray] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, meter: Meter) -> "Drivers":
         timeline, temp_c = meter.timeline, filled_forward(meter.day_temp_c)
         humidity_pct = filled_forward(mean(timeline.to_days(meter.humidity_pct)))
         weather = np.column_stack([degrees(temp_c, CHART_POINTS), humidity_pct / _HUMIDITY_UNIT_PCT])
-        weather = _or_zero(np.where(np.isnan(weather), mean(weather, axis=0), weather))
+        weather = np.nan_to_num(np.where(np.isnan(weather), mean(weather, axis=0), weather))
         calendar = np.vstack([timeline.day_in_week == np.arange(7)[:, None], timeline.holiday])
         return cls(timeline, weather, temp_c, calendar.astype(float))
 
     def weather_changes(self, lags: _Lags) -> FloatArray:
         """In rows: the weather against the usual days' and the latest day's, and the day before's heating."""
-        if lags not in self._changes:
-            weather = self.weather.T
-            history = np.column_stack([weather, np.full(len(weather), np.nan)])
-            self._changes[lags] = np.vstack(
-                [
-                    weather - mean(history[:, lags.same_kind[:_USUAL_DAYS]], axis=1),
-                    weather - history[:, lags.latest[0]],
-                    shifted(weather[0], 1) - weather[0],
-                ]
-            )
-        return self._changes[lags]
+        weather = self.weather.T
+        history = np.column_stack([weather, np.full(len(weather), np.nan)])
+        usual, latest = mean(history[:, lags.same_kind[:_USUAL_DAYS]], axis=1), history[:, lags.latest[0]]
+        return np.vstack([weather - usual, weather - latest, shifted(weather[0], 1) - weather[0]])
 
 
 def ridge_model(values: FloatArray, days: Drivers) -> Predictor:
-    """A robust ridge regression that corrects the median of recent like days. A day is left out of its fit."""
+    """A robust ridge regression that corrects the median of recent like days. No day is in its own fit."""
     usual, features = _first_guess_and_features(values, days)
     surprise = values - usual
 
@@ -103,13 +95,9 @@ def ridge_model(values: FloatArray, days: Drivers) -> Predictor:
         fitted = kept & ~np.isnan(surprise)
         if np.count_nonzero(fitted) < MIN_DAYS:
             return np.full(len(values), np.nan)
-        return np.asarray(usual + _left_out_fit(features.T, _or_zero(surprise), fitted))
+        return np.asarray(usual + _left_out_fit(features.T, np.nan_to_num(surprise), fitted))
 
     return predictions
-
-
-def _or_zero(values: FloatArray) -> FloatArray:
-    return np.where(np.isnan(values), 0, values)
 
 
 def _first_guess_and_features(values: FloatArray, days: Drivers) -> tuple[FloatArray, FloatArray]:

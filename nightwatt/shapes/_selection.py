@@ -3,7 +3,7 @@
 import warnings
 from functools import partial
 from itertools import product
-from typing import Protocol, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,13 +30,7 @@ _SEASON_LIMITS_C = (10, 18)
 """Daily mean temperatures that part the heating, mild and cooling seasons."""
 
 
-class _Regressor(Protocol):
-    def fit(self, features: FloatArray, target: FloatArray, /) -> Self: ...
-
-    def predict(self, features: FloatArray, /) -> FloatArray: ...
-
-
-def _algorithms() -> dict[str, _Regressor]:
+def _algorithms() -> dict[str, Any]:
     from sklearn.ensemble import RandomForestRegressor
     from sklearn.linear_model import Lasso, LinearRegression
     from sklearn.neighbors import KNeighborsRegressor
@@ -71,7 +65,7 @@ def select_model(values: FloatArray, days: Drivers) -> tuple[Predictor, pd.DataF
     context = np.column_stack([weather, timeline.off_day, timeline.holiday, *turning_days])
     season = np.digitize(np.nan_to_num(days.temp_c), _SEASON_LIMITS_C)
 
-    def predictions(regressor: _Regressor, n_lags: int, seasonal: bool, kept: BoolArray) -> FloatArray:
+    def predictions(regressor: Any, n_lags: int, seasonal: bool, kept: BoolArray) -> FloatArray:
         features = np.column_stack([(lags[:, :n_lags] - centre) / spread, context])
         target = (values - centre) / spread
         return np.asarray(
@@ -91,7 +85,7 @@ def select_model(values: FloatArray, days: Drivers) -> tuple[Predictor, pd.DataF
 
 
 def _held_out(
-    model: _Regressor, features: FloatArray, target: FloatArray, rows: BoolArray, seasons: IntArray
+    model: Any, features: FloatArray, target: FloatArray, rows: BoolArray, seasons: IntArray
 ) -> FloatArray:
     folds = np.arange(len(target)) // 7 % _FOLDS
     complete = ~np.isnan(features).any(axis=1)

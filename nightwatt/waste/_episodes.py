@@ -69,9 +69,8 @@ def _charts(whole_day: Indicator, load: Load) -> Iterator[_Chart]:
     weekends = off_day, off_day & (weekday == FIRST_DAY_OFF), off_day & (weekday == LAST_DAY_OFF)
     # Without hours, a rise in the base load shows only in the whole day.
     has_hours = (load.hourly & load.usable).any()
-    steps = [
-        (whole_day, ~off_day, method.working_day_share if has_hours else method.base_load_share, method.step)
-    ]
+    working_share = method.working_day_share if has_hours else method.base_load_share
+    steps = [(whole_day, ~off_day, working_share, method.step)]
     steps += [(whole_day, days, method.day_off_share, method.weekend_step) for days in weekends]
     if has_hours:
         steps += [
@@ -95,26 +94,30 @@ def _follow(chart: _Chart, whole_day: Indicator, accepted: list[int]) -> Iterato
     rows, day = chart.indicator.last_year, whole_day.day
     scores = np.where(chart.watched, (rows.observed - chart.expected_kw) / chart.threshold_kw, np.nan)
     over_last_year = whole_day.last_year.excess / whole_day.model.size_kw(whole_day.last_year.expected)
-    over_season_kw, step_kw = (
-        whole_day.last_year.observed - kw for kw in (whole_day.season_kw, whole_day.recent_kw)
-    )
-    unseasonal_kw = np.where(
-        chart.watched, over_season_kw - whole_day.method.new_share * step_kw.clip(0), np.nan
-    )
-    for first in accepted:
+    used_kw, method = whole_day.last_year.observed, whole_day.method
+    new_kw = used_kw - whole_day.season_kw - method.new_share * (used_kw - whole_day.recent_kw).clip(0)
+    new_kw[~chart.watched] = np.nan
+
+    def take_as_normal(first: int) -> None:
         known_for = _SETTLING_DAYS + 2 * rows.days if chart.is_step else YEAR_DAYS + SEASON_DAYS
         scores[(day >= first - DRIFT_DAYS) & (day < first + known_for)] = np.nan
-    since = earliest = 0
-    doubted = None
+
+    for first in accepted:
+        take_as_normal(first)
+    since, earliest, doubted = 0, 0, None
     while alarm := chart.cusum.first_alarm(scores, rows.days, since):
         if doubted and alarm.start <= doubted.seen + 1:
             alarm = Alarm(doubted.start, alarm.seen)
         # Days that use little more than last year's have come back from a dip, or have only moved their load.
-        if mean(unseasonal_kw[alarm.start : alarm.seen + 1]) < 0:
+        if mean(new_kw[alarm.start : alarm.seen + 1]) < 0:
             doubted, since = alarm, max(since, alarm.start) + 1
             continue
         start, is_sudden = (alarm.start, True) if chart.is_step else _start(chart, scores, alarm, earliest)
         back = _end(chart, start, alarm.seen, over_last_year)
+        if day[back.seen if back else -1] - day[start] > method.max_age_days:
+            take_as_normal(day[alarm.seen])
+            since, earliest, doubted = alarm.seen + 1, alarm.seen + 1, None
+            continue
         yield Episode(start, alarm.seen, back, chart.is_step, is_sudden)
         if back is None:
             return

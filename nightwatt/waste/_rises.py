@@ -119,9 +119,6 @@ def _joined(found: list[Episode], whole_day: Indicator) -> list[list[Episode]]:
     groups: list[list[Episode]] = []
     free_from = -np.inf
     for episode in found:
-        last_day = day[episode.back.seen if episode.back else -1]
-        if last_day - day[episode.start] > method.max_age_days:
-            continue
         if day[episode.start] > free_from:
             groups.append([])
         groups[-1].append(episode)

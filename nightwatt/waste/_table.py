@@ -64,11 +64,8 @@ def _row(rise: Rise) -> dict[str, Any]:
         "this_year_kwh": _weeks(rise, rise.whole_day.last_year.observed, rise.ended or rise.last_read),
         "last_year_kwh": _weeks(rise, rise.whole_day.last_year.expected, rise.ended or rise.last_read),
     }
-    change = _change(rise, hours)
-    figures = (
-        _open(rise, change, row["standing"]) if rise.ended is None else _ended(rise, change, row["standing"])
-    )
-    return row | figures
+    figures = _open if rise.ended is None else _ended
+    return row | figures(rise, _change(rise, hours), row["standing"])
 
 
 def _week(rise: Rise, latest_kw: DayMatrix) -> FloatArray:
@@ -107,13 +104,10 @@ def _standing(rise: Rise) -> Standing:
 
 def _has_multiplied(rise: Rise) -> bool:
     days = np.flatnonzero(rise.load.usable & ~rise.load.timeline.off_day)
-    old_kw, new_kw = (
-        median(rise.load.kw[week], axis=0)
-        for week in (days[days < rise.first][-7:], days[days >= rise.first][:7])
-    )
-    if not old_kw.min() > 0 or (
-        rise.load.fuel != ELECTRICITY and mean(old_kw) < rise.whole_day.model.typical_kw
-    ):
+    old_kw = median(rise.load.kw[days[days < rise.first][-7:]], axis=0)
+    new_kw = median(rise.load.kw[days[days >= rise.first][:7]], axis=0)
+    may_start_up = rise.load.fuel != ELECTRICITY and mean(old_kw) < rise.whole_day.model.typical_kw
+    if may_start_up or not old_kw.min() > 0:
         return False
     if np.ptp(old_kw) < old_kw.min() / _FLAT_MULTIPLE:
         return bool(mean(new_kw) > _FLAT_MULTIPLE * mean(old_kw))
@@ -122,9 +116,8 @@ def _has_multiplied(rise: Rise) -> bool:
 
 def _change(rise: Rise, hours: Hours) -> str:
     size = f"{amount(hours.rise_kw)} kW" if hours.is_hourly else f"{amount(24 * hours.rise_kw)} kWh a day"
-    return (
-        f"{hours.name}{'' if rise.episodes[0].is_sudden else ' that has crept up'}, {size} more {hours.words}"
-    )
+    crept = "" if rise.episodes[0].is_sudden else " that has crept up"
+    return f"{hours.name}{crept}, {size} more {hours.words}"
 
 
 def _open(rise: Rise, change: str, standing: str) -> dict[str, Any]:
@@ -151,14 +144,9 @@ def _ended(rise: Rise, change: str, standing: str) -> dict[str, Any]:
     if days < rise.whole_day.method.min_fix_days or standing == "multiplied":
         return {"reason": f"{change}, for {counted(days, 'day')}: it cost {_about(rise.excess_kwh.sum())}"}
     if fall_share(rise) < 1 / 2:
-        return {
-            "reason": f"{change}, and no longer above what the season brings; no fall in the load shows a fix"
-        }
-    saved_kwh = yearly(rise).if_it_stays
-    return {
-        "reason": f"{change}, and now back: that saves {_about(saved_kwh)} a year",
-        "yearly_kwh": saved_kwh,
-    }
+        return {"reason": f"{change}, and now as the season brings it; no fall in the load shows a fix"}
+    kwh = yearly(rise).if_it_stays
+    return {"reason": f"{change}, and now back: that saves {_about(kwh)} a year", "yearly_kwh": kwh}
 
 
 def _about(kwh: float) -> str:

@@ -70,7 +70,7 @@ def _season_shares(rise: Rise, year: slice) -> FloatArray:
 def fall_share(rise: Rise) -> float:
     """How much of an ended rise the load really fell by. A rise also ends when last year's use catches up."""
     indicator, first = rise.whole_day, max(episode.back.start for episode in rise.episodes if episode.back)
-    method, day = indicator.method, int(indicator.day[first])
+    method, day = indicator.method, int(indicator.last_year.end[first - 1]) // 24
     since = (indicator.day >= day) & (indicator.day < day + method.rate_days)
     during = before(indicator.load, day, method.like_days)
     # It must show both as it was metered and at the same weather.

@@ -79,14 +79,10 @@ class ExpectedUse:
     hour_shares: FloatArray
     """The same for each column, on a working day and on a day off."""
 
-    def weather_kw(self, load: Load) -> DayMatrix:
-        """The part of the load that follows the weather."""
-        working_kw, off_kw = load.degrees @ self.slopes
-        return np.asarray(np.where(load.timeline.off_day[:, None], off_kw, working_kw))
-
     def predict(self, load: Load, reference: IntArray) -> DayMatrix:
         """The median of each day's reference, moved to that day's weather. Too few like days give NaN."""
-        weather_kw = self.weather_kw(load)
+        working_kw, off_kw = load.degrees @ self.slopes
+        weather_kw = np.where(load.timeline.off_day[:, None], off_kw, working_kw)
         days = np.flatnonzero((reference != NO_DAY).sum(axis=1) >= MIN_LIKE_DAYS)
         like_kw = np.vstack([load.kw - weather_kw, np.full_like(load.kw[:1], np.nan)])[reference[days].T]
         kw = np.full(load.kw.shape, np.nan)

@@ -8,10 +8,10 @@ import pytest
 from nightwatt import InputError
 from nightwatt.core import meter_from_series
 from nightwatt.shapes import control_charts
+from nightwatt.shapes._limits import zhu_limits
 from nightwatt.shapes._predictors import MIN_DAYS, Drivers, ridge_model
 from nightwatt.shapes._selection import select_model
 from nightwatt.shapes._statistics import STATISTICS
-from nightwatt.shapes._zhu import zhu_limits
 from tests.portfolio import REGION, building
 
 

@@ -154,3 +154,10 @@ def test_a_rise_that_has_stood_for_two_years_is_the_normal():
 
 def test_at_christmas_an_open_waste_runs_to_the_last_reading():
     assert only(wastes(OFFICE + 15 * since(date(2023, 10, 3)), LAST)).date == LAST
+
+
+def test_a_rise_that_has_become_the_normal_does_not_hide_a_later_one():
+    later = date(2023, 3, 7)
+    rows = wastes(OFFICE + 15 * since(date(2021, 6, 7)) + 20 * since(later), date(2023, 9, 1))
+    row = only(rows[rows.ended.isna()])
+    assert (row.since, row.if_it_stays_kwh) == (later, pytest.approx(20 * 8760, rel=0.15))
