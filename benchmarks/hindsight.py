@@ -27,6 +27,7 @@ CASES = {
     "Panther-2017": ("Panther", 2017),
     "gas-2013": ("cambridge_gas", 2013),
 }
+HELD_OUT_CAMBRIDGE = ("cambridge-2011", "cambridge-2012")
 _LISTING = [
     "meter_id",
     "morning",
@@ -182,6 +183,7 @@ def main():
     parser.add_argument("--sheets", type=Path, metavar="FOLDER", help="draw the contact sheets here")
     arguments = parser.parse_args()
     header("Data", "Method", *_MEASURES)
+    held_out = []
     for name in arguments.cases:
         site, year = CASES[name]
         records, mornings = yardstick.records(arguments.data, site, year), mornings_of(year)
@@ -191,9 +193,16 @@ def main():
         truth = judged(records, mornings)
         for method, listing in listings.items():
             row(name, method, *Outcome(listing, truth).measures())
+        if name in HELD_OUT_CAMBRIDGE:
+            held_out.append((listings, truth))
         if arguments.sheets:
             for kind, cases in Outcome(listings["Nightwatt"], truth).sheets(records).items():
                 contact_sheet.draw(cases, arguments.sheets / f"{name}-{kind}")
+    if len(held_out) == len(HELD_OUT_CAMBRIDGE):
+        truth = pd.concat(truth for _, truth in held_out)
+        for method in held_out[0][0]:
+            listing = [each for listings, _ in held_out for each in listings[method]]
+            row(" and ".join(HELD_OUT_CAMBRIDGE), method, *Outcome(listing, truth).measures())
 
 
 if __name__ == "__main__":

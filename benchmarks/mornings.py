@@ -1,7 +1,7 @@
 """Real mornings, replayed: does a lasting waste stay on the list, and do untouched meters stay off it?
 
 Each morning sees a meter from the start of the year before up to the evening before, and nothing later.
-Thresholds were set on Cambridge alone.
+The constants of waste were set on Cambridge 2009 and 2010.
 """
 
 from dataclasses import dataclass, replace
@@ -132,7 +132,7 @@ def lasting_waste(data, sites, rises, every_days):
         "At 1 week",
         "At 8 weeks",
         "Untouched meters with an open waste",
-        "Median error of `yearly_kwh`",
+        "Median error of the yearly kWh, if it stays",
     )
     for site in sites:
         year = YEARS[site]

@@ -1,6 +1,6 @@
 """Dead summers planted in the Cambridge gas meters that run all year, beside false faults in untouched ones.
 
-There is one year of gas. A second is made by repeating it 364 days later with noise, which is kinder than a
+It uses 2019 alone. A second year is made by repeating it 364 days later with noise, which is kinder than a
 real year would be. The rules were drawn up with these meters in view, so none of this is held-out data.
 """
 

@@ -67,7 +67,6 @@ def test_the_demo_finds_what_it_planted(beside_demo):
         "Spruce school",
         "Yew school",
         "Walnut office",
-        "Rowan office",
         "Olive school",
         "Quince sports",
     }

@@ -138,7 +138,8 @@ def day_labels(
     for day, day_faults in _by_day(faults.found).items():
         distinct_reasons = list(dict.fromkeys(fault.reason for fault in day_faults))
         kind[day], reason[day] = day_faults[0].kind, "; ".join(distinct_reasons[:_MAX_REASONS])
-        fault_hours[day] = _hour_ranges(faults.hours[day])
+        spans = zip(*runs(faults.hours[day]), strict=True)
+        fault_hours[day] = " ".join(f"{start:02d}:00-{end:02d}:00" for start, end in spans)
     return {
         "meter_id": repeated(meter.meter_id, timeline.n_days),
         "date": timeline.day_dates,
@@ -178,10 +179,6 @@ def _by_day(faults: list[Fault]) -> dict[int, list[Fault]]:
         for day in range(fault.start // 24, (fault.end - 1) // 24 + 1):
             days.setdefault(day, []).append(fault)
     return days
-
-
-def _hour_ranges(hours: BoolArray) -> str:
-    return " ".join(f"{start:02d}:00-{end:02d}:00" for start, end in zip(*runs(hours), strict=True))
 
 
 def _schedule_reason(meter: Meter, week: Schedule, day: int) -> str:

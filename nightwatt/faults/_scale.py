@@ -21,6 +21,8 @@ _MIN_WRONG_HOURS, _MIN_SOUND_DAYS = 4, 3
 """Fewer hours are left to the checks for spikes and drops, and fewer days do not show the usual scale."""
 _NEW_NORMAL_HOURS = 30 * 24
 """A changed scale that has not come back by then is taken as the meter's new one."""
+_SEASONS_SEEN_DAYS = 270
+"""A shorter history may hold no heating season, and so does not show how high the load can go."""
 _TOLERATED_DECADES = 0.17
 """The load itself may have moved by this much meanwhile, for each power of ten."""
 
@@ -98,7 +100,7 @@ def _nearest_power(decades: float) -> int:
 def _is_own_level(now: float, past: FloatArray, power: int, seasonal: bool) -> bool:
     """Whether the building itself explains a level: it has had it before, or its heating starts or stops."""
     if seasonal and abs(power) < _UNIT_DECADES:
-        return not now > quantile(past, 1) + _JUMP_DECADES or len(past) < YEAR_DAYS / 2
+        return not now > quantile(past, 1) + _JUMP_DECADES or len(past) < _SEASONS_SEEN_DAYS
     return bool((np.abs(past[-YEAR_DAYS:] - now) < _TOLERATED_DECADES).sum() > _MIN_SOUND_DAYS)
 
 

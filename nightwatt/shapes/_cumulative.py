@@ -20,6 +20,7 @@ from nightwatt.core import (
     mean,
     most_alike,
     recent,
+    shifted,
     years_earlier,
 )
 
@@ -93,5 +94,9 @@ class Watched:
             rows = self._model.against(
                 load, np.where(signs[:, None] != 0, most_alike(load, reference), NO_DAY)
             )
-            seasonal |= signs * np.repeat(rows.standardised, rows.days) < 2
+            beyond = np.repeat(rows.standardised, rows.days)
+            # An alarm that has lasted is judged with the days before it.
+            seasonal |= (
+                signs * mean(np.array([shifted(beyond, days) for days in range(_LAG_DAYS + 1)]), axis=0) < 2
+            )
         return seasonal[self._charted]

@@ -28,6 +28,7 @@ from nightwatt.waste._indicators import CLOSED_HOURS, Indicator
 
 DRIFT_DAYS = 7
 """A detected start may move this far between runs, as more days come, and still be the same finding."""
+_DARK_HOURS = np.r_[:4, 22:24]
 _SETTLING_DAYS = 35
 """The recent weeks have taken in a step after this long."""
 
@@ -72,7 +73,12 @@ def _charts(whole_day: Indicator, load: Load) -> Iterator[_Chart]:
     working_share = method.working_day_share if has_hours else method.base_load_share
     steps = [(whole_day, ~off_day, working_share, method.step)]
     steps += [(whole_day, days, method.day_off_share, method.weekend_step) for days in weekends]
-    if has_hours:
+    if has_hours and (load.kw < 0).any(axis=1).sum() > 7:
+        # Behind solar panels the daytime follows the sun, which the model does not know.
+        steps = [
+            (Indicator(load.window(_DARK_HOURS), method), every_day, method.base_load_share, method.step)
+        ]
+    elif has_hours:
         steps += [
             (Indicator.of_base_load(load, method), every_day, method.base_load_share, method.step),
             (Indicator(load.window(CLOSED_HOURS), method), ~off_day, method.working_day_share, method.step),

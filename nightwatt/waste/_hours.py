@@ -24,7 +24,7 @@ Pattern = Literal["base_load", "longer_hours", "days_off", "heating", "warm_heat
 _NAMES: dict[Pattern, str] = {
     "base_load": "a higher base load",
     "longer_hours": "longer running hours",
-    "days_off": "more use on days off",
+    "days_off": "busier days off",
     "heating": "more heating",
     "warm_heating": "heating in warm weather",
     "higher_use": "higher use",

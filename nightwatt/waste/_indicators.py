@@ -1,7 +1,8 @@
 """Daily indicators: one figure of each day or bill, such as its base load, beside its expected value."""
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -36,7 +37,6 @@ class Indicator:
     load: Load
     """It has one column."""
     method: Method
-    _baselines: dict[tuple[int, bool], FloatArray] = field(default_factory=dict)
 
     @classmethod
     def of_base_load(cls, load: Load, method: Method) -> "Indicator":
@@ -105,16 +105,15 @@ class Indicator:
         """Where a rise that began at the places ``first`` can show. Summer cannot show one in heating."""
         return np.asarray(baseline_kw >= min(float(mean(baseline_kw[first])), self.model.typical_kw) / 2)
 
-    def baseline_kw(self, start: int, is_step: bool) -> FloatArray:
+    @cached_property
+    def baseline_kw(self) -> Callable[[int, bool], FloatArray]:
+        return cache(self._baseline_kw)
+
+    def _baseline_kw(self, start: int, is_step: bool) -> FloatArray:
         """What the meter would have used without a rise that starts in this row. No later day enters it.
 
         For a step, it is the higher of the weeks before and of last year rebased to those weeks.
         """
-        if (start, is_step) not in self._baselines:
-            self._baselines[start, is_step] = self._baseline_kw(start, is_step)
-        return self._baselines[start, is_step]
-
-    def _baseline_kw(self, start: int, is_step: bool) -> FloatArray:
         first, days = int(self.day[start]), np.arange(self.load.timeline.n_days)
         years = np.maximum((days - first) // YEAR_DAYS + 1, 1)
         year_kw = self.against(years_earlier(self.load, years, days < first)).expected

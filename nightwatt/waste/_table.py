@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,9 +28,6 @@ _COLUMNS = (
     "meter_id since date seen ended pattern reason size_kwh yearly_kwh before_kwh now_kwh yearly_low_kwh "
     "yearly_high_kwh if_it_stays_kwh standing fuel hours rise_kw weather this_year_kwh last_year_kwh"
 )
-Standing = Literal["", "first year", "older", "multiplied"]
-"""A rise in a meter's first year may be a season, an older one is in last year's bills already, and a whole
-profile that has multiplied overnight is more likely a change of what is metered."""
 _FLAT_MULTIPLE = 5
 """A profile must double in its base and in its swing. A load without one must grow this many times."""
 
@@ -92,7 +89,8 @@ def _weather(rise: Rise) -> str:
     return "heating" if link < -1 / 2 else "cooling" if link > 1 / 2 else ""
 
 
-def _standing(rise: Rise) -> Standing:
+def _standing(rise: Rise) -> str:
+    """Why a rise ranks lower, if it does: it may be a change of metering or a season, or it is no news."""
     if _has_multiplied(rise):
         return "multiplied"
     over_last_year_kw = np.repeat(rise.whole_day.last_year.excess, rise.whole_day.last_year.days)[rise.latest]

@@ -38,7 +38,10 @@ def test_the_front_page_and_the_summary_give_the_cost(waste_done):
     root, summary = waste_done
     wastes = table(root, "findings").query("kind == 'waste'").set_index("meter_id")
     assert wastes.state.to_dict() == {OPEN: "continuing", "fixed": "ended"}
-    assert wastes.yearly_cost[OPEN] == pytest.approx(20 * 8760 * 0.25, rel=0.1)
+    # At 45 days of age, 18% of a rise is still expected to go away.
+    assert wastes.yearly_cost[OPEN] == pytest.approx(0.82 * 20 * 8760 * 0.25, rel=0.1)
+    assert wastes.yearly_low_kwh[OPEN] < 20 * 8760 < wastes.yearly_high_kwh[OPEN]
+    assert wastes.cost_so_far[OPEN] == pytest.approx(20 * 24 * 45 * 0.25, rel=0.1)
     page, total = (root / "reports/index.html").read_text(), money(wastes.yearly_cost[OPEN], "£")
     assert f"Open waste costs {total} a year" in page and f"Open waste costs {total} a year" in summary.text()
     assert f"the fix saves {money(wastes.yearly_cost['fixed'], '£')} a year" in page
@@ -47,7 +50,8 @@ def test_the_front_page_and_the_summary_give_the_cost(waste_done):
 
 def test_a_waste_has_its_chart_on_both_pages(waste_done):
     for name in ("index.html", f"meters/{slug(OPEN)}.html"):
-        assert "the week before against the week now" in (waste_done[0] / "reports" / name).read_text()
+        page = (waste_done[0] / "reports" / name).read_text()
+        assert "the week before against the week now" in page and "this year beside last year" in page
 
 
 def test_a_bad_review_is_a_failure_and_hides_nothing(waste_done):

@@ -126,6 +126,4 @@ def most_alike(load: Load, reference: IntArray) -> IntArray:
 
 def _as_fine(load: Load, days: IntArray) -> IntArray:
     """A bill tells nothing of a single day, nor a daily reading of its hours."""
-    if not load.coarseness.any():
-        return days
     return np.where(load.coarseness[days] > load.coarseness[:, None], NO_DAY, days)

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -68,7 +69,7 @@ def profile_columns(
         wastes: Its waste findings, whose kWh must not count again.
     """
     for waste in wastes:
-        meter = _without(meter, waste)
+        meter, left_out = _without(meter, set(left_out), waste)
     recent = last_weeks(meter)
     year = year_of(recent, left_out)
     kwh = np.where(year.usable[:, None], recent.days, np.nan)
@@ -101,17 +102,13 @@ def profile_columns(
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def _without(meter: Meter, waste: Wasted) -> Meter:
-    """Heating keeps its hours, scaled down, as they show its schedule. Other meters lose those days."""
+def _without(meter: Meter, left_out: set[date], waste: Wasted) -> tuple[Meter, set[date]]:
+    """A waste's days are left out. Hours of heating are scaled down instead, as they show its timetable."""
     days = meter.timeline.days_between(waste.first, waste.last)
     hours = days[meter.timeline.day]
-    kept = (
-        1 - ratio(waste.kwh, float(np.nansum(meter.kwh[hours])))
-        if _named(meter.fuel, _HEATING_WORDS)
-        else np.nan
-    )
-    periods = meter.periods.take(~(meter.period_days.means(days.astype(float)) > 0))
-    return replace(meter, kwh=np.where(hours, meter.kwh * np.clip(kept, 0, 1), meter.kwh), periods=periods)
+    if _named(meter.fuel, _HEATING_WORDS) and (used_kwh := np.nansum(meter.kwh[hours])) > waste.kwh:
+        return replace(meter, kwh=meter.kwh * (1 - hours * waste.kwh / used_kwh)), left_out
+    return meter, left_out | set(compress(meter.timeline.dates, days))
 
 
 def _named(fuel: str, words: tuple[str, ...]) -> bool:

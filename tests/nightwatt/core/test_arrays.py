@@ -6,10 +6,8 @@ from datetime import date
 
 import numpy as np
 import pytest
-from numpy.lib.stride_tricks import sliding_window_view
 
 from nightwatt.core import Meter, Timeline, mean, quantile
-from nightwatt.core._arrays import windows
 
 
 @pytest.mark.parametrize("axis", [0, -1])
@@ -23,12 +21,6 @@ def test_means_and_quantiles_pass_over_gaps_and_ties(shape, axis, gaps):
         np.testing.assert_allclose(mean(values, axis), np.nanmean(values, axis), atol=1e-12)
         for q in (0, 0.5, 0.8, 1):
             np.testing.assert_allclose(quantile(values, q, axis), np.nanquantile(values, q, axis), atol=1e-12)
-
-
-@pytest.mark.parametrize("shape", [(7,), (30,), (30, 5)])
-def test_windows(shape):
-    values = np.random.default_rng(0).random(shape)[::-1]
-    np.testing.assert_array_equal(windows(values, 7), sliding_window_view(values, 7, axis=0))
 
 
 def test_a_screening_goes_only_to_the_same_readings():

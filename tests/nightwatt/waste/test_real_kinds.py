@@ -161,3 +161,9 @@ def test_a_rise_that_has_become_the_normal_does_not_hide_a_later_one():
     rows = wastes(OFFICE + 15 * since(date(2021, 6, 7)) + 20 * since(later), date(2023, 9, 1))
     row = only(rows[rows.ended.isna()])
     assert (row.since, row.if_it_stays_kwh) == (later, pytest.approx(20 * 8760, rel=0.15))
+
+
+def test_behind_solar_panels_autumn_is_no_rise_but_plant_left_on_is():
+    depot, start = building(FIRST, LAST, use="depot")[0], date(2021, 6, 15)
+    assert wastes(depot, date(2021, 11, 30)).empty
+    assert only(wastes(depot + 10 * since(start), date(2021, 7, 15))).since == start

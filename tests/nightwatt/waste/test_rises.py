@@ -47,7 +47,7 @@ def test_a_rise_in_base_load_stays_open_with_its_start_and_cost(office, weeks):
     row = only(waste)
     assert list(waste.columns) == TABLES["waste"].schema.names
     assert (row.pattern, row.since, row.date, row.ended) == ("base_load", START, last, None)
-    assert row.seen == START + timedelta(6)
+    assert row.seen == START + timedelta(5)
     assert row.if_it_stays_kwh == pytest.approx(12 * 8760, rel=0.25 if weeks == 1 else 0.15)
     assert row.size_kwh == pytest.approx(12 * 168 * weeks, rel=0.25 if weeks == 1 else 0.15)
     assert (row.now_kwh - row.before_kwh).sum() == pytest.approx(12 * 168, rel=0.25)
