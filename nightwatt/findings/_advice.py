@@ -54,6 +54,8 @@ def checks_of_kind(kind: str) -> str:
 def checks_of_waste(waste: dict[str, Any]) -> str:
     """For a row of the ``waste`` table."""
     asked = f"Ask what was changed, installed or repaired around {waste['since'].day} {waste['since']:%B %Y}"
+    if "crept" in waste["reason"]:
+        asked = "Ask what equipment has been added, or has come to be left on, over the last year"
     if not isinstance(waste["hours"], str):
         # An earlier release stored the row, and the next night will renew it.
         return asked

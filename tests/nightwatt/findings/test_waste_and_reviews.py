@@ -124,6 +124,7 @@ def test_a_waste_in_doubt_ranks_lower_and_one_that_no_bill_will_show_is_not_in_t
         ({"weather": "heating"}, "portable heaters"),
         ({"pattern": "longer_hours", "hours": "from 19:00 to 23:00"}, "on from 19:00 to 23:00"),
         ({"pattern": "warm_heating", "fuel": "gas"}, "summer cut-off"),
+        ({"reason": "higher use that has crept up"}, "over the last year"),
         ({"standing": "multiplied"}, "multiplier"),
     ],
 )
