@@ -90,8 +90,8 @@ def _charts(whole_day: Indicator, load: Load) -> Iterator[_Chart]:
         yield _Chart(indicator, watched, expected_kw, threshold_kw, cusum, is_step=True)
     expected_kw = whole_day.earlier_years_kw
     # Weeks of days average their errors away, but two bills do not.
-    bill_error_kw = np.where(whole_day.last_year.days > 1, whole_day.last_year.scale, 0)
-    threshold_kw = np.fmax(method.growth_share * whole_day.model.size_kw(expected_kw), 2 * bill_error_kw)
+    bill_error_kw = np.nan_to_num(whole_day.last_year.scale) * (whole_day.last_year.days > 1)
+    threshold_kw = np.maximum(method.growth_share * whole_day.model.size_kw(expected_kw), 2 * bill_error_kw)
     yield _Chart(whole_day, every_day, expected_kw, threshold_kw, method.growth, is_step=False)
 
 
