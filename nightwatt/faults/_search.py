@@ -21,6 +21,8 @@ from nightwatt.core import (
 from nightwatt.faults._habits import habits_of
 from nightwatt.faults._timetable import off_by_timetable
 
+Cause = Literal["dead", "habit", "unknown"]
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -37,7 +39,7 @@ class Stop:
 
     start: int
     end: int
-    cause: Literal["dead", "habit", "unknown"]
+    cause: Cause
     hidden_kwh: float
     """What the meter uses in an hour of its quietest other days, which a stop of unknown cause may hide."""
 

@@ -22,8 +22,8 @@ from nightwatt.core import (
     runs,
     span,
 )
-from nightwatt.faults._habits import FAINT_SHARE
-from nightwatt.faults._search import Search, Stop
+from nightwatt.faults._habits import FAINT_SHARE, HIGH_QUANTILE
+from nightwatt.faults._search import Cause, Search, Stop
 
 _LIKE_DAYS = 15
 """It takes so many days to show that a meter always runs: that it is off on at most one of them."""
@@ -48,9 +48,8 @@ def check_near_zero(search: Search) -> None:
     low = size_kwh < habits.near_zero_kwh
     if habits.always_on:
         # A building may stand empty for weeks at a low level, but not at a faint one.
-        low &= (run_lengths(across_gaps(low, search.kwh)) < 7 * 24) | (
-            size_kwh < FAINT_SHARE * habits.typical_kwh
-        )
+        is_short = run_lengths(across_gaps(low, search.kwh)) < 7 * 24
+        low &= is_short | (size_kwh < FAINT_SHARE * habits.typical_kwh)
     wrong = _wrong_hours(search, low) if (low & (size_kwh > 0)).any() else np.zeros(len(low), dtype=bool)
 
     def reason(start: int, end: int) -> str:
@@ -88,8 +87,8 @@ def _wrong_hours(search: Search, off: BoolArray) -> BoolArray:
         wrong[max(start, 24 * first_wrong) : end] = True
         record.usable[days[days >= first_wrong]] = False
         if end - start >= 2 * 24:
-            cause = "dead" if first_wrong <= days[0] else "habit" if is_known else "unknown"
-            search.stops.append(Stop(int(start), int(end), cause, record.quiet_kwh(days)))  # type: ignore[arg-type]
+            cause: Cause = "dead" if first_wrong <= days[0] else "habit" if is_known else "unknown"
+            search.stops.append(Stop(int(start), int(end), cause, record.quiet_kwh(days)))
     return wrong & off
 
 
@@ -141,11 +140,11 @@ class _Record:
         return (0 if is_dead else self.overdue_from(days)), is_known
 
     def overdue_from(self, days: IntArray) -> int:
-        """The day on which a stop of the off season has run on into weather in which the plant always ran."""
+        """The day on which a stop of over a week has run on into weather in which the plant always ran."""
         demand_c, never = self.demand_c, self.timeline.n_days
-        if not self.search.habits.seasonal or np.abs(self.from_midsummer[days]).min() > _MIDSUMMER_DAYS:
+        if not self.search.habits.seasonal or len(days) <= 7:
             return never
-        past_summer = days >= days[np.abs(self.from_midsummer[days]).argmin()] + 2 * _MIDSUMMER_DAYS
+        past_summer = np.logical_or.accumulate(self.from_midsummer[days] >= 2 * _MIDSUMMER_DAYS)
         in_season = days[past_summer & self.off[days].all(axis=1) & (demand_c[days] >= median(demand_c))]
         off_count = self._off_count(in_season, self._others(days))
         missed = in_season[(off_count <= 1).sum(axis=1) >= _MISSED_HOURS]
@@ -156,13 +155,9 @@ class _Record:
         """For each day and hour, on how many of its like days the meter was off. NaN if they are too few."""
         off_day, every_day = self.timeline.off_day, np.arange(self.timeline.n_days)
         likeness = self.demand_c if self.search.habits.seasonal else every_day
-        alike = (
-            allowed
-            & self._others(days)
-            & (off_day == off_day[days, None])
-            & ~np.isnan(likeness[days, None] - likeness)
-        )
-        distance = np.where(alike, np.abs(likeness[days, None] - likeness), np.inf)
+        distance = np.abs(likeness[days, None] - likeness)
+        alike = allowed & self._others(days) & (off_day == off_day[days, None]) & ~np.isnan(distance)
+        distance = np.where(alike, distance, np.inf)
         nearest = np.argsort(distance, axis=1, kind="stable")[:, :_LIKE_DAYS]
         count = np.where(alike.sum(axis=1)[:, None] >= _LIKE_DAYS, self.off[nearest].sum(axis=1), np.nan)
         return np.asarray(count)
@@ -174,4 +169,4 @@ class _Record:
 
     def quiet_kwh(self, days: IntArray) -> float:
         others = self._others(days) & ~self.timeline.off_day
-        return float(np.nan_to_num(quantile(self.day_kwh[others], FAINT_SHARE)))
+        return float(np.nan_to_num(quantile(self.day_kwh[others], 1 - HIGH_QUANTILE)))

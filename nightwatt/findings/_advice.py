@@ -56,9 +56,6 @@ def checks_of_waste(waste: dict[str, Any]) -> str:
     asked = f"Ask what was changed, installed or repaired around {waste['since'].day} {waste['since']:%B %Y}"
     if "crept" in waste["reason"]:
         asked = "Ask what equipment has been added, or has come to be left on, over the last year"
-    if not isinstance(waste["hours"], str):
-        # An earlier release stored the row, and the next night will renew it.
-        return asked
     if waste["standing"] == "multiplied":
         return "\n".join(["Check the meter's multiplier, and what is connected to it", asked])
     checks = [_BY_PATTERN[waste["pattern"]].format(hours=waste["hours"])]

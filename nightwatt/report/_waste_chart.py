@@ -17,9 +17,7 @@ _SIZE = (400, 150)
 def waste_chart(waste: dict[str, Any], calendar: Calendar) -> str:
     """From a row of the ``waste`` table. A meter without hours gets only the chart of its year."""
     has_hours = (np.abs(np.diff(np.reshape(waste["now_kwh"], (7, 24)))) > 1e-9).any()
-    # The rows that an earlier release stored have no year, until the next night renews them.
-    year = "" if waste["this_year_kwh"] is None else _year_chart(waste)
-    return f"<div>{year}{_week_chart(waste, calendar) if has_hours else ''}</div>"
+    return f"<div>{_year_chart(waste)}{_week_chart(waste, calendar) if has_hours else ''}</div>"
 
 
 def _year_chart(waste: dict[str, Any]) -> str:

@@ -144,19 +144,21 @@ def test_a_meter_that_reads_a_tenth_keeps_no_timetable(use):
     assert screen(meter).hours[first : first + 26].mean() > 0.95
 
 
+@pytest.mark.parametrize("fired", [date(2023, 5, 31), date(2023, 8, 29)], ids=["all along", "after a test"])
 @pytest.mark.parametrize("fuel", ["gas", "heat"])
-def test_a_summer_stop_that_runs_on_is_a_fault_within_three_days_of_heating_weather(fuel):
+def test_a_summer_stop_that_runs_on_is_a_fault_within_three_days_of_heating_weather(fuel, fired):
     kwh, temp_c = plant(fuel)
-    kwh = silenced(kwh, kwh.index.month.isin([6, 7, 8]) | between(kwh, date(2023, 6, 1), LAST))
+    off = kwh.index.month.isin([6, 7, 8]) | between(kwh, date(2023, 6, 1), LAST)
+    kwh = silenced(kwh, off & ~between(kwh, fired, fired))
     day_c = temp_c.groupby(temp_c.index.tz_convert(kwh.index.tz).date).mean()[date(2023, 9, 21) :]
     third_cold_day = day_c.index[day_c < 10][2]
 
     def faulty_by(last):
         return faulty_days(kwh[between(kwh, last - timedelta(364), last)], temp_c, fuel)
 
-    assert faulty_by(date(2023, 9, 5)) == []
+    assert faulty_by(date(2023, 8, 28)) == []
     assert faulty_by(third_cold_day)[-1] == third_cold_day
-    assert faulty_by(date(2023, 12, 1))[0] > date(2023, 9, 5)
+    assert faulty_by(date(2023, 12, 1))[0] >= fired
 
 
 @pytest.mark.parametrize("fuel", ["gas", "chilledwater", "electricity"])
