@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
@@ -18,8 +18,41 @@ from nightwatt.readers import TypedList, read_list, site_zone
 from nightwatt.savings import Review
 
 DEFAULT_SITE = "default"
-_METER_ID = "meter buildingid building id"
-_SPAN = {"meter_id": _METER_ID, "start": "startdate starttime from", "end": "enddate endtime to"}
+FINDING_REVIEWS = "finding_reviews.csv"
+_METER_ID = "meter meternumber meterno meterref metername mpan mprn nmi buildingid building id"
+_SPAN = {
+    "meter_id": _METER_ID,
+    "start": "startdate starttime from worksstart",
+    "end": "enddate endtime to worksend completiondate",
+}
+_NOTE = {"note": "notes comment comments"}
+_COLUMNS = {
+    "meters.csv": {
+        "meter_id": _METER_ID,
+        "site_id": "site sitename campus",
+        "fuel": "fueltype utility commodity energytype",
+        "use": "primaryuse primaryspaceusage buildinguse buildingtype",
+        "square_feet": "sqft floorareasqft floorareaft2 areasqft areaft2 grossfloorareaft2 "
+        "grossfloorareasqft",
+        "floor_area_m2": "floorarea sqm area aream2 floorareasqm grossfloorarea",
+        "timezone": "tz",
+    },
+    "projects.csv": _SPAN
+    | {
+        "variables": "variable",
+        "project_id": "",
+        "reporting_end": "reportingenddate",
+        "project_cost": "cost capitalcost",
+    },
+    "nre_reviews.csv": _SPAN | {"decision": "status"} | _NOTE,
+    FINDING_REVIEWS: {"meter_id": _METER_ID, "kind": "", "since": "start from date", "decision": "status"}
+    | {"until": "end to"}
+    | _NOTE,
+    "dr_events.csv": _SPAN | {"strategy": ""},
+    "labels.csv": _SPAN | {"start": "date day timestamp startdate", "label": "anomaly bad discord isdiscord"},
+}
+"""By list and column, its other spellings, without case, spaces or punctuation."""
+LISTS = tuple(_COLUMNS)
 _M2_PER_SQFT = 0.09290304
 _MAX_DR_HOURS = 24
 _BAD_LABELS = ("", "1", "true", "yes", "bad", "fault", "unusual", "anomaly", "discord")
@@ -32,7 +65,6 @@ _FINDING_DECISIONS: dict[str, Decision] = {
 }
 REVIEWED_KINDS = tuple(kind for kind in get_args(Kind) if kind != "event")
 """Events are confirmed or rejected in ``nre_reviews.csv`` instead."""
-FINDING_REVIEWS = "finding_reviews.csv"
 Row = TypeVar("Row")
 
 
@@ -108,18 +140,20 @@ def _sorted_out(path: Path, typed: TypedList, build: Callable[[int], Row]) -> Li
     return listed
 
 
+def ignored_columns(root: Path) -> list[str]:
+    """A warning for each column of a workspace's lists that nothing reads."""
+    warnings = []
+    for name, columns in _COLUMNS.items():
+        # Whatever reads the list reports its errors.
+        with suppress(InputError):
+            typed = read_list(root / name, columns, ["meter_id"])
+            warnings += [f"{name}: {sentence}" for sentence in typed.ignored(columns)]
+    return warnings
+
+
 def read_meters(path: Path) -> Listed[MeterFacts]:
-    names = {
-        "meter_id": _METER_ID,
-        "site_id": "site",
-        "fuel": "",
-        "use": "primaryuse primaryspaceusage",
-        "floor_area_m2": "floorarea sqm",
-        "square_feet": "sqft",
-        "timezone": "",
-    }
     with _named(path):
-        typed = read_list(path, names, ["meter_id"])
+        typed = read_list(path, _COLUMNS["meters.csv"], ["meter_id"])
         ids, sites, fuels, uses, zones = map(typed.text, ("meter_id", "site_id", "fuel", "use", "timezone"))
         metres, feet = typed.numbers("floor_area_m2"), typed.numbers("square_feet")
     first_row: dict[str, int] = {}
@@ -146,14 +180,8 @@ def _days(
 
 
 def read_projects(path: Path) -> Listed[Project]:
-    optional = {
-        "variables": "variable",
-        "project_id": "",
-        "reporting_end": "reportingenddate",
-        "project_cost": "",
-    }
     with _named(path):
-        typed = read_list(path, _SPAN | optional, list(_SPAN))
+        typed = read_list(path, _COLUMNS["projects.csv"], list(_SPAN))
         starts, ends, reporting_ends = typed.times(["start", "end", "reporting_end"], "UTC")
         costs = typed.numbers("project_cost")
     ids, variables, project_ids = map(typed.text, ("meter_id", "variables", "project_id"))
@@ -195,7 +223,7 @@ def read_projects(path: Path) -> Listed[Project]:
 
 def read_review_list(path: Path) -> TypedList:
     with _named(path):
-        return read_list(path, _SPAN | {"decision": "status", "note": "notes comment"}, [*_SPAN, "decision"])
+        return read_list(path, _COLUMNS["nre_reviews.csv"], [*_SPAN, "decision"])
 
 
 def read_reviews(path: Path) -> Listed[tuple[str, Review]]:
@@ -215,9 +243,8 @@ def read_reviews(path: Path) -> Listed[tuple[str, Review]]:
 
 
 def read_finding_review_list(path: Path) -> TypedList:
-    names = {"meter_id": _METER_ID, "kind": "", "since": "start from date", "decision": "status"}
     with _named(path):
-        return read_list(path, names | {"until": "end to", "note": "notes comment"}, list(names))
+        return read_list(path, _COLUMNS[FINDING_REVIEWS], ["meter_id", "kind", "since", "decision"])
 
 
 def read_finding_reviews(path: Path) -> Listed[FindingReview]:
@@ -243,7 +270,7 @@ def read_finding_reviews(path: Path) -> Listed[FindingReview]:
 
 def read_dr_events(path: Path, zone_of: Callable[[str], str]) -> Listed[DrEvent]:
     with _named(path):
-        typed = read_list(path, _SPAN | {"strategy": ""}, list(_SPAN))
+        typed = read_list(path, _COLUMNS["dr_events.csv"], list(_SPAN))
         starts, ends = typed.times(["start", "end"], zone_of(""))
     ids, strategies = typed.text("meter_id"), typed.text("strategy")
 
@@ -265,9 +292,8 @@ def read_dr_events(path: Path, zone_of: Callable[[str], str]) -> Listed[DrEvent]
 
 
 def read_labels(path: Path) -> Listed[UserLabel]:
-    names = _SPAN | {"start": "date day timestamp startdate", "label": "anomaly bad discord isdiscord"}
     with _named(path):
-        typed = read_list(path, names, ["meter_id", "start"])
+        typed = read_list(path, _COLUMNS["labels.csv"], ["meter_id", "start"])
         starts, ends = typed.times(["start", "end"], "UTC")
     ids, labels = typed.text("meter_id"), [text.lower().removesuffix(".0") for text in typed.text("label")]
 

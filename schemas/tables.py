@@ -54,6 +54,7 @@ TABLES = {
     "history_claims": _table(None, "", "serial:int first:int stop:int"),
     "standing": _table(None, "", "serial:int file:text version:int live:bool reread:bool accepted:bool"),
     "rejected": _table(None, "", "row:int reason:text meter_id:text"),
+    "choices": _table(None, "", "topic:text choice:text evidence:text"),
     "failed_rows": _table(None, "", "suite:text expectation:text series_id:text time_s:int"),
     "failed_days": _table(None, "", "suite:text expectation:text series_id:text date:date"),
     "day_facts": _table(
@@ -86,6 +87,9 @@ TABLES = {
         "file version",
         "file:text status:text stored:int repeats:int quarantined:int blanks:int message:text version:int "
         "modified:time first:time last:time",
+    ),
+    "file_choices": _table(
+        "ingest", "file version entry", "file:text version:int topic:text choice:text evidence:text entry:int"
     ),
     "validations": _table(
         "validate",

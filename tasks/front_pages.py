@@ -180,6 +180,7 @@ def _quality(store: Store, as_of: date) -> dict[str, Any]:
         "reasons": reasons.nlargest(_LISTED, "count").to_dict("records"),
         "files": files.head(_LISTED).to_dict("records"),
         "n_files": len(files),
+        "accounts": report.file_accounts(store.read("file_choices"))[:_LISTED],
     }
 
 

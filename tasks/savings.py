@@ -80,7 +80,7 @@ def estimate_project(job: Job, peers: Written | None) -> Written:
             with result.local_failure(f"typical_weather = {site.typical_weather!r}"):
                 if not typical.is_file():
                     raise InputError("there is no such file in the workspace.")
-                weather = scan_weather(typical, rule, lambda _: site.timezone).weather
+                weather = scan_weather(typical, rule, lambda _: site.timezone)[0].weather
                 typical_c = weather.set_index("timestamp")["temp_c"]
         with result.local_failure(f"Project {job}"):
             peer_keys = peers.keys.values() if peers else []

@@ -12,7 +12,7 @@ from schemas.settings import MOST_FORECAST_DAYS, Place
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import file_weather_keys, site_weather, weather_keys
 from tasks.run.weather.fetched_weather import VALUES, FetchedWeather
-from tasks.run.weather.open_meteo import OpenMeteo, WeatherRequestError, WeatherServiceError
+from tasks.run.weather.open_meteo import OpenMeteo
 from tasks.store.tables.manifest import FETCHED_WEATHER, WHOLE_PORTFOLIO, Manifest
 from tasks.store.tables.parts import Result, Store
 from tasks.store.tables.stretches import portfolio_stretches
@@ -29,21 +29,14 @@ def fetch_weather(workspace: Workspace) -> list[str]:
     stage, today = manifest.stage("ingest"), _today()
     wanted, notes = _wanted_hours(workspace, manifest) if workspace.settings.weather.provider else ({}, [])
     parts = {WHOLE_PORTFOLIO: stage.parts[WHOLE_PORTFOLIO]}
-    service, is_down = OpenMeteo(workspace.settings.weather), False
+    service = OpenMeteo(workspace.settings.weather)
+    failed_sites: dict[str, list[str]] = defaultdict(list)
     for place, by_site in wanted.items():
         name = f"place/{place.latitude},{place.longitude}/"
         fetched = _stored(store, place, stage.part_keys(prefix=name))
         first, *others = by_site.values()
-        try:
-            if not is_down:
-                fetched.update(service, pd.DatetimeIndex(first.append(others).unique()), today)
-        except WeatherServiceError as error:
-            is_down = not isinstance(error, WeatherRequestError)
-            notes.append(
-                f"Open-Meteo did not give all the weather for {some(list(by_site))}"
-                f"{', and was asked no more' if is_down else ''}: {error}. What it gave before stays, and "
-                "the next run asks again."
-            )
+        if problems := fetched.update(service, pd.DatetimeIndex(first.append(others).unique()), today):
+            failed_sites[" ".join(problems)] += by_site
         source = store.put(Result({"fetched_weather": fetched.hours.reset_index(names="timestamp")}))
         for site_id, hours in by_site.items():
             rows = fetched.hours.loc[fetched.hours.index.isin(hours), VALUES].reset_index(names="timestamp")
@@ -53,7 +46,11 @@ def fetch_weather(workspace: Workspace) -> list[str]:
     if parts != stage.parts:
         stage.parts = parts
         store.commit(manifest)
-    return notes
+    return notes + [
+        f"Open-Meteo did not give all the weather for {some(sites)}. {problems} What it gave before stays, "
+        "and the next run asks again."
+        for problems, sites in failed_sites.items()
+    ]
 
 
 def _today() -> date:

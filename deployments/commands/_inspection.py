@@ -56,7 +56,7 @@ def inspect_file(path: Path, given: Path | None, timezone: str | None) -> None:
         except WeatherOnlyError:
             if name.startswith(inbox.METERS):
                 raise
-            weather = scan_weather(path, rule, workspace.site_zone)
+            weather, _ = scan_weather(path, rule, workspace.site_zone)
             tables = {
                 "weather observation": weather.weather.drop(columns="row"),
                 "daily mean temperature": weather.daily_means.drop(columns="row"),

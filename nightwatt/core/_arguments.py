@@ -1,6 +1,7 @@
 """Dates and names as people pass them: the obvious spellings are taken, and the rest is an ``InputError``."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from numbers import Real
@@ -64,7 +65,7 @@ def checked_fuel(value: str) -> str:
     """In lower case. Any name is a fuel, but electricity is judged differently, and so has one spelling."""
     if not isinstance(value, str):
         raise InputError(f"fuel is {value!r}. Give a name, such as electricity, gas or biomass.")
-    fuel = value.strip().lower()
+    fuel = unicodedata.normalize("NFKC", value).strip().removesuffix(".").lower()
     return ELECTRICITY if fuel in _ELECTRICITY_SPELLINGS else fuel
 
 

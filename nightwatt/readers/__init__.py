@@ -19,16 +19,15 @@ from nightwatt.readers._rules import FileRule
 
 # isort: split
 # The rest serves the application, and is not public.
-from nightwatt.readers._cells.headers import squeezed, unit_in
+from nightwatt.readers._cells.headers import FUEL_NAMES, squeezed, unit_in
 from nightwatt.readers._cells.sentinels import SENTINEL
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._pipelines.meter_table import VARIABLE
 from nightwatt.readers._pipelines.meters import MeterScan
 from nightwatt.readers._pipelines.typed_lists import TypedList, read_list
 from nightwatt.readers._pipelines.weather import EVERY_SITE, scan_weather
-from nightwatt.readers._roles.find import FUEL_NAMES
 from nightwatt.readers._roles.value_columns import WeatherOnlyError
-from nightwatt.readers._rules import WARNING
+from nightwatt.readers._rules import LEFT_OUT, WARNING
 from nightwatt.readers._series.estimates import join_estimates
 from nightwatt.readers._series.overlay import Overlay, bridge_registers, contested, overlay, ranges
 from nightwatt.readers._series.rows import WRITTEN, Series

@@ -2,7 +2,9 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
+
+from nightwatt._errors import InputError
 
 MAX_UNPACKED_BYTES = 8 * 2**30
 """This limit and those below keep a damaged or wrong file from exhausting the disk or the memory."""
@@ -46,6 +48,7 @@ class FileRule:
         date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 03/04/2024.
         interval_end: True if a time marks its interval's end, False if its start.
         interval_min: The length of every interval, in minutes. 1440 is a day, also where the clocks change.
+            Rows that give only a date are then that day's intervals, in order.
         cumulative: True if the values are a register's dial, False if they are the use in each interval.
         rollover: The value at which the register wraps, in the file's unit. By default the next power of ten.
         decimal: The decimal mark, ``"."`` or ``","``.
@@ -114,6 +117,8 @@ WARNING = "warning"
 """The topic of a decision that is a doubt about the reading."""
 
 
+LEFT_OUT = "not read"
+"""The topic of a decision that some columns or rows are no energy, with the reason as its evidence."""
 BY_RULE = "a rule says so"
 """The evidence for a decision that a ``FileRule`` made."""
 
@@ -124,5 +129,26 @@ def position(name: str) -> int | None:
 
 
 def remedy(setting: str) -> str:
-    """The sentence that ends a refusal, naming the setting that resolves it."""
+    """The sentence that ends a refusal, naming a setting whose value only the user knows."""
     return f"Set {setting} for this file in a [[files]] rule of nightwatt.toml."
+
+
+class Remedy:
+    """Fields of ``FileRule`` that may resolve a doubt, and the case in which they are the right ones."""
+
+    def __init__(self, case: str = "", **settings: Any) -> None:
+        self.case, self.settings = case, settings
+
+
+class AmbiguousFileError(InputError):
+    """A file could be read in several ways. ``_pipelines.remedies`` tries each before it is offered."""
+
+    def __init__(self, cause: str, *remedies: Remedy, exhaustive: bool = True) -> None:
+        super().__init__(cause)
+        self.remedies = remedies
+        self.exhaustive = exhaustive and len(remedies) > 1
+        """Whether one of the remedies must be right, so that the last to stand may be used unasked."""
+
+
+class NoDataError(InputError):
+    """A file or sheet holds no readings at all, as the notes beside an export do."""

@@ -1,12 +1,13 @@
-"""The checks on the data quality page: a line each, with its recent days."""
+"""The data quality page: a line for each check with its recent days, and how the files were read."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 import pandas as pd
 
-from nightwatt.core import records
+from nightwatt.core import records, some
 
 _MOST_NAME_LETTERS = 120
 
@@ -39,3 +40,14 @@ def check_lines(validations: pd.DataFrame, as_of: date, n_days: int) -> list[Che
             CheckLine(f"{suite}.{name}", description, action, days, len(failed), last_failed, meters)
         )
     return sorted(lines, key=lambda line: line.last_failed or date.min, reverse=True)
+
+
+def file_accounts(choices: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows of ``file_choices``, once for all the files that were read alike."""
+    of_version = defaultdict(list)
+    for file, version, *choice in choices[["file", "version", "topic", "choice", "evidence"]].to_numpy():
+        of_version[file, version].append(tuple(choice))
+    alike: dict[tuple[Any, ...], dict[str, None]] = defaultdict(dict)
+    for (file, _), made in of_version.items():
+        alike[tuple(made)][file] = None
+    return [{"files": some(list(files)), "choices": made} for made, files in alike.items()]

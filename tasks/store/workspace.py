@@ -114,7 +114,7 @@ class Workspace:
         self.store.manifest()
 
     def row_of(self, meter_id: str) -> str | None:
-        """Its id in ``meters.csv``. ``12_steam``, from a file with ASHRAE's columns, has building 12's."""
+        """Its id in ``meters.csv``. ``12_steam``, from a file of several fuels, has building 12's."""
         if meter_id in self.listed:
             return meter_id
         building, _, fuel = meter_id.rpartition("_")
@@ -122,11 +122,11 @@ class Workspace:
 
     def facts(self, meter_id: str) -> MeterFacts:
         row = self.row_of(meter_id)
-        if row is None:
-            return MeterFacts(meter_id)
         if row == meter_id:
             return self.listed[row]
-        return replace(self.listed[row], meter_id=meter_id, fuel=meter_id.rpartition("_")[2])
+        building, _, fuel = meter_id.rpartition("_")
+        facts = MeterFacts(meter_id) if row is None else replace(self.listed[row], meter_id=meter_id)
+        return replace(facts, fuel=fuel) if building and fuel in FUEL_NAMES else facts
 
     def site(self, site_id: str) -> Site:
         site, shared = self.settings.sites.get(site_id, SiteSettings()), self.settings

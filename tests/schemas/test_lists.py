@@ -3,7 +3,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from nightwatt import InputError
-from schemas.lists import Project, read_dr_events, read_meters, read_projects, read_reviews
+from schemas.lists import Project, ignored_columns, read_dr_events, read_meters, read_projects, read_reviews
 
 
 @pytest.fixture
@@ -87,3 +87,37 @@ def test_a_project_that_cannot_be_is_named(typed, row, message):
     listed = read_projects(typed(f"{header}\na,2024-01-10,2024-01-20,lights,,900\n{row}\n"))
     ((_, problem),) = listed.problems
     assert "row 3" in problem and message in problem and len(listed.rows) == 1
+
+
+def test_everyday_headers_money_and_totals(typed):
+    text = "Meter Number,Site Name,Fuel Type,Floor Area (sq ft)\nTotal,north,Gas,1000\nGrand total:,,,1000\n"
+    (facts,) = read_meters(typed(text)).rows
+    assert (facts.meter_id, facts.site_id, facts.fuel, round(facts.floor_area_m2)) == (
+        "Total",
+        "north",
+        "gas",
+        93,
+    )
+    text = "Meter ID,Start Date,End Date,Project Cost (GBP)\n"
+    text += 'a,2024-01-01,2024-01-02,"£12,000.50"\n,,Total,£12000\n'
+    listed = read_projects(typed(text))
+    assert ([project.project_cost for project in listed.rows], listed.problems) == ([12000.5], [])
+
+
+@pytest.mark.parametrize("last_note", ["", '"one, two"'])
+def test_an_unclosed_quote_is_an_error_with_its_line(typed, last_note):
+    rows = ['"two\nlines"', '6" pipe', '"never closed', last_note]
+    text = "meter_id,start,end,decision,note\n" + "".join(
+        f"a,2024-01-01,,confirmed,{note}\n" for note in rows
+    )
+    with pytest.raises(InputError, match="line 5: a quote"):
+        read_reviews(typed(text))
+    assert len(read_reviews(typed(text.replace('"never', "now"))).rows) == 4
+
+
+def test_an_ignored_column_is_named_with_the_nearest_known_one(tmp_path):
+    (tmp_path / "meters.csv").write_text("meter_id,Flor Area m2,Caretaker,\na,100,Ann,\n")
+    assert ignored_columns(tmp_path) == [
+        "meters.csv: the column 'Flor Area m2' is ignored. Did you mean 'floor_area_m2'?",
+        "meters.csv: the column 'Caretaker' is ignored.",
+    ]

@@ -11,6 +11,7 @@ import pytest
 
 from deployments.cli import main
 from schemas.settings import SettingsError, load_settings, parse_settings
+from tasks.run.weather.open_meteo import OpenMeteo
 from tests.ingesting import ingest
 from tests.portfolio import building, configure, drop, table
 
@@ -23,6 +24,8 @@ class Service(BaseHTTPRequestHandler):
         url, state = urlparse(self.path), self.server
         query = dict(parse_qsl(url.query))
         state.requests.append(query)
+        if url.path in state.refused:
+            return self.reply(403, {"error": True, "reason": "Not in your plan"})
         if state.statuses:
             return self.reply(state.statuses.pop(0), {"error": True, "reason": f"No {self.path}"})
         if url.path == "/archive":
@@ -43,7 +46,8 @@ class Service(BaseHTTPRequestHandler):
     def reply(self, status, body):
         self.send_response(status)
         self.end_headers()
-        self.wfile.write(json.dumps(body).encode())
+        damage = self.server.damages.pop(0) if self.server.damages else str
+        self.wfile.write(damage(json.dumps(body)).encode())
 
     def log_message(self, *_):
         pass
@@ -53,7 +57,9 @@ class Service(BaseHTTPRequestHandler):
 def service(monkeypatch):
     monkeypatch.setattr("tasks.run.weather.open_meteo._WAITS_S", (0, 0, 0))
     with HTTPServer(("127.0.0.1", 0), Service) as server:
-        vars(server).update(requests=[], statuses=[], holes=[], today=TODAY, measured=MEASURED)
+        vars(server).update(
+            requests=[], statuses=[], holes=[], refused=[], damages=[], today=TODAY, measured=MEASURED
+        )
         monkeypatch.setattr("tasks.weather._today", lambda: server.today)
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
@@ -123,7 +129,7 @@ def test_a_busy_service_is_tried_again(root, service):
     assert (notes, len(days), len(service.requests)) == ([], 58, 4)
 
 
-@pytest.mark.parametrize(("statuses", "requests"), [([503] * 9, 4), ([400], 1)])
+@pytest.mark.parametrize(("statuses", "requests"), [([503] * 9, 8), ([400, 400], 2)])
 def test_a_failure_keeps_the_weather_and_hides_the_key(root, service, monkeypatch, statuses, requests):
     configure(root, 'api_key = "$WEATHER_KEY"')
     monkeypatch.setenv("WEATHER_KEY", "se/cret")
@@ -133,6 +139,33 @@ def test_a_failure_keeps_the_weather_and_hides_the_key(root, service, monkeypatc
     assert days.equals(before) and len(service.requests) == requests
     assert service.requests[0]["apikey"] == "se/cret"
     assert "did not give all the weather for default" in note and "cret" not in note
+
+
+@pytest.mark.parametrize(("refused", "given"), [("/archive", {FORECAST}), ("/forecast", {MEASURED})])
+def test_the_archive_and_the_forecast_fail_apart(root, service, refused, given):
+    service.refused = [refused]
+    (note,), days = night(root, service)
+    assert set(days) == given and f"Of its {refused[1:]}: it answered 403" in note
+
+
+def test_broken_replies(root, service):
+    service.damages = [
+        lambda text: text[:300] + "Unexpected error",
+        lambda text: '{"latitude":-nan,' + text[1:],
+    ]
+    notes, days = night(root, service)
+    assert (notes, len(days), len(service.requests)) == ([], 58, 3)
+
+
+def test_requests_are_paced_by_their_weight(root, service, monkeypatch):
+    waits_s = []
+    monkeypatch.setattr("tasks.run.weather.open_meteo._FREE_CALLS", {60: 12})
+    monkeypatch.setattr("tasks.run.weather.open_meteo.time.sleep", waits_s.append)
+    settings = load_settings(root)
+    client = OpenMeteo(settings.weather)
+    for _ in range(3):
+        client.history(settings.place, date(2023, 1, 1), date(2023, 12, 31))
+    assert waits_s == [pytest.approx(60, abs=5)]
 
 
 def test_sites_at_one_place_share_its_requests_and_a_moved_site_starts_anew(root, service):

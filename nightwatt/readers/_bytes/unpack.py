@@ -5,20 +5,23 @@ import re
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO, Literal
+from typing import IO, Literal, Protocol, TypeVar
 
 from nightwatt._errors import InputError
+from nightwatt.core import some
 from nightwatt.readers._bytes.encoding import BLOCK_BYTES, decoded_blocks, detect_encoding
 from nightwatt.readers._rules import (
     BY_RULE,
+    LEFT_OUT,
     MAX_ARCHIVE_MEMBERS,
     MAX_PACKING_RATIO,
     MAX_UNPACKED_BYTES,
     Decisions,
     FileRule,
+    NoDataError,
     remedy,
 )
 
@@ -39,6 +42,17 @@ _PARQUET_START = b"PAR1"
 _XLS_START = b"\xd0\xcf\x11\xe0"
 _NEM12_START = re.compile(r'(?i)"?(100"?[,;\t] ?"?NEM1[23]\b|200"?[,;\t][^\r\n]*\s+"?300"?[,;\t]"?\d{8}\b)')
 """The header record or, in a file without one, a channel's record and its first day."""
+_UNREAD_FORMATS = {
+    re.compile(r"(?s)UN[AB].{,500}MSCONS"): "it is an EDIFACT MSCONS message, which is not read. Ask the "
+    "network operator or supplier for the load profile as CSV or xlsx.",
+    re.compile(r"\d{4}\w{11}\d{12}\w[-+]\d{5}[-+]\d{6}"): "it is in NOAA's fixed-width ISD format, which is "
+    "not read. Ask NOAA for the station's Local Climatological Data (LCD) as CSV.",
+}
+"""By how a file starts, the refusal of a known format."""
+_NOTES = re.compile(
+    r"(?i)\.|readme|licen|metadat|lisez|liesmich|.*\.(html?|pdf|docx?|png|jpe?g|md|json|xslt?)$"
+)
+"""The names of an archive's members that are hidden, or only describe its data."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +65,36 @@ class Payload:
     """The name inside an archive of several files."""
     parts: tuple["Payload", ...] = ()
     """All the NEM12 files of an archive, which are read as one because they may update each other."""
+
+
+class _Piece(Protocol):
+    @property
+    def member(self) -> str: ...
+
+
+Piece = TypeVar("Piece", bound=_Piece)
+Found = TypeVar("Found")
+
+
+def each_with_data(
+    pieces: Iterable[Piece], read: Callable[[Piece], list[Found]], decisions: Decisions
+) -> list[Found]:
+    """What an archive's members or a workbook's sheets hold. Only some of them may have no data."""
+    found: list[Found] = []
+    empty: list[NoDataError] = []
+    for piece in pieces:
+        try:
+            found += read(piece)
+        except InputError as error:
+            error.args = (f"{piece.member}: {error}" if piece.member else str(error),)
+            if not isinstance(error, NoDataError):
+                raise
+            empty.append(error)
+    if not found:
+        raise empty[0] if empty else InputError("the archive holds no data. Export a CSV or xlsx file.")
+    for cause in empty:
+        decisions.warn(f"a part of it is not read. {str(cause).partition('. ')[0]}.", "it holds no readings")
+    return found
 
 
 def stem(name: str) -> str:
@@ -117,12 +161,16 @@ class _Unpacker:
             if {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
                 yield Payload(path, "sheets", member)
                 return
-            data = sorted((entry for entry in entries if _is_data(entry.filename)), key=lambda e: e.filename)
+            data = sorted(
+                (entry for entry in entries if not _is_notes(entry.filename)), key=lambda e: e.filename
+            )
             if not data:
                 raise InputError(
                     "the zip archive holds no CSV, xlsx, Parquet or XML file. Export one of those."
                 )
             self.decisions.add("container", "zip", f"{len(data)} of its {len(entries)} files hold data")
+            if notes := [entry.filename for entry in entries if _is_notes(entry.filename)]:
+                self.decisions.add(LEFT_OUT, some(notes), "by their names, notes")
             for entry in data:
                 try:
                     with archive.open(entry) as packed:
@@ -131,7 +179,12 @@ class _Unpacker:
                     raise InputError(
                         "it is encrypted or packed in an unusual way. Unpack it first."
                     ) from None
-                yield from self.payloads(inner, entry.filename if len(data) > 1 else member, depth + 1)
+                try:
+                    yield from self.payloads(inner, entry.filename if len(data) > 1 else member, depth + 1)
+                except InputError as error:
+                    if len(data) == 1 or PurePosixPath(entry.filename).suffix.lower() in _DATA_SUFFIXES:
+                        raise
+                    self.decisions.add(LEFT_OUT, entry.filename, str(error).partition(". ")[0])
 
     def _too_large(self) -> InputError:
         return InputError(
@@ -158,6 +211,9 @@ class _Unpacker:
             raise InputError("the file is empty. Export it again, or remove it.")
         if re.match(r"<(!doctype html|html)", start, re.IGNORECASE):
             raise InputError("this is a web page, not meter data. Download the data as CSV, xlsx or XML.")
+        for format_start, refusal in _UNREAD_FORMATS.items():
+            if format_start.match(start):
+                raise InputError(refusal)
         if re.match(r"<(\?xml|!|[\w:]+[\s>][^\n]*xmlns|[\w:]*feed\b)", start):
             return Payload(path, "xml", member)
         if encoding not in ("utf-8", "utf-8-sig"):
@@ -177,7 +233,6 @@ class _Unpacker:
         return Path(copy.name)
 
 
-def _is_data(name: str) -> bool:
+def _is_notes(name: str) -> bool:
     path = PurePosixPath(name)
-    is_notes_or_hidden = path.name.lower().startswith((".", "readme", "licen")) or "__MACOSX" in path.parts
-    return path.suffix.lower() in {*_DATA_SUFFIXES, ".nem12"} and not is_notes_or_hidden
+    return bool(_NOTES.match(path.name)) or "__MACOSX" in path.parts

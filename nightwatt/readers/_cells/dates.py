@@ -6,9 +6,8 @@ from collections.abc import Iterable
 from datetime import date
 from itertools import pairwise
 
-from nightwatt._errors import InputError
 from nightwatt.readers._cells.headers import tokens
-from nightwatt.readers._rules import BY_RULE, DateOrder, Decisions, remedy
+from nightwatt.readers._rules import BY_RULE, AmbiguousFileError, DateOrder, Decisions, Remedy
 
 _MONTH_NAMES = (
     "january janvier januar enero gennaio januari",
@@ -148,9 +147,11 @@ def _order(
     swapped = [text for text in failures[best] if unsure[text]["dmy"] or unsure[text]["mdy"]]
     is_outdone = not coarse and consecutive[best] < max(consecutive.values())
     if len(swapped) > _MAX_SWAPPED_SHARE * len(unsure) or is_outdone:
-        raise InputError(
+        raise AmbiguousFileError(
             f"dates such as {(swapped or [example])[0]} do not follow the same order of day and month as the "
-            f"others. Write all dates as YYYY-MM-DD. {remedy('date_order') if series else ''}".strip()
+            "others. Write all dates as YYYY-MM-DD.",
+            *(Remedy(date_order=order) for order in _ORDERS[:2]),
+            exhaustive=False,
         )
     rivals = [order for order in fitting if any(ways[order] != ways[best] for ways in unsure.values())]
     if not rivals:
@@ -174,8 +175,8 @@ def _order(
         return best, f"dates with slashes, such as {example}, put a short year last"
     example = next(text for text, ways in unsure.items() if ways[best] != ways[rivals[0]])
     one, two = (f"{day.day} {day:%B %Y}" for order in (best, rivals[0]) if (day := unsure[example][order]))
-    mend = remedy(f'date_order = "{best}" or "{rivals[0]}"')
-    raise InputError(
-        f"dates such as {example} could be {one} or {two}. "
-        + (mend if series else "Write them as YYYY-MM-DD.")
+    raise AmbiguousFileError(
+        f"dates such as {example} could be {one} or {two}."
+        + ("" if series else " Write them as YYYY-MM-DD."),
+        *(Remedy(date_order=order) for order in (best, *rivals)),
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from nightwatt.readers._cells.units import UNITS
+from nightwatt.readers._cells.units import AMOUNTS, SPELLINGS, UNITS
 from nightwatt.readers._cells.vocabulary import WORDS, without_accents
 
 _TIMES_HOURS = re.compile(r"(?i)(?<![a-z])([kmg]w|w(?=[-·⋅*]))[-·⋅*._/ ]?h(?:rs?|ours?)?(?![a-z])")
@@ -14,9 +14,12 @@ _PARTED_PREFIX = re.compile(r"(?<![^\W_])([kKM])[ _]([wW][hH])(?![^\W_])")
 """As in ``K Wh``, from a tool that parts names at their capitals."""
 _PER_HOUR = re.compile(r"(?i)(?<![a-z])(?:([km]?w)h|((?:k|mm)?btu))\s?(?:/|per )\s?h(?:r|our)?(?![a-z])")
 """A power written as energy an hour."""
+_SPELLINGS = [(re.compile(rf"(?i)(?<![a-z])(?:{text})(?![a-z])"), unit) for text, unit in SPELLINGS.items()]
+_FORM_NOTE = re.compile(r"(?i)[(\[]\s*(required|optional|pre-?filled)\s*[)\]]")
+"""What a form says of a column, as in ``Usage (Required)``."""
 IMPORTED, EXPORTED = 1, -1
 """The directions of a channel, as the sign of its energy in the net."""
-_SHORT_UNITS = ("w", "wh", "mw", "mj", "gj")
+_SHORT_UNITS = ("w", "wh", "mw", "kj", "mj", "gj", "mbh", *AMOUNTS)
 """Units that could be part of a name, as in Block W."""
 _KEPT_NAMES = 2**15
 """What a name says is remembered, since each night's file has the same ones. It exceeds ``MAX_COLUMNS``."""
@@ -34,12 +37,18 @@ def tokens(text: str) -> list[str]:
 @lru_cache(maxsize=_KEPT_NAMES)
 def _tokens(text: str) -> tuple[str, ...]:
     text = text.replace("°", " deg ").replace("º", " deg ").replace("℃", " deg c ").replace("℉", " deg f ")
-    text = _PARTED_PREFIX.sub(r"\1\2", without_accents(text))
+    text = _PARTED_PREFIX.sub(r"\1\2", _spelled_out(without_accents(_FORM_NOTE.sub(" ", text))))
     text = _PER_HOUR.sub(lambda m: f" {m[1]} " if m[1] else f" {m[2]}h ", _TIMES_HOURS.sub(r"\1h", text))
     text = re.sub(
         r"(?i:(kvarh?|kvah|[kmg]wh|kbtuh?|mmbtuh?))|([kK]W|MW)", lambda m: f" {m[0].lower()} ", text
     )
     return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()))
+
+
+def _spelled_out(text: str) -> str:
+    for spelling, unit in _SPELLINGS:
+        text = spelling.sub(unit, text)
+    return text
 
 
 def squeezed(text: str) -> str:
@@ -65,9 +74,16 @@ _OBIS = re.compile(r"(?<![\d.])([12])\.(?:8|29)\.(\d)(?![\d.])")
 """A register's code: 1.8.0 is the whole import, and 2.8.1 the export at the first tariff."""
 _SIGNED_ACTIVE = re.compile(r"(?:^|[\s(])(?:A([+-])|([+-])A)(?:$|[\s)])")
 """A+ is active energy in, and A- out."""
-_PER_KWH = re.compile(r"(?i)(?:[€£$¢]|\b(?:p|c|ct|cents?|eur|usd|gbp|chf|kr|öre|øre|snt|g|kg))\s?/\s?[km]wh")
-"""The unit of a price or of a carbon intensity."""
-_CUBIC_METRES = re.compile(r"(?i)(?<![a-z])m[3³](?!\d)")
+_RATIO = re.compile(r"(?i)(?:/|\bper\b|_per_)\s?(?:[km]wh|kw\b|therm|dth|ccf|unit\b|m\^?[2²]|sq|ft[2²]|sf\b)")
+"""The unit of a price, of a carbon intensity, or of energy by floor area."""
+CURRENCY = re.compile(r"[$€£¥¢]")
+_CUBIC_METRES = re.compile(r"(?i)(?<![a-z])[ns]?m[3³](?!\d)")
+_FUELS = WORDS["fuel"]
+FUEL_WORDS = frozenset().union(*_FUELS.values(), _ENERGY["of_fuel"])
+FUEL_CODES = {"0": "electricity", "1": "chilledwater", "2": "steam", "3": "hotwater"}
+"""The ``meter`` column of the ASHRAE competition. Building Data Genome spells the names out."""
+FUEL_NAMES = (*_FUELS, "solar")
+"""Each may end a meter's id, as in ``12_steam``."""
 _ROLE_OF_NAME = {name: role for role, names in WORDS["names"].items() for name in names}
 TIME_ROLES = ("stamp", "date", "clock")
 
@@ -90,14 +106,25 @@ class Header:
     """The meter's name, where several columns of a wide table make one meter."""
 
     @property
+    def fuel(self) -> str:
+        """The fuel, where the name says only that and the quantity, as "Natural Gas Use (kBtu)" does."""
+        is_plain = self.role == "load" or set(tokens(self.text)) <= LOAD_WORDS | FUEL_WORDS
+        return fuel_in(self.text) if is_plain else ""
+
+    @property
+    def in_energy(self) -> bool:
+        """Whether the name gives a unit that converts to kWh or kW."""
+        return bool(self.unit and UNITS[self.unit].factor)
+
+    @property
     def meter_name(self) -> str:
         """The header without the unit and direction that follow or precede a meter's name."""
         if self.shared_name:
             return self.shared_name
         name = self.text
         if self.unit:
-            name = _TIMES_HOURS.sub(r"\1h", _PER_HOUR.sub(self.unit, name))
-        extras = [*([self.unit] if self.unit else []), *(_IMPORT | _EXPORT if self.sign else [])]
+            name = _TIMES_HOURS.sub(r"\1h", _PER_HOUR.sub(self.unit, _spelled_out(name)))
+        extras = [*(self.unit or "").split()[:1], *(_IMPORT | _EXPORT if self.sign else [])]
         for word in sorted(extras):
             name = re.sub(rf"(?i)[\s_\-/]*[(\[]?(?<![^\W_]){word}(?![^\W_])[)\]]?", "", name)
         return name.strip(" _-:") or self.text if extras else name
@@ -111,6 +138,12 @@ def direction(text: str) -> int:
         return IMPORTED if "+" in signed.groups() else EXPORTED
     words = set(tokens(text))
     return EXPORTED if words & _EXPORT else IMPORTED if words & _IMPORT else 0
+
+
+def fuel_in(text: str) -> str:
+    """The first of ``FUEL_NAMES`` that the text names; empty if there is none."""
+    words = set(tokens(text))
+    return next((fuel for fuel, names in _FUELS.items() if words & names), "")
 
 
 def tariff_in(text: str) -> str:
@@ -128,7 +161,7 @@ def tariff_in(text: str) -> str:
 @lru_cache(maxsize=_KEPT_NAMES)
 def unit_in(text: str, *, bare: bool = False) -> str | None:
     """The energy or power unit that a text names. Short ones, as in "Block W", count only if ``bare``."""
-    text = _TIMES_HOURS.sub(r"\1h", text)
+    text = _TIMES_HOURS.sub(r"\1h", _spelled_out(text))
     words = tokens(_CUBIC_METRES.sub(" cubicmetres ", text))
     spelled = squeezed(text).replace("kilo", "k").replace("mega", "m")
     spelled = spelled.replace("thousandwatt", "kwatt").replace("millionwatt", "mwatt")
@@ -137,7 +170,7 @@ def unit_in(text: str, *, bare: bool = False) -> str | None:
     for word in words:
         marked = re.search(rf"(?i)[(\[]\s*{word}\s*[)\]]", text) or (word == "wh" and "Wh" in text)
         if word in UNITS and (bare or marked or word not in _SHORT_UNITS):
-            return word
+            return of_fuel if (of_fuel := f"{word} of {fuel_in(text)}") in UNITS else word
     return None
 
 
@@ -167,21 +200,19 @@ def classify(text: str) -> Header:
         return Header(text, "temperature" if is_air else "other", temperature_unit(text))
     if words & _WEATHER["humidity"] and is_air:
         return Header(text, "humidity")
+    if _RATIO.search(text) or (CURRENCY.search(text) and not unit_in(text)):
+        return Header(text, "other")
     if load := load_header(text):
         return load
     # "Wind Tunnel" is a building, but "Cost (USD)" and "Reactive energy" are no load.
     is_other_quantity = words & _OTHER["words"] and all(
-        word in _OTHER["words"] or word in LOAD_WORDS or word.isdigit() for word in words
+        word in _OTHER["words"] or word in LOAD_WORDS or word in FUEL_WORDS or word.isdigit()
+        for word in words
     )
-    if (
-        is_other_quantity
-        or words & _OTHER["anywhere"]
-        or ordered[-1] in _OTHER["last"]
-        or "temperat" in name
-        or _PER_KWH.search(text)
-    ):
+    if is_other_quantity or words & _OTHER["anywhere"] or ordered[-1] in _OTHER["last"] or "temperat" in name:
         return Header(text, "other")
-    return Header(text, "named", unit_in(text), sign=direction(text))
+    is_of_fuel = bool(fuel_in(text)) and words <= LOAD_WORDS | FUEL_WORDS
+    return Header(text, "named", unit_in(text, bare=is_of_fuel), sign=direction(text))
 
 
 def load_header(text: str) -> Header | None:
@@ -195,7 +226,7 @@ def load_header(text: str) -> Header | None:
     unknown = words - LOAD_WORDS
     if part or _OBIS.search(text):
         unknown = {word for word in unknown - TARIFF_WORDS if not word.isdigit()}
-    if unknown or not (coded or words & _GENERIC):
+    if unknown or not (coded or words & _GENERIC - AMOUNTS.keys()):
         return None
     power = bool(words & _POWER)
     return Header(text, "load", unit_in(text, bare=True), sign=direction(text), power=power, part=part)
@@ -211,10 +242,24 @@ def classify_all(names: Sequence[str]) -> list[Header]:
         else classify(name)
         for name, family in zip(names, families, strict=True)
     ]
+    headers = _with_numbered_tariffs(headers)
     endings = [tokens(header.text)[-1] for header in headers if header.role == "named"]
     if len(endings) > 1 and len(set(endings)) == 1 and endings[0] in UNITS:
         return [replace(h, unit=h.unit or endings[0]) if h.role == "named" else h for h in headers]
     return headers
+
+
+def _with_numbered_tariffs(headers: list[Header]) -> list[Header]:
+    """Names such as usage1 and usage2 are one meter's tariffs if each has its dial, reading1 and reading2."""
+    numbered: dict[int, Header] = {}
+    for column, header in enumerate(headers):
+        match = re.fullmatch(r"(\D+)([1-9])(\D*)", header.text) if header.role == "named" else None
+        if match and (load := load_header(f"{match[1]} {match[3]}")):
+            numbered[column] = replace(load, text=header.text, part=f"t {match[2]}")
+    dials = {load.part for load in numbered.values() if _ENERGY["register"].intersection(tokens(load.text))}
+    if not dials or len(numbered) < 2 * len(dials):
+        return headers
+    return [numbered.get(column, header) for column, header in enumerate(headers)]
 
 
 def _time_header(text: str) -> Header | None:

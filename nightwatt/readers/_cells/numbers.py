@@ -7,15 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from nightwatt._errors import InputError
 from nightwatt.core import BoolArray, FloatArray
-from nightwatt.readers._rules import remedy
+from nightwatt.readers._rules import AmbiguousFileError, Remedy
 
 _MISSING_WORDS = (
     "- -- --- – — . ? * na n/a n.a. n/d nd nan null (null) none nil missing nodata m "
     r"#n/a #na #nv <na> \n k.a."
 )
-MISSING = ["", "no data", *_MISSING_WORDS.split()]
+MISSING = ["", "no data", "not available", *_MISSING_WORDS.split()]
 """How files spell a missing value, in lower case."""
 NUMBER_WITH_UNIT = re.compile(r"[-+−]?\d(?:[\d\s.,'’]*\d)?\s*(?P<unit>(?:[°º]\s?|deg )?[A-Za-z]{1,6}|[℃℉])")
 """A cell such as ``9.16 kW``. Whether the letters are a unit is for the caller to check."""
@@ -42,8 +41,11 @@ def _cleaned(texts: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(texts, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
 
 
-def decimal_mark(columns: Iterable[pa.Array], separator: str) -> tuple[str, str]:
-    """The decimal mark and the evidence for it, from as few of ``columns`` as will settle it."""
+def decimal_mark(columns: Iterable[pa.Array], separator: str, bills: bool = False) -> tuple[str, str]:
+    """The decimal mark and the evidence for it, from as few of ``columns`` as will settle it.
+
+    ``bills`` says that the values are so large that thousands are as likely as three decimals.
+    """
     unsure: dict[str, str] = {}
     whole_numbers = False
     for column in columns:
@@ -66,15 +68,16 @@ def decimal_mark(columns: Iterable[pa.Array], separator: str) -> tuple[str, str]
     # all values, while a writer of thousands leaves small values unmarked.
     mark, example = next(iter(unsure.items()))
     usual = "," if separator == ";" else "."
-    if len(unsure) == 1 and mark == "." and (usual == "." or not whole_numbers):
+    may_be_thousands = (bills and not example.endswith(".000")) or (usual == "," and whole_numbers)
+    if len(unsure) == 1 and mark == "." and not may_be_thousands:
         return ".", f"values such as {example}"
     commas_group_thousands = separator == "," and whole_numbers
-    commas_mark_decimals = separator == ";" and not whole_numbers
+    commas_mark_decimals = separator == ";" and not (whole_numbers or bills)
     if len(unsure) == 1 and mark == "," and (commas_group_thousands or commas_mark_decimals):
         return usual, f"values such as {example}, and the separator between columns"
-    raise InputError(
-        f"a value such as {example} could hold a decimal mark or a thousands separator. "
-        + remedy('decimal = "." or ","')
+    raise AmbiguousFileError(
+        f"a value such as {example} could hold a decimal mark or a thousands separator.",
+        *(Remedy(decimal=mark) for mark in ".,"),
     )
 
 

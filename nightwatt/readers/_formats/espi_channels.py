@@ -15,15 +15,16 @@ from nightwatt.readers._cells.sentinels import SENTINEL
 from nightwatt.readers._formats.contents import NOT_ENERGY, ONLY_EXPORT
 from nightwatt.readers._rules import Decisions, remedy
 
-UNITS = {"72": "Wh", "169": "therms", "132": "Btu", "38": "W", "42": "m3", "119": "ccf"}
+UNITS = {"72": "Wh", "169": "therms", "132": "Btu", "31": "joules", "38": "W"}
+UNITS |= {"42": "m3", "167": "m3", "166": "m3", "119": "ccf", "120": "ccf"}
 """By ``uom``, the most direct measure of energy first. Cubic feet are scaled to hundreds, which is ccf."""
 _WATTS = "38"
 FORWARD, NET, REVERSE, TOTAL = "1", "4", "19", "20"
 """Codes of ``flowDirection``. Net is forward less reverse, and total is forward plus reverse."""
 _REGISTERS = ("1", "2", "3", "9")
 """``accumulationBehaviour``: bulk quantity, continuous cumulative, cumulative and summation."""
-_EXTREMES = ("8", "9")
-"""``dataQualifier``: maximum and minimum."""
+_EXTREMES = ("4", "5", "7", "8", "9", "16", "17", "23", "24", "25")
+"""``dataQualifier``: an excess, a threshold, and the highest and lowest values in their order."""
 _NOT_USE = {"10": "questionable", "12": "a forecast", "15": "normalised for weather"}
 """Codes of ``quality`` whose readings are set aside."""
 _ESTIMATES = {"7", "8", "9"}

@@ -24,7 +24,8 @@ from nightwatt.readers._formats.espi_channels import FORWARD, REVERSE, UNITS, Ch
 from nightwatt.readers._rules import MAX_XML_DEPTH, Decisions, FileRule
 from nightwatt.readers._tables.table import HEAD_ROWS, Table, chunk_of
 
-_CUBIC_FEET = "119"
+_CUBIC_FEET = ("119", "120")
+_WATER_SERVICES, _WATER_COMMODITIES = ("2", "6"), ("9", "11", "14")
 _HEADER = ["meter_id", "start", "duration_seconds", "unit", "direction", "value"]
 _ESTIMATED = "estimated"
 
@@ -60,6 +61,17 @@ def _tag(element: Element) -> str:
     return element.tag.rpartition("}")[2]
 
 
+def _fields(element: Element) -> dict[str, str]:
+    return {_tag(child): "".join(child.itertext()).strip() for child in element}
+
+
+def _type_of_block(unit: str, seconds: str) -> dict[str, str]:
+    """The fields of a ReadingType, for the dialect that names the unit in each block instead."""
+    name, exponent = ("wh", "3") if unit.lower() == "kwh" else (unit.lower(), "0")
+    uom = next((code for code, known in UNITS.items() if known.lower() in (name, f"{name}s")), unit)
+    return {"uom": uom, "powerOfTenMultiplier": exponent, "intervalLength": seconds}
+
+
 def _entries(path: Path) -> Iterator[_Entry]:
     entry, depth = _Entry(), 0
     for event, element in iterparse(path, events=("start", "end")):
@@ -80,7 +92,9 @@ def _entries(path: Path) -> Iterator[_Entry]:
             entry.readings.append(_Reading(start, duration, value, frozenset(marks)))
             element.clear()
         elif tag in ("UsagePoint", "MeterReading", "ReadingType"):
-            entry.kind, entry.fields = tag, {_tag(child): (child.text or "").strip() for child in element}
+            entry.kind, entry.fields = tag, _fields(element)
+        elif tag == "interval" and (unit := _fields(element).get("unitOfMeasure")):
+            entry.fields = _type_of_block(unit, _fields(element).get("secondsPerInterval", ""))
         elif tag == "entry" or depth == 0:
             yield entry
             entry = _Entry()
@@ -136,18 +150,21 @@ def _readings_by_point(entries: list[_Entry]) -> dict[_Point, list[Reading]]:
     for index, entry in enumerate(entries):
         if not entry.readings:
             continue
-        fields, owner = _reading_type(entries, index), _owner(entries, index, "UsagePoint")
+        fields = entry.fields if "uom" in entry.fields else _reading_type(entries, index)
+        owner = _owner(entries, index, "UsagePoint")
+        service = owner.fields.get("ServiceCategory") if owner else None
+        is_water = service in _WATER_SERVICES or fields.get("commodity") in _WATER_COMMODITIES
         # A usage point's link ends in CUSTOMER/UsagePoint/NUMBER.
         customer, _, number = ["", "", *(owner.href if owner else "").rstrip("/").split("/")][-3:]
         flow = fields.get("flowDirection", "")
         channel = Channel(
-            uom=fields["uom"],
+            uom="water" if is_water else fields["uom"],
             flow=FORWARD if flow in ("", "0") else flow,
             accumulation=fields.get("accumulationBehaviour", ""),
             qualifier=fields.get("dataQualifier", ""),
         )
         exponent = fields.get("powerOfTenMultiplier") or "0"
-        if channel.uom == _CUBIC_FEET and exponent.lstrip("-").isdigit():
+        if channel.uom in _CUBIC_FEET and exponent.lstrip("-").isdigit():
             exponent = str(int(exponent) - 2)
         default_quality = frozenset([fields.get("defaultQuality", "")])
         values = pd.Series([written.value for written in entry.readings], dtype=object)

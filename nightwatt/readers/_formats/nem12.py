@@ -7,7 +7,7 @@ A 100 record opens a file and a 900 record closes it. A 200 record names a chann
 import csv
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone
 from pathlib import Path
@@ -78,20 +78,38 @@ def read_nem12(payload: Payload, rule: FileRule, decisions: Decisions) -> Conten
                 contents.set_aside(day.row, reason, channel.nmi)
             else:
                 versions[channel.nmi, day.day][channel.suffix].append(day)
-    import_days: dict[str, dict[str, list[date]]] = defaultdict(lambda: defaultdict(list))
-    for (nmi, on), by_suffix in sorted(versions.items()):
-        for suffix in by_suffix:
-            if suffix[0] in _IMPORTS:
-                import_days[nmi][suffix[1:]].append(on)
+    spans = _channel_spans(versions, decisions)
     chunks = []
     for (nmi, on), by_suffix in sorted(versions.items()):
-        due = {element for element, dates in import_days[nmi].items() if dates[0] <= on <= dates[-1]}
+        due = {stream for stream, dates in spans[nmi].items() if dates[0] <= on <= dates[-1]}
         days = _counted([_latest(same, contents) for same in by_suffix.values()], due, contents)
         if days and len((chunk := _netted(days, contents, decisions)).rows):
             chunks.append(chunk)
     if chunks:
         contents.tables.append((_table(chunks), False))
     return contents
+
+
+def _stream(suffix: str) -> str:
+    """What a channel measures, whether the master or the check meter gives it."""
+    return ("E" if suffix[0] in _IMPORTS else "B" if suffix[0] in _EXPORTS else _NET) + suffix[1:]
+
+
+def _channel_spans(
+    suffixes: Mapping[tuple[str, date], Iterable[str]], decisions: Decisions
+) -> dict[str, dict[str, list[date]]]:
+    """By NMI and stream, its days in order. Warns of a stream that covers only part of its NMI's span."""
+    spans: dict[str, dict[str, list[date]]] = defaultdict(lambda: defaultdict(list))
+    for nmi, on in sorted(suffixes):
+        for stream in set(map(_stream, suffixes[nmi, on])):
+            spans[nmi][stream].append(on)
+    for nmi, streams in spans.items():
+        whole = min(dates[0] for dates in streams.values()), max(dates[-1] for dates in streams.values())
+        for stream, dates in sorted(streams.items()):
+            if (dates[0], dates[-1]) != whole:
+                doubt = f"channel {stream} of {nmi} runs only from {dates[0]} to {dates[-1]}, and counts as "
+                decisions.warn(f"{doubt}zero outside those days.", "the other channels run longer")
+    return spans
 
 
 def _records(path: Path) -> Iterator[tuple[int, list[str]]]:
@@ -116,7 +134,10 @@ def _days(path: Path) -> list[_Day]:
             if cells[0] == "100":
                 _, version, created = padded(cells, 3)
                 if version.upper() != "NEM12":
-                    raise InputError(f"it is a {version} file, not interval data. Ask for NEM12.")
+                    raise InputError(
+                        f"it is a {version} file, which is not read. Ask for NEM12 or, for a basic meter, "
+                        "for the reads as CSV."
+                    )
                 if is_open:
                     raise ValueError("a new file starts before the last has ended")
                 channel, day, is_open = None, None, True
@@ -203,7 +224,7 @@ def _latest(versions: list[_Day], contents: Contents) -> tuple[_Day, bool]:
 def _counted(latest: list[tuple[_Day, bool]], due: set[str], contents: Contents) -> list[_Day]:
     """The channels that add up to one NMI's day; none if the day is incomplete.
 
-    ``due`` holds the numbers of the import channels that the file has before and after that day.
+    ``due`` holds the streams that the file has before and after that day.
     """
     by_suffix = {day.channel.suffix: day for day, _ in latest}
     elements = sorted({suffix[1:] for suffix in by_suffix})
@@ -213,12 +234,14 @@ def _counted(latest: list[tuple[_Day, bool]], due: set[str], contents: Contents)
         return [suffixes[0] for suffixes in choices if suffixes]
 
     imports = best_of(_IMPORTS)
-    counted = imports + best_of(_EXPORTS) if imports else best_of(_NET)
+    nets = [net for net in best_of(_NET) if net[1:] not in {suffix[1:] for suffix in imports}]
+    exports = [export for export in best_of(_EXPORTS) if imports and _NET + export[1:] not in nets]
+    counted = imports + nets + exports
     reason = "another channel of the NMI gives this energy"
     if not counted:
         reason = ONLY_EXPORT
-    elif imports and due - {suffix[1:] for suffix in imports}:
-        counted, reason = [], "another import channel of the NMI lacks this day"
+    elif imports and {stream for stream in due if stream[0] != _NET} - set(map(_stream, by_suffix)):
+        counted, reason = [], "another channel of the NMI lacks this day"
     elif any(disputed and day.channel.suffix in counted for day, disputed in latest):
         counted, reason = [], _DISPUTED
     for suffix, day in by_suffix.items():

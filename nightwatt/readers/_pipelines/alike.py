@@ -37,7 +37,8 @@ class AlikeMeters:
         self._patterns: dict[Hashable, _Pattern | None] = {}
         layout = table.layout
         self._is_plain = (
-            not (table.periods or layout.slots or table.rule.cumulative or "channel" in layout.labels)
+            not (table.periods or layout.slots or table.rule.cumulative or layout.beside)
+            and "channel" not in layout.labels
             and table.row_factors is None
             and table.block_signs is None
             and bool((np.diff(table.columns.rows) > 0).all())
@@ -56,7 +57,8 @@ class AlikeMeters:
         if np.isnan(written).any():
             return self.read(meter_id)
         cells = tuple(text.codes[rows].tobytes() for text in self._texts)
-        key = cells, table.zone_of(meter_id), header.unit, header.power, header.sign
+        unit = header.unit or (header.text if header.text.endswith((")", "]")) else None)
+        key = cells, table.zone_of(meter_id), unit, header.power, header.sign
         if pattern := self._patterns.get(key):
             return self._following(pattern, meter_id, rows[pattern.order], written[pattern.order])
         series = self.read(meter_id)
@@ -77,7 +79,7 @@ class AlikeMeters:
         if not is_even or not table.clock.ignores_values(table.zone_of(series.meter_id), table.ends):
             return None
         order = np.searchsorted(table.columns.rows[rows], series.row)
-        factor, power = table.unit(table.layout.headers[column], rows)
+        factor, power = table.unit(column, rows)
         return _Pattern(order, series.time_s, lengths_min, factor[order], power[order])
 
     def _following(self, pattern: _Pattern, meter_id: str, rows: IntArray, written: FloatArray) -> Series:

@@ -14,8 +14,9 @@ from nightwatt.readers._cells.times import DAY_MIN, Numbering, Stamps
 from nightwatt.readers._cells.units import UNITS
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._ledger import Ledger
-from nightwatt.readers._roles.find import FUEL_CODES, find_layout
+from nightwatt.readers._roles.find import find_layout
 from nightwatt.readers._roles.layout import Slots
+from nightwatt.readers._roles.period_columns import are_bills
 from nightwatt.readers._rules import BY_RULE, Decisions, FileRule
 from nightwatt.readers._series.parts import added
 from nightwatt.readers._series.periods import Timing
@@ -28,6 +29,7 @@ from nightwatt.readers._values.conversion import AIR_RANGE_C, scale, scales, to_
 from nightwatt.readers._values.edges import marks_ends, one_minute_early
 from nightwatt.readers._values.factors import row_factors
 from nightwatt.readers._values.lengths import stated_minutes
+from nightwatt.readers._values.meter_ids import fuel_ending, row_meters
 from nightwatt.readers._values.period_rows import PeriodRows
 from nightwatt.readers._values.preamble import stated_zone
 from nightwatt.readers._values.repeated_times import telling_column
@@ -58,16 +60,23 @@ class MeterTable:
         self.decisions, self.ledger = decisions, ledger
         layout = self.layout = find_layout(table, rule, decisions)
         self.values = layout.slots.columns if layout.slots else layout.values
-        text = {*layout.time.used, *layout.labels.values()}
+        text = {*layout.time.used, *layout.labels.values(), *layout.beside.values()}
         factor = [] if layout.factor is None else [layout.factor]
         numbers = [*self.values, *layout.extras[:_MAX_EXTRAS], *factor]
-        self.columns = load_columns(table, text, numbers, rule, decisions)
+        in_large_unit = any((UNITS[layout.headers[c].unit or "kwh"].factor or 1) > 1 for c in self.values)
+        bills = are_bills(table, layout.time) and not in_large_unit
+        self.columns = load_columns(table, text, numbers, rule, decisions, bills)
         self.times = row_times(
             table, self.columns, layout.time, rule, zone_of(""), decisions, layout.labels.get("issued")
         )
         self.usable = usable_rows(table, self.columns, self.times, ledger)
+        self.owners = row_meters(layout, self.columns, self.usable, rule, decisions)
+        self._leave_out_water()
+        owner_codes = self.owners.ids.codes if self.owners else np.zeros(len(self.usable), np.int32)
         self.periods = (
-            PeriodRows(layout, self.columns, self.times, rule, decisions) if layout.time.coarse else None
+            PeriodRows(layout, self.columns, self.times, rule, decisions, owner_codes)
+            if layout.time.coarse
+            else None
         )
         if self.periods:
             ledger.reject(self.columns.rows[self.usable & self.periods.cancelled], "the bill is cancelled")
@@ -93,25 +102,39 @@ class MeterTable:
             self._label_repeated_times()
         self.meters: dict[str, list[tuple[IntArray, int]]] = {}
         """By id, the rows and the value column of each of the meter's series."""
+        self.fuels: dict[str, str] = {}
+        """By id, the meter's fuel where the table names it."""
+
+    def _leave_out_water(self) -> None:
+        """Among fuels, where a rule's multiplier for their volumes would make energy of it."""
+        if self.owners and (fuels := self.owners.fuels) and "water" in fuels.texts and len(fuels.texts) > 1:
+            is_water = self.usable & (fuels.codes == fuels.texts.index("water"))
+            self.ledger.reject(self.columns.rows[is_water], "water is no energy")
+            self.usable &= ~is_water
 
     def _label_repeated_times(self) -> None:
         """Where times repeat, take on the column that says which meter or channel each row is of."""
-        telling = telling_column(
-            self.table, self.layout, self.columns, self.times.texts, self.usable, self.rule
+        # A bill's charges may have rows of their own, with no energy.
+        has_value = ~np.isnan(self.columns.numbers[self.values[0]]) if len(self.values) == 1 else True
+        rows = self.usable & has_value
+        telling = rows.any() and telling_column(
+            self.table, self.layout, self.columns, self.times.texts, rows, self.rule
         )
         if telling:
             self.columns.text[telling.column] = telling.cells
             self.layout = replace(self.layout, labels=self.layout.labels | {telling.role: telling.column})
             name = repr(self.table.header[telling.column])
             self.decisions.add(f"{telling.role} column", name, "it tells apart the rows of one time")
+            self.owners = row_meters(self.layout, self.columns, self.usable, self.rule, self.decisions)
 
     def name_meters(self, fallback: str, deliberate: bool) -> None:
         """``fallback`` names the meter of a table that names none; ``deliberate`` if a user chose it."""
         layout = self.layout
         columns = self.values[:1] if layout.slots else self.values
-        if "meter" in layout.labels and not self.rule.meter_id:
-            for meter_id, rows in self._rows_by_id():
-                self.meters.setdefault(meter_id, []).extend((rows, column) for column in columns)
+        if self.owners and (not self.owners.unnamed or (len(self.owners.ids.texts) > 1 and not layout.wide)):
+            for owner, rows in self._rows_by_id(self.owners.ids, fallback if self.owners.unnamed else ""):
+                for column in columns:
+                    self._enter(owner, rows, column)
             return
         rows = np.flatnonzero(self.usable)
         # A single column with a unit, such as "Zużycie (kWh)", names a quantity in a language that the
@@ -119,8 +142,8 @@ class MeterTable:
         lone_quantity = len(columns) == 1 and (deliberate or layout.headers[columns[0]].unit)
         by_header = layout.wide and not lone_quantity
         for column in columns:
-            meter_id = layout.headers[column].meter_name if by_header else fallback
-            self.meters.setdefault(meter_id, []).append((rows, column))
+            is_named = by_header and column not in layout.fuels
+            self._enter(layout.headers[column].meter_name if is_named else fallback, rows, column)
         if not by_header:
             self.decisions.add(
                 "meter", fallback, BY_RULE if self.rule.meter_id else "the folder's or file's name"
@@ -131,20 +154,22 @@ class MeterTable:
             bad = [row for column in columns for row in self.columns.not_numbers[column]]
             self.ledger.reject(np.setdiff1d(self.columns.rows[empty & self.usable], bad), "no value")
 
-    def _rows_by_id(self) -> Iterator[tuple[str, IntArray]]:
-        ids = self.columns.text[self.layout.labels["meter"]]
-        if "fuel_code" in self.layout.labels:
-            fuels = self.columns.text[self.layout.labels["fuel_code"]]
-            suffixes = [f"_{FUEL_CODES.get(code, code)}".replace("_electricity", "") for code in fuels.texts]
-            ids = ids.joined(Coded(fuels.codes, suffixes), "")
+    def _enter(self, owner: str, rows: IntArray, column: int) -> None:
+        meter_id = owner + fuel_ending(self.layout.fuels.get(column, ""))
+        self.meters.setdefault(meter_id, []).append((rows, column))
+        fuels = self.owners and self.owners.fuels
+        if fuel := fuels.texts[fuels.codes[rows[0]]] if fuels else self.layout.headers[column].fuel:
+            self.fuels[meter_id] = fuel
+
+    def _rows_by_id(self, ids: Coded, prefix: str) -> Iterator[tuple[str, IntArray]]:
         codes = np.where(self.usable, ids.codes, len(ids.texts))
         order = np.argsort(codes.astype(np.min_scalar_type(len(ids.texts))), kind="stable").astype(np.int32)
         bounds = np.searchsorted(codes[order], np.arange(len(ids.texts) + 1))
         for meter_id, start, end in zip(ids.texts, bounds, bounds[1:], strict=False):
-            if not meter_id:
+            if not prefix + meter_id:
                 self.ledger.reject(self.columns.rows[order[start:end]], "the row names no meter")
             elif end > start:
-                yield meter_id, order[start:end]
+                yield prefix + meter_id, order[start:end]
 
     def _extras(self) -> dict[str, FloatArray]:
         extras: dict[str, FloatArray] = {}
@@ -177,7 +202,7 @@ class MeterTable:
         for rows, column in self.meters[meter_id]:
             header = self.layout.headers[column]
             for sign, part, channel_rows in self._split(meter_id, rows, header):
-                series = self._series(meter_id, self._in_one_unit(meter_id, channel_rows), column)
+                series = self._series(meter_id, self._in_one_unit(meter_id, channel_rows, column), column)
                 parts.setdefault(sign, {}).setdefault(header.part + part, []).append(series)
         for sign, by_part in parts.items():
             if len(by_part) > 1:
@@ -205,18 +230,18 @@ class MeterTable:
             alone = len(self.meters[meter_id]) == 1 and (self.rule.value_columns or self.layout.wide)
             yield IMPORTED if alone else header.sign or IMPORTED, "", rows
 
-    def _in_one_unit(self, meter_id: str, rows: IntArray) -> IntArray:
+    def _in_one_unit(self, meter_id: str, rows: IntArray, column: int) -> IntArray:
         """The rows without those that give the same use again, as a volume or a power."""
         for role in ("unit", "channel"):
-            if role in self.layout.labels and not self.rule.unit:
-                units = self.columns.text[self.layout.labels[role]]
+            if (label := self.layout.label(role, column)) is not None and not self.rule.unit:
+                units = self.columns.text[label]
                 kept, unmatched = preferred_rows(units, self.times.texts.codes, rows, self.decisions)
                 self.ledger.reject(self.columns.rows[unmatched], "a volume without its energy", meter_id)
                 rows = kept
         return rows
 
     def _series(self, meter_id: str, rows: IntArray, column: int) -> Series:
-        factor, power = self.unit(self.layout.headers[column], rows)
+        factor, power = self.unit(column, rows)
         if self.row_factors is not None:
             stated = self.row_factors[rows] > 0
             self.ledger.reject(self.columns.rows[rows[~stated]], "the row has no factor", meter_id)
@@ -228,7 +253,7 @@ class MeterTable:
             )
             rows, factor, power = rows[~not_energy], factor[~not_energy], power[~not_energy]
         zone, codes = self.zone_of(meter_id), self.times.texts.codes[rows]
-        lengths = stated_minutes(self.layout, self.columns, self.times, self.step_min, rows)
+        lengths = stated_minutes(self.layout, self.columns, self.times, self.step_min, rows, column)
         if slots := self.layout.slots:
             grid = np.column_stack([self.columns.numbers[c][rows] for c in slots.columns])
             time_s, values = self._slot_instants(codes, grid, slots, zone).ravel(), grid.ravel()
@@ -321,14 +346,17 @@ class MeterTable:
         cells = codes[:, None].astype(np.int64) * n_slots + np.arange(n_slots)
         return self.clock.resolve(cells.ravel(), grid.ravel(), zone).reshape(grid.shape)
 
-    def unit(self, header: Header, rows: IntArray) -> tuple[FloatArray, BoolArray]:
+    def unit(self, value: int, rows: IntArray) -> tuple[FloatArray, BoolArray]:
         """For each row, the factor to kWh or kW (NaN for other quantities) and whether it is a power."""
-        roles = [] if self.rule.unit else [role for role in ("unit", "channel") if role in self.layout.labels]
-        for role in roles:
-            column = self.columns.text[self.layout.labels[role]]
-            units = units_of_cells(column.texts, self.decisions, required=role == "unit")
+        header = self.layout.headers[value]
+        for role in () if self.rule.unit else ("unit", "channel"):
+            if (label := self.layout.label(role, value)) is None:
+                continue
+            column = self.columns.text[label]
+            is_required = role == "unit" and not self.rule.multiplier
+            units = units_of_cells(column.texts, self.decisions, required=is_required)
             if any(units):
-                factors = scales(units, column.codes[rows], self.rule)
+                factors = scales(units, column.codes[rows], self.rule, self.decisions)
                 is_power = np.array([bool(unit and unit.power) for unit in units])
                 self.factor = float(np.nan_to_num(factors).max()) or 1.0
                 return factors[column.codes[rows]], is_power[column.codes[rows]]

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from nightwatt._errors import InputError
-from nightwatt.core import MAX_INTERVAL_MIN, utc_times
-from nightwatt.readers._bytes.unpack import Payload, stem, unpack
+from nightwatt.core import MAX_INTERVAL_MIN, counted, utc_times
+from nightwatt.readers._bytes.unpack import Payload, each_with_data, stem, unpack
 from nightwatt.readers._cells.headers import EXPORTED, IMPORTED
 from nightwatt.readers._cells.times import DAY_MIN
 from nightwatt.readers._formats import METER_FORMATS
@@ -20,12 +20,22 @@ from nightwatt.readers._formats.weather_years import is_epw
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._pipelines.alike import AlikeMeters
 from nightwatt.readers._pipelines.arguments import existing_path, zone_name
-from nightwatt.readers._pipelines.faults import refuse_if_mostly_faulty, remedy_for
+from nightwatt.readers._pipelines.faults import refusal, refuse_if_mostly_faulty
 from nightwatt.readers._pipelines.meter_table import MeterTable
+from nightwatt.readers._pipelines.remedies import only_sound_rule, span_text
 from nightwatt.readers._roles.header_row import header_locator
+from nightwatt.readers._roles.slots import with_numbered_slots
 from nightwatt.readers._roles.value_columns import WeatherOnlyError
 from nightwatt.readers._roles.weather_columns import holds_only_weather
-from nightwatt.readers._rules import BY_RULE, MAX_ID_LENGTH, Decisions, FileRule, remedy
+from nightwatt.readers._rules import (
+    BY_RULE,
+    MAX_ID_LENGTH,
+    AmbiguousFileError,
+    Decisions,
+    FileRule,
+    NoDataError,
+    remedy,
+)
 from nightwatt.readers._series.bills import gaps
 from nightwatt.readers._series.estimates import join_estimates
 from nightwatt.readers._series.rows import Series
@@ -136,6 +146,8 @@ class MeterScan:
     def __init__(self, path: Path, rule: FileRule, zone_of: Callable[[str], str], folder: str | None = None):
         self.path, self.rule, self.zone_of, self.folder = path, rule, zone_of, folder
         self.decisions, self.ledger = Decisions(), Ledger()
+        self.fuels: dict[str, str] = {}
+        """By id, the fuel of each meter for which the file names one."""
 
     def read(self) -> MeterFile:
         frames, periods = [], [_periods()]
@@ -154,9 +166,32 @@ class MeterScan:
 
     def series(self) -> Iterator[Series]:
         """Each meter's readings and periods, by id. The ledger is complete once they are exhausted."""
+        try:
+            yield from self._series()
+        except AmbiguousFileError as doubt:
+            # Meters that have been handed on cannot be read again.
+            doubt.exhaustive &= not self.ledger.meters_read
+            self.decisions, self.ledger = Decisions(), Ledger()
+            self.rule = only_sound_rule(doubt, self.rule, self._outcome, self.decisions)
+            yield from self._series()
+
+    def _outcome(self, rule: FileRule) -> str:
+        """What the file gives by another rule."""
+        meters = [
+            (series.time_s[0], series.time_s[-1] + 60 * series.interval_min[-1], series.value.sum())
+            for series in MeterScan(self.path, rule, self.zone_of, self.folder)._series()
+        ]
+        starts_s, ends_s, kwh = zip(*meters, strict=True)
+        span = span_text(min(starts_s), max(ends_s), site_zone(self.zone_of("")))
+        return (
+            f"{counted(len(meters), 'meter')}, {sum(kwh):,.{0 if abs(sum(kwh)) >= 1000 else 1}f} kWh, {span}"
+        )
+
+    def _series(self) -> Iterator[Series]:
         with tempfile.TemporaryDirectory(prefix="nightwatt-") as scratch:
             payloads = unpack(self.path, Path(scratch), self.rule, self.decisions)
-            tables = [table for payload in payloads for table in self._tables(payload)]
+            tables = each_with_data(payloads, self._tables, self.decisions)
+        self.fuels = {meter_id: fuel for table in tables for meter_id, fuel in table.fuels.items()}
         intervals: set[int] = set()
         missing: list[str] = []
         read: Callable[[str], Series] = partial(self._meter, tables=tables)
@@ -188,29 +223,27 @@ class MeterScan:
 
     def _tables(self, payload: Payload) -> list[MeterTable]:
         name = payload.member or self.path.name
-        where = f"{payload.member}: " if payload.member else ""
         try:
             if payload.kind in METER_FORMATS:
                 return self._standard_tables(payload, name)
             sources = self._plain_tables(payload)
-            tables = [
-                MeterTable(table, name, self.rule, self.zone_of, self.decisions, self.ledger)
-                for table in sources
-            ]
         except NoTableError:
-            raise InputError(
-                f"{where}no table of times and readings was found. Give "
+            raise NoDataError(
+                "no table of times and readings was found. Give "
                 "the file a header such as timestamp,kwh, or move it out of the inbox. "
                 f"{remedy('time_column')}"
             ) from None
-        except InputError as error:
-            raise type(error)(f"{where}{error}") from None
+
+        def loaded(sheet: Table) -> list[MeterTable]:
+            return [MeterTable(sheet, name, self.rule, self.zone_of, self.decisions, self.ledger)]
+
+        tables = each_with_data(sources, loaded, self.decisions)
         # Sheets that cover the same times are several meters; sheets that follow each other are one.
         times = np.concatenate([np.unique(table.clock.stamps.wall_s) for table in tables])
         by_sheet = len(tables) > 1 and len(np.unique(times)) < _SHARED_TIMES_SHARE * len(times)
         chosen_id = self.rule.meter_id or self.folder
-        for table, source in zip(tables, sources, strict=True):
-            fallback_id = source.sheet if by_sheet else chosen_id or stem(name)
+        for table in tables:
+            fallback_id = table.table.sheet if by_sheet else chosen_id or stem(name)
             table.name_meters(fallback_id, deliberate=bool(chosen_id))
         return tables
 
@@ -231,8 +264,12 @@ class MeterScan:
         """The tables of a file that is in no standard format of meter data. Refuses a weather file."""
         if not is_epw(payload):
             found = find_tables(payload, header_locator(self.rule), self.rule, self.decisions)
+            # Portfolio Manager's other sheets describe the properties and meters, with dates and numbers.
+            found = [table for table in found if "Meter Consumption ID" in table.header] or found
+            names_values = self.rule.value_columns or self.rule.sum_columns
+            found = found if names_values else list(map(with_numbered_slots, found))
             tables = [name_value_columns(units_to_header(t, self.decisions), self.rule) for t in found]
-            if self.rule.value_columns or self.rule.sum_columns or not all(map(holds_only_weather, tables)):
+            if names_values or not all(map(holds_only_weather, tables)):
                 return [with_period_ends(table, self.rule, self.decisions) for table in tables]
         raise WeatherOnlyError("it holds weather but no energy. Move it to inbox/weather.")
 
@@ -263,6 +300,8 @@ class MeterScan:
         if len(by_direction) == 2:
             self.decisions.add("channels", "import less export", "the file has both")
             return netted(by_direction[IMPORTED], by_direction[EXPORTED], self.ledger)
+        if not by_direction:
+            raise InputError(f"meter {meter_id!r} has only reactive energy. Export its active energy too.")
         if EXPORTED in by_direction:
             raise InputError(
                 f"it holds only the export of meter {meter_id!r}, which would replace the import. Put both "
@@ -276,9 +315,7 @@ class MeterScan:
         if (reasons == FAR_APART).any():
             # The few rows that a fault spares lie far apart too.
             refuse_if_mostly_faulty(self.ledger, self.rule)
-            return InputError(
-                f"its {FAR_APART}, but are not days or bills. {remedy_for(FAR_APART, self.rule)}"
-            )
+            return refusal(f"its {FAR_APART}, but are not days or bills.", FAR_APART, self.rule)
         if (reasons == NO_INTERVAL).any():
             return InputError(f"{NO_INTERVAL}. {remedy('interval_min')} A day has 1440.")
         if len(reasons) and reasons.mode()[0] == CLASH:
@@ -286,6 +323,4 @@ class MeterScan:
         if reasons.empty:
             return InputError("no row holds a usable reading. Check the export, or remove the file.")
         cause = reasons.mode()[0]
-        return InputError(
-            f"no row holds a usable reading (most often: {cause}). {remedy_for(cause, self.rule)}"
-        )
+        return refusal(f"no row holds a usable reading (most often: {cause}).", cause, self.rule)

@@ -1,7 +1,8 @@
 """The small lists that people type, read with the same tolerance as meter files."""
 
+import re
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -10,19 +11,24 @@ import numpy as np
 import pyarrow as pa
 
 from nightwatt._errors import InputError
-from nightwatt.core import DAY_S
+from nightwatt.core import DAY_S, did_you_mean
 from nightwatt.readers._bytes.unpack import unpack
-from nightwatt.readers._cells.headers import squeezed
+from nightwatt.readers._cells.headers import CURRENCY, squeezed, tokens
 from nightwatt.readers._cells.numbers import MISSING, decimal_mark, parse_numbers
 from nightwatt.readers._cells.sentinels import is_sentinel
 from nightwatt.readers._cells.times import parse_stamps
+from nightwatt.readers._roles.sample import NUMERIC
 from nightwatt.readers._rules import FIRST_YEAR, LAST_YEAR, Decisions, FileRule
 from nightwatt.readers._tables.find import find_tables
-from nightwatt.readers._tables.table import NoTableError, Rows, table_of
+from nightwatt.readers._tables.table import TOTALS, NoTableError, Rows, table_of
 from nightwatt.readers._values.columns import load_columns
 
 _BLANK_BYTES = b"\xef\xbb\xbf\xff\xfe\x00 \r\n"
 """Byte-order marks and white space: all that an editor leaves in an empty file."""
+_QUOTED = re.compile(
+    r'(?<![^,;\t|\r\n]) *(?P<start>")(?P<end>(?:[^"]|"")*+"(?= *(?:[,;\t|\r\n]|$))|[^"\r\n]*")?'
+)
+"""A cell that starts with a quote. It must close on its line, or else where a cell ends."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,16 @@ class TypedList:
     problems: dict[int, str] = field(default_factory=dict)
     """By row, the first thing found wrong with it."""
 
+    def ignored(self, known: Iterable[str]) -> list[str]:
+        """A sentence for each column with cells that is none of the ``known``."""
+        absent = [name for name in known if name not in self.found]
+        return [
+            f"the column {name or f'#{column + 1}'!r} is ignored."
+            + did_you_mean("_".join(tokens(name)), absent)
+            for column, name in enumerate(self.header)
+            if column not in self.found.values() and any(row[column] for row in self.cells)
+        ]
+
     def fault(self, index: int, problem: str) -> None:
         self.problems.setdefault(self.rows[index], problem)
 
@@ -47,12 +63,11 @@ class TypedList:
         return [row[self.found[column]] if column in self.found else "" for row in self.cells]
 
     def numbers(self, column: str) -> list[float]:
-        cells = pa.array(self.text(column), pa.string())
+        cells = pa.array([CURRENCY.sub("", text) for text in self.text(column)], pa.string())
         try:
             mark, _ = decimal_mark([cells], self.separator)
         except InputError as error:
-            cause = str(error).partition(". Set")[0]
-            raise InputError(f"{column}: {cause}. Write the numbers without separators.") from None
+            raise InputError(f"{column}: {error} Write the numbers without separators.") from None
         values, bad = parse_numbers(cells, mark)
         values[is_sentinel(values)] = float("nan")
         for i in np.flatnonzero(bad):
@@ -95,10 +110,17 @@ def read_list(path: Path, names: Mapping[str, str], required: Sequence[str]) -> 
     """
 
     def known_columns(row: list[str]) -> dict[str, int]:
-        typed = [squeezed(cell) for cell in row]
-        spellings = {name: [squeezed(name), *others.split()] for name, others in names.items()}
-        places = {name: [typed.index(s) for s in ways if s in typed] for name, ways in spellings.items()}
-        return {name: place[0] for name, place in places.items() if place}
+        # A unit may follow a name, as in "Project cost (GBP)", unless the name is known only with it.
+        spelled = {squeezed(re.sub(r"\(.*\)\s*$", "", cell)): c for c, cell in reversed(list(enumerate(row)))}
+        spelled |= {squeezed(cell): column for column, cell in reversed(list(enumerate(row)))}
+        whole = {way for name, others in names.items() for way in (squeezed(name), *others.split())}
+        found: dict[str, int] = {}
+        for name, others in names.items():
+            ways = [way for way in (squeezed(name), *others.split()) if way in spelled]
+            ways = [way for way in ways if squeezed(row[spelled[way]]) not in whole - {way}]
+            if free := [spelled[way] for way in ways if spelled[way] not in found.values()]:
+                found[name] = free[0]
+        return found
 
     def locate(rows: Rows) -> int | None:
         return next((i for i, row in enumerate(rows) if set(required) <= known_columns(row).keys()), None)
@@ -108,6 +130,8 @@ def read_list(path: Path, names: Mapping[str, str], required: Sequence[str]) -> 
     rule, decisions = FileRule(decimal="."), Decisions()
     with tempfile.TemporaryDirectory(prefix="nightwatt-") as scratch:
         payload = next(unpack(path, Path(scratch), rule, decisions))
+        if payload.kind == "text":
+            _check_quotes(payload.path.read_text("utf-8-sig", "replace"))
         try:
             table = find_tables(payload, locate, rule, decisions)[0]
         except NoTableError:
@@ -130,10 +154,24 @@ def read_list(path: Path, names: Mapping[str, str], required: Sequence[str]) -> 
     cells = [
         [column.texts[column.codes[i]] for column in columns.text.values()] for i in range(len(columns.rows))
     ]
-    kept = [
-        i for i, row in enumerate(cells) if any(row) and squeezed(row[0]) not in ("total", "totals", "sum")
-    ]
+    kept = [i for i, row in enumerate(cells) if "".join(row).strip("`") and not _is_total(row)]
     rows = [int(columns.rows[i]) for i in kept]
     return TypedList(
         rows, table.header, [cells[i] for i in kept], known_columns(table.header), table.separator
     )
+
+
+def _is_total(row: list[str]) -> bool:
+    """A row of sums has its label and numbers alone. A meter called Total has a site or dates."""
+    label, *others = filter(None, row)
+    return bool(TOTALS.fullmatch(label.rstrip(":"))) and all(
+        NUMERIC.fullmatch(CURRENCY.sub("", c)) for c in others
+    )
+
+
+def _check_quotes(text: str) -> None:
+    """A cell that opens a quote must close it at its own end, or it swallows the rows that follow."""
+    for cell in _QUOTED.finditer(text):
+        if cell["end"] is None:
+            line = len(re.findall(r"\r\n?|\n", text[: cell.start("start")])) + 1
+            raise InputError(f'line {line}: a quote (") is opened and never closed. Close it, or remove it.')

@@ -10,28 +10,28 @@ import numpy as np
 import pandas as pd
 
 from nightwatt._errors import InputError
-from nightwatt.core import DAY_S, BoolArray, FloatArray, usual_step, utc_times
-from nightwatt.readers._bytes.unpack import Payload, stem, unpack
+from nightwatt.core import DAY_S, BoolArray, FloatArray, counted, usual_step, utc_times
+from nightwatt.readers._bytes.unpack import Payload, each_with_data, stem, unpack
 from nightwatt.readers._cells.channels import says
 from nightwatt.readers._cells.headers import Header, squeezed
 from nightwatt.readers._cells.sentinels import SENTINEL, is_weather_sentinel
 from nightwatt.readers._cells.times import DAY_MIN
+from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._formats.weather_years import epw_table, is_epw, is_tmy3, tmy3_table
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._pipelines.arguments import existing_path, zone_name
+from nightwatt.readers._pipelines.remedies import only_sound_rule, span_text
 from nightwatt.readers._roles.header_row import header_locator
-from nightwatt.readers._roles.sample import column_named, is_numeric, listed, with_role
+from nightwatt.readers._roles.sample import column_named, is_numeric, listed, rule_name, with_role
 from nightwatt.readers._roles.time_columns import find_time
 from nightwatt.readers._roles.weather_columns import (
     extreme_columns,
-    rule_name,
     service_of,
     stated_temperature_unit,
     temperature_column,
     weather_headers,
 )
-from nightwatt.readers._roles.weather_words import MEAN_WORDS
-from nightwatt.readers._rules import Decisions, FileRule, remedy
+from nightwatt.readers._rules import AmbiguousFileError, Decisions, FileRule, NoDataError, Remedy, remedy
 from nightwatt.readers._series.periods import in_long_run
 from nightwatt.readers._series.rows import Series
 from nightwatt.readers._series.series import CLASH, distinct
@@ -102,19 +102,39 @@ def read_weather_file(path: str | Path, timezone: str | tzinfo, rule: FileRule |
     """
     zone = zone_name(timezone)
     zone_named(zone)  # Refuses an unknown zone before the file is read.
-    return scan_weather(existing_path(path), rule or FileRule(), lambda _: zone)
+    return scan_weather(existing_path(path), rule or FileRule(), lambda _: zone)[0]
 
 
-def scan_weather(
-    path: Path, rule: FileRule, zone_of: Callable[[str], str], ledger: Ledger | None = None
-) -> WeatherFile:
+def scan_weather(path: Path, rule: FileRule, zone_of: Callable[[str], str]) -> tuple[WeatherFile, Ledger]:
     """As ``read_weather_file``, for sites in several zones: ``zone_of`` gives each from the site's id."""
-    decisions, ledger = Decisions(), ledger or Ledger()
-    frames: list[pd.DataFrame] = []
+
+    def outcome(mended: FileRule) -> str:
+        found = _scan(path, mended, zone_of, Decisions(), Ledger())
+        rows = pd.concat([found.weather, found.daily_means])
+        first, last = rows["timestamp"].min(), rows["timestamp"].max()
+        span = span_text(first.timestamp(), last.timestamp(), zone_named(zone_of(EVERY_SITE)))
+        temp_c = rows["temp_c"]
+        return f"{counted(len(rows), 'temperature')} of {temp_c.min():.1f} to {temp_c.max():.1f} °C, {span}"
+
+    try:
+        return _scan(path, rule, zone_of, Decisions(), ledger := Ledger()), ledger
+    except AmbiguousFileError as doubt:
+        rule = only_sound_rule(doubt, rule, outcome, decisions := Decisions())
+        return _scan(path, rule, zone_of, decisions, ledger := Ledger()), ledger
+
+
+def _scan(
+    path: Path, rule: FileRule, zone_of: Callable[[str], str], decisions: Decisions, ledger: Ledger
+) -> WeatherFile:
+    def frames_of(payload: Payload) -> list[pd.DataFrame]:
+        name = stem(payload.member or path.name)
+        tables = _tables(payload, rule, decisions)
+        return each_with_data(
+            tables, lambda t: list(_sites(t, name, rule, zone_of, decisions, ledger)), decisions
+        )
+
     with tempfile.TemporaryDirectory(prefix="nightwatt-") as scratch:
-        for payload in unpack(path, Path(scratch), rule, decisions):
-            for table in _tables(payload, rule, decisions):
-                frames += _sites(table, stem(payload.member or path.name), rule, zone_of, decisions, ledger)
+        frames = each_with_data(unpack(path, Path(scratch), rule, decisions), frames_of, decisions)
     weather = pd.concat(frames).sort_values(["site_id", "timestamp"], kind="stable", ignore_index=True)
     repeated = weather.duplicated(["site_id", "timestamp", "interval_min", "temp_c"])
     weather = weather[~repeated]
@@ -134,7 +154,7 @@ def _tables(payload: Payload, rule: FileRule, decisions: Decisions) -> list[Tabl
     try:
         tables = find_tables(payload, header_locator(rule), rule, decisions)
     except NoTableError:
-        raise InputError(
+        raise NoDataError(
             "no table of times and temperatures was found. Give it a header such as timestamp,temp_c."
         ) from None
     return [_ordinary(table, decisions) for table in tables]
@@ -183,13 +203,13 @@ def _sites(
         utc_s = wall_s - times.stamps.offset_s[times.texts.codes]
         local_s = wall_clock(utc_s, zone_named(zone_of(rule.site_id or EVERY_SITE)))
         wall_s = np.where(local_s % DAY_S == 0, local_s, wall_s)
-    named_mean = bool(extremes) or says(table.header[temperatures[0]], MEAN_WORDS)
+    named_mean = bool(extremes) or says(table.header[temperatures[0]], WORDS["weather"]["mean"])
     is_day = _whole_days(wall_s, time.coarse, named_mean)
     if is_day.any():
         decisions.add("interval", "daily means", "one row for each date")
     zone = stated_zone(table, time, name, rule)
     if not rule.timezone and (service := service_of(table)):
-        zone = StatedZone("UTC", f"the columns are those of {service.name}")
+        zone = StatedZone(service.zone, f"the columns are those of {service.name}")
     clock = Clock(times.stamps, zone, decisions)
     each_c = [
         to_celsius(columns.numbers[c], stated_temperature_unit(table, c), rule, decisions)
@@ -295,14 +315,14 @@ def _station_rows(
     spans = pd.Series(wall_s[usable]).groupby(stations.codes[usable]).agg(["min", "max"]).sort_values("min")
     if (spans["min"] < spans["max"].cummax().shift()).any():
         names = [stations.texts[code] for code in spans.index]
-        as_sites = remedy(f'site_column = "{column_name}"')
-        raise InputError(
-            f"its column {column_name!r} names several stations ({listed(names)}) for the same time. "
-            + (
-                remedy(f'station = "{names[0]}"')
-                if rule.site_id
-                else f"{as_sites} Each then serves the site of its name. To read just one, set station."
-            )
+        as_sites = (
+            [] if rule.site_id else [Remedy("each serves the site of its name", site_column=column_name)]
+        )
+        raise AmbiguousFileError(
+            f"its column {column_name!r} names several stations ({listed(names)}) for the same time.",
+            *as_sites,
+            Remedy("only one is wanted", station=names[0]),
+            exhaustive=False,
         )
     return usable
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from nightwatt.readers._cells.channels import says
-from nightwatt.readers._cells.headers import Header, classify, load_header, squeezed, tokens
+from nightwatt.readers._cells.headers import CURRENCY, Header, classify, load_header, squeezed, tokens
 from nightwatt.readers._cells.units import UNITS
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._roles.layout import TimeColumns
@@ -16,7 +16,6 @@ from nightwatt.readers._tables.table import Table
 _BILL, _STATUS = WORDS["bill"], WORDS["status"]
 _NUMBERED = WORDS["other"]["code"] | {"no", "ref", "reference", "n"}
 _BESIDE_DAYS = _BILL["days"] | _BILL["beside_days"] | _BILL["filler"] | _NUMBERED
-_CURRENCY = re.compile(r"[$€£¥]")
 _PER_DAY = re.compile(r"(?i)(/|\b(per|pro|par|por) )\s?(d|day|tag|dag|jour|d[ií]a)\b|\b(avg|average)\b")
 _READ_LETTERS = frozenset("acemrs")
 """Actual, customer's, estimated, manual, routine and smart."""
@@ -80,7 +79,7 @@ def bill_headers(table: Table, headers: list[Header], time: TimeColumns) -> list
 
     def restates(header: Header) -> bool:
         is_amount = squeezed(header.text) in ("amount", "totalamount", "value", "netamount")
-        if has_energy and not _is_energy(header) and (header.unit or is_amount):
+        if has_energy and not _is_energy(header) and ((header.unit and not header.fuel) or is_amount):
             return True
         return bool(_PER_DAY.search(header.text)) and (has_total or bool(time.until))
 
@@ -93,7 +92,7 @@ def _numbers_tariffs(table: Table, header: Header, column: int) -> bool:
 
 
 def _is_energy(header: Header) -> bool:
-    return bool(header.unit and UNITS[header.unit].factor and not UNITS[header.unit].power)
+    return header.in_energy and not UNITS[header.unit or ""].power
 
 
 def _bill_header(header: Header, time: TimeColumns) -> Header:
@@ -103,7 +102,7 @@ def _bill_header(header: Header, time: TimeColumns) -> Header:
     if header.role not in ("load", "named"):
         return header
     is_sum_billed = "amount" in words and says(header.text, _BILL["invoice"])
-    is_money = is_sum_billed or bool(_CURRENCY.search(header.text)) or says(header.text, _BILL["money"])
+    is_money = is_sum_billed or bool(CURRENCY.search(header.text)) or says(header.text, _BILL["money"])
     at_one_end = (_BILL["start"] | _BILL["end"] | _BILL["dial_end"]).intersection(words)
     is_dial = time.until and at_one_end and _BILL["dial"].intersection(words)
     is_calendar = squeezed(header.text) in _BILL["year"] | _BILL["month"]

@@ -2,10 +2,20 @@
 
 from dataclasses import replace
 
-from nightwatt._errors import InputError
-from nightwatt.readers._cells.channels import names_channel
-from nightwatt.readers._cells.headers import Header, classify_all, direction, squeezed, unit_in
+from nightwatt.readers._cells.channels import in_words, names_channel
+from nightwatt.readers._cells.headers import (
+    FUEL_CODES,
+    FUEL_NAMES,
+    Header,
+    classify_all,
+    direction,
+    fuel_in,
+    squeezed,
+    unit_in,
+)
 from nightwatt.readers._cells.units import UNITS
+from nightwatt.readers._cells.vocabulary import WORDS
+from nightwatt.readers._roles.account import account_for_columns
 from nightwatt.readers._roles.bill_columns import bill_headers, bill_labels
 from nightwatt.readers._roles.layout import Layout, TimeColumns
 from nightwatt.readers._roles.sample import (
@@ -13,13 +23,14 @@ from nightwatt.readers._roles.sample import (
     holds_codes,
     is_numeric,
     listed,
+    only_rises,
     sample_cells,
     with_role,
 )
 from nightwatt.readers._roles.slots import find_slots
 from nightwatt.readers._roles.time_columns import find_time
 from nightwatt.readers._roles.value_columns import find_value_columns
-from nightwatt.readers._rules import BY_RULE, Decisions, FileRule, remedy
+from nightwatt.readers._rules import BY_RULE, AmbiguousFileError, Decisions, FileRule, Remedy, remedy
 from nightwatt.readers._tables.table import Table
 
 _MAX_CHANNEL_CANDIDATES = 10
@@ -70,7 +81,30 @@ def find_layout(table: Table, rule: FileRule, decisions: Decisions) -> Layout:
     if "meter" in labels:
         evidence = BY_RULE if rule.meter_column else "its name and contents"
         decisions.add("meter column", repr(table.header[labels["meter"]]), evidence)
-    return replace(layout, factor=_factor_column(table, layout, rule))
+    if time.coarse and not time.edge and _stand_beside_reads(table, layout):
+        layout = replace(layout, time=replace(time, edge="end", of_reads=True))
+    layout = replace(layout, factor=_factor_column(table, layout, rule), beside=_own_labels(layout))
+    account_for_columns(table, layout, decisions)
+    return layout
+
+
+def _stand_beside_reads(table: Table, layout: Layout) -> bool:
+    """Whether the values are the use since the last read, with the read's date and its dial beside them."""
+    others = [c for c in with_role(layout.headers, "load") if c not in layout.values]
+    is_read_date = any(word in squeezed(table.header[layout.time.day[0]]) for word in WORDS["bill"]["read"])
+    return is_read_date and any(only_rises(table, column) for column in others)
+
+
+def _own_labels(layout: Layout) -> dict[tuple[str, int], int]:
+    """Where a table has several columns of units or of durations, each serves the value next to it."""
+    own: dict[tuple[str, int], int] = {}
+    for role in ("unit", "duration"):
+        if role in layout.labels and len(columns := with_role(layout.headers, role)) > 1:
+            follows = columns[0] > min(with_role(layout.headers, "load", "named"))
+            for value in layout.values:
+                on_its_side = [c for c in columns if (c > value) == follows] or columns
+                own[role, value] = on_its_side[0 if follows else -1]
+    return own
 
 
 def _with_bill_labels(
@@ -105,10 +139,11 @@ def _name_bare_columns(
     numeric = [c for c in unassigned if is_numeric(table, c) and sample_cells(table, c)]
     text = [c for c in unassigned if not is_numeric(table, c)]
     if len(numeric) != 1 or len(text) > 1:
-        positions = " or ".join(f'["#{c + 1}"]' for c in numeric)
-        raise InputError(
+        raise AmbiguousFileError(
             "it has no header, so its columns cannot be told apart. Add a row that names them, or give the "
-            f"energy's position. {remedy(f'value_columns = {positions}' if numeric else 'value_columns')}"
+            "energy's position.",
+            *(Remedy(value_columns=(f"#{column + 1}",)) for column in numeric),
+            exhaustive=False,
         )
     named = [Header("", "load") if c == numeric[0] else header for c, header in enumerate(headers)]
     return named, {"meter": text[0]} if text else {}
@@ -123,7 +158,7 @@ def _label_columns(table: Table, headers: list[Header], time: TimeColumns, rule:
         if sample_cells(table, c)
     }
     for column in with_role(headers, "load", "named")[:_MAX_CHANNEL_CANDIDATES]:
-        if (cells := set(sample_cells(table, column))) and all(map(names_channel, cells)):
+        if (cells := set(sample_cells(table, column))) and all(map(names_channel, in_words(list(cells)))):
             labels["channel"] = column
         elif cells and all(cell.lower() in UNITS for cell in cells) and not rule.unit:
             labels.setdefault("unit", column)
@@ -133,7 +168,27 @@ def _label_columns(table: Table, headers: list[Header], time: TimeColumns, rule:
     if rule.channel_column:
         labels["channel"] = column_named(table, rule.channel_column, "channel_column")
     if rule.meter_column:
-        return labels | {"meter": column_named(table, rule.meter_column, "meter_column")}
+        labels["meter"] = column_named(table, rule.meter_column, "meter_column")
+    else:
+        labels |= _id_columns(table, headers, time, labels)
+    taken = {labels.get("meter"), labels["channel"] if rule.channel_column else None}
+    fuels = [c for c in with_role(headers, "fuel", "channel", "named") if c not in taken]
+    fuels = [c for c in fuels[:_MAX_CHANNEL_CANDIDATES] if _names_fuels(headers[c], sample_cells(table, c))]
+    return ({"fuel": fuels[0]} if fuels else {}) | labels
+
+
+def _names_fuels(header: Header, cells: list[str]) -> bool:
+    """Under another name than Fuel or Type, the cells must say nothing but their fuel, and differ in it."""
+    if header.role != "named":
+        return any(map(fuel_in, set(cells)))
+    fuels = {Header(cell, "named").fuel for cell in set(cells)}
+    return len(fuels) > 1 and all(fuels)
+
+
+def _id_columns(
+    table: Table, headers: list[Header], time: TimeColumns, labels: dict[str, int]
+) -> dict[str, int]:
+    """The column that names the meter, and any that names its building or, by a code, its fuel."""
     ids = [
         c
         for c in with_role(headers, "meter", "building", "site")
@@ -147,13 +202,9 @@ def _label_columns(table: Table, headers: list[Header], time: TimeColumns, rule:
     ]
     names = [squeezed(name) for name in table.header]
     if {"buildingid", "meter"} <= set(names) and _is_fuel_code(sample_cells(table, names.index("meter"))):
-        return labels | {"meter": names.index("buildingid"), "fuel_code": names.index("meter")}
-    return labels | ({"meter": ids[0]} if ids else {})
-
-
-FUEL_CODES = {"0": "electricity", "1": "chilledwater", "2": "steam", "3": "hotwater"}
-"""The ``meter`` column of the ASHRAE competition. Building Data Genome spells the names out."""
-FUEL_NAMES = (*FUEL_CODES.values(), "gas", "solar")
+        return {"meter": names.index("buildingid"), "fuel": names.index("meter")}
+    places = [c for c in ids[1:] if headers[ids[0]].role == "meter" != headers[c].role and names[c] != "id"]
+    return dict(zip(("meter", "place"), [*ids[:1], *places[:1]], strict=False))
 
 
 def _is_fuel_code(cells: list[str]) -> bool:

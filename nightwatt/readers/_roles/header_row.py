@@ -11,8 +11,8 @@ from nightwatt.readers._roles.weather_words import TIME_NAMES
 from nightwatt.readers._rules import FileRule
 from nightwatt.readers._tables.table import Locator, Rows
 
-_MAX_TIME_COLUMN, _MAX_NAME_LENGTH = 60, 60
-"""A time column's name is sought among this many first cells, in those shorter than this many characters."""
+_MAX_NAME_LENGTH = 60
+"""A time column's name is shorter than this many characters."""
 _MAX_ROWS_UNDER_HEADER = 3
 """Rows of units or remarks between a header and its data. With more, it may be a title line."""
 
@@ -44,7 +44,7 @@ def _names_month(cells: list[str]) -> bool:
 def _time_columns(row: list[str], rule_names: set[str]) -> list[int]:
     names = [
         (i, cell)
-        for i, cell in enumerate(row[:_MAX_TIME_COLUMN])
+        for i, cell in enumerate(row[:MAX_DATE_COLUMN])
         if len(cell) < _MAX_NAME_LENGTH and not cell[:1].isdigit()
     ]
     return [i for i, name in names if squeezed(name) in rule_names or classify(name).role in TIME_ROLES]

@@ -21,6 +21,8 @@ class TimeColumns:
     """The date on which each period ends, and any time of day beside it."""
     coarse: bool = False
     """Whether the first rows are days or longer periods."""
+    of_reads: bool = False
+    """Whether a date is that of a dial's read, so that the use beside it ran up to that date."""
 
     @property
     def used(self) -> set[int]:
@@ -47,8 +49,16 @@ class Layout:
     wide: bool = False
     slots: Slots | None = None
     labels: dict[str, int] = field(default_factory=dict)
-    """Text columns by role: ``meter``, ``fuel_code``, ``channel``, ``unit``, ``duration``, and a bill's."""
+    """Text columns by role: ``meter``, ``place``, ``fuel``, ``channel``, ``unit``, ``duration``, a bill's."""
+    beside: dict[tuple[str, int], int] = field(default_factory=dict)
+    """By role and value column, its own column of units or durations, where the table has several."""
+    fuels: dict[int, str] = field(default_factory=dict)
+    """The fuels of the value columns that belong to the file's or the row's meter, and name none."""
     extras: tuple[int, ...] = ()
     """Further numbers that belong to the meter: its temperature and the user's own variables."""
     factor: int | None = None
     """The column by which each row's value is multiplied."""
+
+    def label(self, role: str, column: int) -> int | None:
+        """The column that gives a value column's unit, duration or channel, if any does."""
+        return self.beside.get((role, column), self.labels.get(role))

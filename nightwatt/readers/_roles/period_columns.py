@@ -6,20 +6,18 @@ from itertools import permutations
 import numpy as np
 
 from nightwatt._errors import InputError
-from nightwatt.core import DAY_S, FloatArray
+from nightwatt.core import DAY_S, HOUR_S, MAX_INTERVAL_MIN, FloatArray
 from nightwatt.readers._cells.channels import says
 from nightwatt.readers._cells.dates import COMPACT_DATE, LOOKS_LIKE_DATE
 from nightwatt.readers._cells.headers import Header, tokens
 from nightwatt.readers._cells.times import SHORTEST_DAY_S, clock_seconds, parse_stamps
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._roles.layout import TimeColumns
-from nightwatt.readers._roles.sample import column_named, mostly, rule_name, sample_cells
-from nightwatt.readers._rules import DateOrder, Decisions, FileRule, remedy
+from nightwatt.readers._roles.sample import MAX_DATE_COLUMN, column_named, mostly, rule_name, sample_cells
+from nightwatt.readers._rules import AmbiguousFileError, DateOrder, Decisions, FileRule, Remedy, remedy
 from nightwatt.readers._tables.table import Table
 
 _BILL = WORDS["bill"]
-_MAX_COLUMNS = 40
-"""A bill's dates are sought in this many first columns."""
 _MAX_TIMES_A_DATE = 1.5
 """With more distinct times for each date, a table is not one of days or longer periods."""
 _MAX_TARIFFS = 8
@@ -39,7 +37,7 @@ def date_columns(table: Table, time: TimeColumns) -> list[int]:
     known = {*time.day} if len(time.day) == 1 else set()
     if time.end is not None and not time.clock:
         known.add(time.end)
-    return [c for c in range(min(len(table.header), _MAX_COLUMNS)) if c in known or holds_dates(c)]
+    return [c for c in range(min(len(table.header), MAX_DATE_COLUMN)) if c in known or holds_dates(c)]
 
 
 def sample_times(table: Table, *times: tuple[int, ...]) -> FloatArray:
@@ -60,7 +58,7 @@ def with_periods(table: Table, headers: list[Header], time: TimeColumns, rule: F
         if rule.cumulative:
             return TimeColumns(end[:1], end[1:], edge="end", coarse=True)
         return TimeColumns(start[:1], start[1:], edge="start", until=end, coarse=True)
-    if not _one_time_a_date(table, time):
+    if not _one_time_a_date(table, time) or 0 < (rule.interval_min or 0) <= MAX_INTERVAL_MIN:
         return time
     if says(table.header[time.day[0]], _BILL["invoice"]) and not (rule.time_column or rule.date_column):
         # The day on which a bill was written comes some time after its read.
@@ -88,10 +86,11 @@ def _without_tariff_numbers(
     n_dates = len(set(sample_cells(table, time.day[-1])))
     if n_dates > 1 and len(table.sample) > n_dates and cells <= set(map(str, range(_MAX_TARIFFS + 1))):
         name, dates = rule_name(table, column), rule_name(table, time.day[0])
-        raise InputError(
-            f"its column {name} counts only to {max(cells)} on each date, so it may number tariffs and not "
-            f"intervals. If they are tariffs, which add up: {remedy(f'channel_column = {name}')} "
-            f"If they are each day's first hours, set date_column = {dates} and time_column = {name}."
+        raise AmbiguousFileError(
+            f"its column {name!r} counts only to {max(cells)} on each date, so it may number tariffs and not "
+            "intervals.",
+            Remedy("they are tariffs, which add up", channel_column=name),
+            Remedy("they are each day's first hours", date_column=dates, time_column=name),
         )
     return time
 
@@ -162,3 +161,12 @@ def _meeting_pair(table: Table, dated: list[int]) -> tuple[int, int] | None:
         if meets.sum() > (~np.isnan(next_s)).sum() / 2:
             return start, end
     return None
+
+
+def are_bills(table: Table, time: TimeColumns) -> bool:
+    """Whether the first rows lie weeks or months apart."""
+    if not time.coarse or len(time.day) > 1:
+        return False
+    (wall_s,) = sample_times(table, time.day)
+    steps_s = np.diff(np.unique(wall_s[~np.isnan(wall_s)]))
+    return bool(time.until and not len(steps_s)) or bool(len(steps_s) and steps_s.min() > DAY_S + HOUR_S)

@@ -1,6 +1,5 @@
 """Questions about a column that its name and its first rows answer."""
 
-import json
 import re
 from collections.abc import Sequence
 
@@ -12,7 +11,7 @@ from nightwatt.readers._tables.table import Table
 
 NUMERIC = re.compile(r"[-+−(]?[\d.,]*\d[\d\s.,'’]*([eE][-+]?\d+)?[)-]?")
 _CODE = re.compile(r"\d{10,}")
-MAX_DATE_COLUMN = 12
+MAX_DATE_COLUMN = 60
 """Dates that no name points to are sought in this many first columns."""
 _MAX_LISTED = 8
 """A message names this many columns, and counts the others."""
@@ -57,16 +56,22 @@ def column_named(table: Table, name: str, setting: str) -> int:
 
 
 def rule_name(table: Table, column: int) -> str:
-    """A column as a rule names it, in TOML: by its name, or by its position if that is not its own."""
+    """A column as a rule names it: by its name, or by its position if that is not its own."""
     name = table.header[column].strip()
     is_own = name and [text.strip() for text in table.header].count(name) == 1
-    return json.dumps(name if is_own else f"#{column + 1}", ensure_ascii=False)
+    return name if is_own else f"#{column + 1}"
 
 
 def sample_numbers(table: Table, column: int) -> list[float]:
     """A number for each of the first rows, and 0 for other cells. Good for comparing columns, no more."""
     cells = (row[column].replace(",", ".") for row in table.sample)
     return [float(cell) if re.fullmatch(r"-?\d*\.?\d+", cell) else 0.0 for cell in cells]
+
+
+def only_rises(table: Table, column: int) -> bool:
+    """Whether the first numbers grow and never fall, as a dial's do."""
+    shown = [number for number in sample_numbers(table, column) if number]
+    return len(set(shown)) > 1 and shown == sorted(shown)
 
 
 def holds_codes(table: Table, column: int) -> bool:

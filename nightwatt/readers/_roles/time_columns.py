@@ -16,7 +16,7 @@ from nightwatt.readers._roles.sample import (
     sample_cells,
     with_role,
 )
-from nightwatt.readers._rules import BY_RULE, Decisions, FileRule, remedy
+from nightwatt.readers._rules import BY_RULE, Decisions, FileRule, NoDataError, remedy
 from nightwatt.readers._tables.table import Table
 
 _NUMERIC_TIME = re.compile(r"\d{5}[.,]0*[1-9]|\d{9}|\d{8}[T _:]\d|\d[.,]\d+[eE]\+?(09|1\d)")
@@ -79,7 +79,9 @@ def _detect_time(table: Table, headers: list[Header]) -> TimeColumns:
         day, edge_columns = (ranked(dated)[0],) if dated else tuple(year_month_day), clocks or dated
         clock = tuple(ranked(clocks)[:1] + with_role(headers, "minute")[:1]) if clocks else ()
     else:
-        raise InputError(f"none of its columns ({listed(table.header)}) holds dates. {remedy('time_column')}")
+        raise NoDataError(
+            f"none of its columns ({listed(table.header)}) holds dates. {remedy('time_column')}"
+        )
     edge = headers[ranked(edge_columns)[0]].edge if edge_columns else None
     ends = [c for c in edge_columns if headers[c].edge == "end" and edge != "end"]
     return TimeColumns(day, clock, ends[0] if ends else None, "start" if ends else edge)

@@ -9,20 +9,27 @@ from nightwatt.readers._cells.headers import Header, classify, squeezed, tempera
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._formats.weather_years import is_tmy3
 from nightwatt.readers._roles.layout import TimeColumns
-from nightwatt.readers._roles.sample import column_named, is_numeric, listed, sample_cells, with_role
-from nightwatt.readers._roles.weather_words import (
-    BESIDE_DEGREES,
-    BESIDE_QUANTITIES,
-    MEAN_NAMES,
-    OTHER_QUANTITIES,
-    SERVICES,
-    STATION_NAMES,
-    Service,
-    extreme_in,
+from nightwatt.readers._roles.sample import (
+    column_named,
+    is_numeric,
+    listed,
+    rule_name,
+    sample_cells,
+    with_role,
 )
-from nightwatt.readers._rules import BY_RULE, TENTHS_C, Decisions, FileRule, remedy
+from nightwatt.readers._roles.weather_words import SERVICES, Service, extreme_in
+from nightwatt.readers._rules import (
+    BY_RULE,
+    TENTHS_C,
+    AmbiguousFileError,
+    Decisions,
+    FileRule,
+    NoDataError,
+    Remedy,
+)
 from nightwatt.readers._tables.table import Table
 
+_WEATHER = WORDS["weather"]
 _TENTHS = re.compile(r"(?i)(?:(?<![\d.,])0[.,]1|\b1/10)\s?(?:°|º|deg|grad|c\b)|\b(?:tenths|zehntel)")
 _IRRADIANCE = re.compile(r"(?i)(?<![a-z])(?:wh?|[km]?j)\s?[/m]|rad|sol|sun|glob")
 """With ``_PER_AREA``, tells sunlight from a building's energy by floor area."""
@@ -39,18 +46,22 @@ def service_of(table: Table) -> Service | None:
 def weather_headers(table: Table) -> list[Header]:
     """Each column's role, by the common vocabulary and that of weather files."""
     service = service_of(table)
-    roles = dict.fromkeys(STATION_NAMES, "station") | (service.roles if service else {})
+    roles = dict.fromkeys(_WEATHER["station"], "station") | (service.roles if service else {})
     headers = []
     for text in table.header:
         if squeezed(text) in roles:
             headers.append(Header(text, roles[squeezed(text)]))
-        elif MEAN_NAMES.intersection(tokens(text)[:1]) and not says(
-            text, WORDS["weather"]["not_air"] | {"attributes"}
+        elif _WEATHER["mean_temperature"].intersection(tokens(text)[:1]) and not says(
+            text, _WEATHER["not_air"] | {"attributes"}
         ):
             headers.append(Header(text, "temperature"))
         elif extreme := extreme_in(text):
             headers.append(Header(text, extreme))
-        elif _DEGREES.search(text) and temperature_unit(text) and set(tokens(text)) <= BESIDE_DEGREES:
+        elif (
+            _DEGREES.search(text)
+            and temperature_unit(text)
+            and set(tokens(text)) <= _WEATHER["beside_degrees"]
+        ):
             headers.append(Header(text, "degrees"))
         elif _PER_AREA.search(text) and _IRRADIANCE.search(text):
             headers.append(Header(text, "other"))
@@ -81,7 +92,10 @@ def holds_only_weather(table: Table) -> bool:
 def _names_weather(name: str) -> bool:
     """True of "Wind speed (m/s)", but not of "Radiation Lab"."""
     words = set(tokens(re.sub(r"[(\[].*", "", name)))
-    return bool(words & OTHER_QUANTITIES) and words <= OTHER_QUANTITIES | BESIDE_QUANTITIES
+    return (
+        bool(words & _WEATHER["quantities"])
+        and words <= _WEATHER["quantities"] | _WEATHER["beside_quantities"]
+    )
 
 
 def extreme_columns(table: Table, headers: list[Header], rule: FileRule) -> list[int]:
@@ -98,7 +112,10 @@ def temperature_column(
     if rule.temperature_column:
         column, evidence = column_named(table, rule.temperature_column, "temperature_column"), BY_RULE
     elif candidates := [c for c in with_role(headers, "temperature") if is_numeric(table, c)]:
-        column, evidence = candidates[0], "its name"
+        # A day's mean may stand before the hours, in a column that is mostly empty.
+        filled = [c for c in candidates if len(sample_cells(table, c)) > len(table.sample) / 2]
+        column = (filled or [max(candidates, key=lambda c: len(sample_cells(table, c)))])[0]
+        evidence = "its name"
     else:
         raise _no_temperature(table, headers, time)
     decisions.add("temperature", repr(rule_name(table, column)), evidence)
@@ -119,16 +136,13 @@ def _no_temperature(table: Table, headers: list[Header], time: TimeColumns) -> I
         cause = "none of its columns is named as the air temperature"
     else:
         cause = "it has no header to say which column is the air temperature"
-    choices = f"; {listed(names)} hold numbers" if len(names) > 1 else ""
-    setting = f'temperature_column = "{names[0]}"' if len(names) == 1 else "temperature_column"
-    return InputError(f"{cause}{choices}. {remedy(setting)} If it is meter data, move it to inbox/meters.")
-
-
-def rule_name(table: Table, column: int) -> str:
-    """What a rule calls the column: its name, or its position where the name will not do."""
-    name = table.header[column]
-    is_usable = name and table.header.count(name) == 1 and not set(name) & set('"\\\n')
-    return name if is_usable else f"#{column + 1}"
+    if not names:
+        return NoDataError(f"{cause}. If it is meter data, move it to inbox/meters.")
+    cause += f"; {listed(names)} hold numbers" * (len(names) > 1)
+    ways = (Remedy(temperature_column=name) for name in names)
+    return AmbiguousFileError(
+        f"{cause}. If it is meter data, move it to inbox/meters.", *ways, exhaustive=False
+    )
 
 
 def stated_temperature_unit(table: Table, column: int) -> str | None:
@@ -139,5 +153,7 @@ def stated_temperature_unit(table: Table, column: int) -> str | None:
     if any(_TENTHS.search(text) and temperature_unit(text) in ("C", None) for text in (name, *notes)):
         return TENTHS_C
     if not temperature_unit(name) and (service := service_of(table)):
+        if service.whole_degrees_f and not any("." in cell for cell in sample_cells(table, column)):
+            return "F"
         return TENTHS_C if service.tenths else "C"
     return temperature_unit(name)

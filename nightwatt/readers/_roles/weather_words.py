@@ -1,4 +1,4 @@
-"""The vocabulary of weather files: names without case or punctuation, and weather services' layouts."""
+"""The names of a day's extremes of temperature, and the layouts of weather services' downloads."""
 
 from dataclasses import dataclass
 
@@ -10,43 +10,21 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-STATION_NAMES = _words(
-    "station stationid stationsid stationname stationcode stationnumber stn srcid climateid icao wmo "
-    "estacion stazione numposte"
-)
-BESIDE_DEGREES = _words("value values reading t ta air outside outdoor ambient mean avg deg degrees c f k")
-"""A name of only these words, with a unit of temperature, is the air temperature: ``Value (°F)``."""
-OTHER_QUANTITIES = _words(
-    "wind wspd wdir windspeed gust dew dewpoint pressure precip precipitation rainfall cloud visibility "
-    "irradiance radiation ghi dni dhi sunshine albedo"
-)
-"""Words that name another quantity of the weather."""
-BESIDE_QUANTITIES = _words(
-    "speed direction dir point cover solar global direct diffuse horizontal normal air"
-)
-_EXTREMES = {
-    "lowest": _words("min minimum minimale minima low lowest tmin mintemp tempmin tn tnk"),
-    "highest": _words("max maximum maximale maxima high highest tmax maxtemp tempmax tx txk"),
-}
-_OF_TEMPERATURE = WORDS["weather"]["temperature"] | _words("tmin tmax mintemp maxtemp tempmin tempmax t deg")
-_NOT_AIR = WORDS["weather"]["not_air"] - {"min", "max"} | {"attributes", "time", "grass", "ground"}
-MEAN_WORDS = _words(
-    "mean avg average tavg tmean tmoy tmed tmk tg mittel tagesmittel moyenne media gemiddelde"
-)
-MEAN_NAMES = _words("tavg tmean tmoy tmed meantemp avgtemp")
-"""A day's mean temperature in one word."""
+_WEATHER = WORDS["weather"]
+_OF_TEMPERATURE = _WEATHER["temperature"] | _WEATHER["of_extremes"]
+_NOT_AIR = _WEATHER["not_air"] - {"min", "max"} | {"attributes", "time", "grass", "ground"}
 
 
 def extreme_in(name: str) -> str | None:
     """``lowest`` or ``highest``, where a name such as Tmin or "Max temp" is a day's extreme of the air."""
     words = set(tokens(name))
     is_air = (words & _OF_TEMPERATURE or words <= {"tn", "tx", "tnk", "txk"}) and not words & _NOT_AIR
-    return next((extreme for extreme, names in _EXTREMES.items() if is_air and words & names), None)
+    return next((extreme for extreme in ("lowest", "highest") if is_air and words & _WEATHER[extreme]), None)
 
 
 @dataclass(frozen=True)
 class Service:
-    """The layout of a weather service's downloads. All of those below give their times in UTC."""
+    """The layout of a weather service's downloads."""
 
     name: str
     marks: frozenset[str]
@@ -57,6 +35,9 @@ class Service:
     """Whether temperatures are in tenths of a degree Celsius."""
     hour_names: frozenset[str] = frozenset()
     """The names of a column of hours in which 1 is 01:00."""
+    zone: str = "UTC"
+    whole_degrees_f: bool = False
+    """Whether a file of whole degrees is in °F, and only one with tenths in °C."""
 
 
 SERVICES = (
@@ -84,6 +65,14 @@ SERVICES = (
         hour_names=_words("hh h"),
     ),
     Service("the Met Office (MIDAS)", _words("obtime airtemperature"), {"obtime": "stamp"}),
+    Service("PVGIS", _words("time t2m ws10m"), {}),
+    Service(
+        "NOAA's Local Climatological Data",
+        _words("station date hourlydrybulbtemperature"),
+        {"hourlydrybulbtemperature": "temperature", "hourlyrelativehumidity": "humidity"},
+        zone="standard",
+        whole_degrees_f=True,
+    ),
 )
 TIME_NAMES = frozenset(
     name for service in SERVICES for name, role in service.roles.items() if role in ("stamp", "date")

@@ -9,7 +9,7 @@ import pandas as pd
 from nightwatt._errors import InputError
 from nightwatt.core import DAY_S, HOUR_S, MAX_INTERVAL_MIN, BoolArray, FloatArray, run_lengths, usual_step
 from nightwatt.readers._cells.times import SHORTEST_DAY_S
-from nightwatt.readers._rules import remedy
+from nightwatt.readers._rules import AmbiguousFileError, Remedy
 from nightwatt.readers._values.zones import first_instants, wall_clock
 
 _MIN_RUN = 3
@@ -49,10 +49,11 @@ class Timing:
         return 0 < self.step_min <= MAX_INTERVAL_MIN
 
     def edge_error(self) -> InputError:
-        return InputError(
-            "each row has one date, which may start its period or end it. "
-            + remedy("interval_end = true (or false, if it is the start)")
-            + " If another column has the periods' ends, name it as end_column instead."
+        return AmbiguousFileError(
+            "each row has one date, which may start its period or end it. If another column has the periods' "
+            "ends, name it as end_column.",
+            Remedy("it is the end", interval_end=True),
+            Remedy("it is the start", interval_end=False),
         )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from nightwatt._errors import InputError
 from nightwatt.core import DAY_S, HOUR_S, MAX_INTERVAL_MIN, FloatArray, infer_intervals, usual_step, utc_times
 from nightwatt.readers._ledger import Ledger
-from nightwatt.readers._rules import FileRule, remedy
+from nightwatt.readers._rules import AmbiguousFileError, FileRule, Remedy, remedy
 from nightwatt.readers._series.bills import meeting, without_superseded
 from nightwatt.readers._series.manual_reads import exchanges_apart, look_like_reads, sound_reads
 from nightwatt.readers._series.periods import Timing, are_mostly_long, in_long_run, period_rows, period_spans
@@ -64,7 +64,7 @@ def _from_use(series: Series, rule: FileRule, timing: Timing, ledger: Ledger) ->
     if not rule.unit and (series.power & (60 * series.interval_min > DAY_S + HOUR_S)).any():
         raise InputError(
             "its values are a power, which on a bill is the peak demand and tells no energy. Export the "
-            "energy. If each is the period's mean: " + remedy('unit = "kW" (or the unit that it is in)')
+            "energy. If each is the period's mean: " + remedy("unit")
         )
     series = series.without(series.interval_min < 1, "the time is off the meter's regular intervals", ledger)
     series = meeting(series.take(np.argsort(series.time_s, kind="stable")))
@@ -123,9 +123,11 @@ def refuse_register(series: Series, timing: Timing) -> None:
         course = f"keep rising (from {series.value[0]:g})"
     else:
         return
-    raise InputError(
-        f"the values of meter {series.meter_id!r} {course}, like a cumulative register. "
-        + remedy("cumulative = true (or false, if they are not one)")
+    raise AmbiguousFileError(
+        f"the values of meter {series.meter_id!r} {course}, like a cumulative register.",
+        Remedy(cumulative=True),
+        Remedy("they are not one", cumulative=False),
+        exhaustive=False,
     )
 
 

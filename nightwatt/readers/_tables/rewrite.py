@@ -8,9 +8,11 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from nightwatt.readers._cells.headers import temperature_unit, unit_in
+from nightwatt.readers._cells.channels import says
+from nightwatt.readers._cells.headers import classify, temperature_unit, unit_in
 from nightwatt.readers._cells.numbers import MISSING, NUMBER_WITH_UNIT
 from nightwatt.readers._cells.units import UNITS
+from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._rules import Decisions, FileRule, position
 from nightwatt.readers._tables.table import Chunk, Table
 
@@ -41,6 +43,8 @@ def units_to_header(table: Table, decisions: Decisions) -> Table:
     """
     header, patterns = list(table.header), {}
     for column, name in enumerate(table.header):
+        if classify(name).role == "temperature" and not temperature_unit(name):
+            header[column] = _with_unit_beside(table, column)
         if not (unit := _usual_unit(table, column)):
             continue
         unit_of = temperature_unit if _DEGREES.fullmatch(unit) else unit_in
@@ -49,7 +53,17 @@ def units_to_header(table: Table, decisions: Decisions) -> Table:
         header[column] = name if unit_of(name) else f"{name} ({unit})".strip()
         patterns[column] = r"^(.*\d)[ " + "\u00a0" + rf"]*{re.escape(unit)}\s*$"
         decisions.add("unit in the cells", unit, f"column {column + 1}")
-    return replace(rewritten(table, patterns, r"\1"), header=header) if patterns else table
+    if patterns:
+        table = rewritten(table, patterns, r"\1")
+    return table if header == table.header else replace(table, header=header)
+
+
+def _with_unit_beside(table: Table, column: int) -> str:
+    """A temperature's name, with the unit that the next column gives all its rows."""
+    cells = set(table.sample_columns[column + 1]) if column + 1 < len(table.header) else set()
+    is_unit = len(cells) == 1 and says(table.header[column + 1], WORDS["names"]["unit"])
+    unit = temperature_unit(cells.pop()) if is_unit else None
+    return f"{table.header[column]} ({unit})" if unit else table.header[column]
 
 
 def _usual_unit(table: Table, column: int) -> str | None:

@@ -13,7 +13,7 @@ from nightwatt._errors import InputError
 from nightwatt.core import IntArray
 from nightwatt.readers._cells.headers import temperature_unit, unit_in
 from nightwatt.readers._cells.numbers import MISSING
-from nightwatt.readers._rules import MAX_COLUMNS
+from nightwatt.readers._rules import MAX_COLUMNS, NoDataError
 
 Rows = list[list[str]]
 Locator = Callable[[Rows], int | None]
@@ -25,7 +25,7 @@ HEAD_ROWS = 300
 TOTALS = re.compile(r"(?i)^\W*(grand |sub-?)?(totals?|totale?|sum|summe|somme|gesamt|average|mean)\b")
 
 
-class NoTableError(InputError):
+class NoTableError(NoDataError):
     """Nothing in the file or sheet looks like the table that was sought."""
 
 
@@ -60,6 +60,11 @@ class Table:
     overlong: Sequence[int] = ()
     """Rows with more cells than the header, known once ``chunks`` has run."""
 
+    @property
+    def member(self) -> str:
+        """How a message names it within its file."""
+        return self.sheet and f"sheet {self.sheet!r}"
+
     @cached_property
     def sample_columns(self) -> list[list[str]]:
         """Each column's first cells, without missing values and rows of totals."""
@@ -69,9 +74,12 @@ class Table:
         return [[cell for cell in column if cell.lower() not in missing] for column in columns]
 
 
-def table_of(header: list[str], rows: Rows, first_row: int, preamble: Rows, sheet: str = "") -> Table:
-    """A table from rows that are already in memory."""
-    chunk = chunk_of(rows, np.arange(len(rows)) + first_row, len(header))
+def table_of(
+    header: list[str], rows: Rows, first_row: int | IntArray, preamble: Rows, sheet: str = ""
+) -> Table:
+    """A table from rows that are already in memory, with the first one's number or with each one's."""
+    numbers = np.arange(len(rows)) + first_row if isinstance(first_row, int) else first_row
+    chunk = chunk_of(rows, numbers, len(header))
     sample = [padded(row, len(header)) for row in rows[:HEAD_ROWS] if any(row)]
     return Table(header, preamble, sample, lambda: iter([chunk]), sheet=sheet)
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from nightwatt._errors import InputError
 from nightwatt.core import BoolArray, IntArray
-from nightwatt.readers._cells.channels import is_channel_name, label_direction, says
+from nightwatt.readers._cells.channels import in_words, is_channel_name, label_direction, says
 from nightwatt.readers._cells.headers import EXPORTED, IMPORTED, classify, tariff_in
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._roles.layout import Layout
-from nightwatt.readers._rules import Decisions, FileRule, remedy
+from nightwatt.readers._rules import LEFT_OUT, Decisions, FileRule, remedy
 from nightwatt.readers._tables.table import TOTALS, Table
 from nightwatt.readers._values.columns import Coded, Columns
 
@@ -26,17 +26,17 @@ def split_channels(
         if label not in labels.texts:
             raise InputError(f"no row has the channel {label!r}. {remedy('export_labels')}")
     codes, times = labels.codes[rows], time_codes[rows]
-    present = {int(code): labels.texts[code] for code in np.unique(codes)}
+    words = in_words(labels.texts)
+    present = {int(code): words[code] for code in np.unique(codes)}
     active = {code: text for code, text in present.items() if not says(text, WORDS["channel"]["reactive"])}
-    active = active or present
     for code in sorted(present.keys() - active.keys()):
-        decisions.add("not read", f"the rows of {present[code]!r}", "they are not active energy")
+        decisions.add(LEFT_OUT, f"the rows of {labels.texts[code]!r}", "they are not active energy")
     channels: dict[tuple[int, str], list[int]] = {}
     for code, text in active.items():
         generated = len(active) > 1 and says(text, WORDS["channel"]["generated"])
         exported = generated or label_direction(text) == EXPORTED
         if rule.export_labels is not None:
-            exported = text in rule.export_labels
+            exported = labels.texts[code] in rule.export_labels
         part = text if rule.channel_column else tariff_in(text)
         if not exported and says(text, WORDS["energy"]["net"]) and not tariff_in(text):
             part = _NET
@@ -51,7 +51,7 @@ def split_channels(
         if wholes:
             in_channel &= ~np.isin(times, times[np.isin(codes, wholes)])
             names = ", ".join(repr(active[code]) for code in channel_codes)
-            decisions.add("not read", f"the rows of {names}", f"{active[wholes[0]]!r} includes them")
+            decisions.add(LEFT_OUT, f"the rows of {names}", f"{active[wholes[0]]!r} includes them")
         if in_channel.any():
             yield sign, "" if part == _NET else part, rows[in_channel]
 

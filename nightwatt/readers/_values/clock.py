@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from nightwatt._errors import InputError
 from nightwatt.core import DAY_S, HOUR_S, FloatArray, IntArray
 from nightwatt.readers._cells.times import Numbering, Stamps
-from nightwatt.readers._rules import Decisions, remedy
+from nightwatt.readers._rules import AmbiguousFileError, Decisions, Remedy, remedy
 from nightwatt.readers._values.numbered import elapsed_seconds
 from nightwatt.readers._values.preamble import StatedZone
 from nightwatt.readers._values.zones import (
@@ -48,9 +47,10 @@ class Clock:
     def zone(self, site_zone: str) -> tzinfo:
         if self.stated.unsigned and yearly_offsets(zone_named(site_zone))[0] < timedelta():
             hours = (self.stated.name or "").lstrip("+")
-            raise InputError(
-                "the offset above its header has no sign, and the site is west of Greenwich. "
-                + remedy(f'timezone = "-{hours}" (or "+{hours}", if it is ahead of UTC)')
+            raise AmbiguousFileError(
+                "the offset above its header has no sign, and the site is west of Greenwich.",
+                Remedy(timezone=f"-{hours}"),
+                Remedy("it is ahead of UTC", timezone=f"+{hours}"),
             )
         return zone_named(self.stated.name or site_zone, site_zone)
 

@@ -34,6 +34,11 @@ class Coded:
         ]
         return Coded(codes.astype(np.int32), texts)
 
+    def merged(self) -> "Coded":
+        """With one code for equal texts."""
+        texts, codes = np.unique(self.texts, return_inverse=True)
+        return Coded(codes.astype(np.int32)[self.codes], texts.tolist())
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -49,9 +54,17 @@ class Columns:
 
 
 def load_columns(
-    table: Table, text: Iterable[int], numbers: Iterable[int], rule: FileRule, decisions: Decisions
+    table: Table,
+    text: Iterable[int],
+    numbers: Iterable[int],
+    rule: FileRule,
+    decisions: Decisions,
+    bills: bool = False,
 ) -> Columns:
-    """Stream the table once, and keep the columns at the positions ``text`` and ``numbers``, in row order."""
+    """Stream the table once, and keep the columns at the positions ``text`` and ``numbers``, in row order.
+
+    ``bills`` is as for ``decimal_mark``.
+    """
     # These grow in place. Joining a list of chunks would hold a large file twice.
     row_numbers = array("i")
     number_columns = {column: array("d") for column in numbers}
@@ -68,7 +81,7 @@ def load_columns(
             yield pa.concat_arrays([c if c.type == pa.string() else c.cast(pa.string()) for c in texts])
 
     decimal, evidence = (
-        (rule.decimal, BY_RULE) if rule.decimal else decimal_mark(number_cells(), table.separator)
+        (rule.decimal, BY_RULE) if rule.decimal else decimal_mark(number_cells(), table.separator, bills)
     )
     decisions.add("decimal mark", repr(decimal), evidence)
     for chunk in table.chunks():

@@ -5,7 +5,7 @@ import numpy as np
 from nightwatt.core import DAY_S, MAX_INTERVAL_MIN, BoolArray, FloatArray, usual_step
 from nightwatt.readers._cells.times import Stamps
 from nightwatt.readers._roles.layout import Layout
-from nightwatt.readers._rules import BY_RULE, Decisions, FileRule
+from nightwatt.readers._rules import BY_RULE, AmbiguousFileError, Decisions, FileRule, Remedy
 from nightwatt.readers._values.period_rows import PeriodRows
 from nightwatt.readers._values.row_times import RowTimes
 from nightwatt.readers._values.zones import distinct_minutes, wall_clock, zone_named
@@ -14,6 +14,8 @@ _MAX_EPOCH_S = 4e9
 """Later times (from 2096) are left out where times are converted, so that a stray one cannot overflow."""
 _FIRST_TIMES = 5
 """The number of times at a file's start that show its first interval."""
+_OUR_STARTS = "timestamp"
+"""What Nightwatt's own tables call an interval's start."""
 
 
 def one_minute_early(stamps: Stamps, step_min: float) -> bool:
@@ -40,7 +42,7 @@ def marks_ends(
         local = wall_clock(np.where(np.abs(wall) < _MAX_EPOCH_S, wall, np.nan), zone_named(zone))
         wall = local if np.nanmax(local) % DAY_S in (0, DAY_S - step_min * 60) else wall
     used = wall[np.unique(times.texts.codes[usable])]
-    first_minute_of_day = np.nanmin(used) % DAY_S / 60
+    lacks_first_midnight = np.nanmin(used) % DAY_S / 60 == _first_step(used) <= MAX_INTERVAL_MIN
     stops_at_midnight = np.nanmax(used) % DAY_S == 0
     if rule.cumulative or layout.time.until:
         return False
@@ -58,8 +60,17 @@ def marks_ends(
         ends, evidence = True, "days end at 24:00"
     elif one_minute_early(stamps, step_min):
         ends, evidence = True, "times such as 00:59 name an interval's last minute"
-    elif stops_at_midnight and first_minute_of_day == _first_step(used) <= MAX_INTERVAL_MIN:
+    elif lacks_first_midnight and stops_at_midnight:
         ends, evidence = True, "the times run from one interval after midnight to midnight"
+    elif (
+        lacks_first_midnight
+        and np.ptp(used) > DAY_S
+        and layout.headers[layout.time.day[0]].text != _OUR_STARTS
+    ):
+        raise AmbiguousFileError(
+            "its first day starts one interval after midnight, so its times may mark the intervals' ends.",
+            *(Remedy(interval_end=is_end) for is_end in (True, False)),
+        )
     else:
         ends, evidence = None, "nothing points to the end; if it is, set interval_end in a rule"
     decisions.add("times mark", f"the interval's {'end' if ends else 'start'}", evidence)

@@ -1,13 +1,10 @@
 """A column of factors, such as a meter's constant."""
 
-import json
-
 import numpy as np
 
-from nightwatt._errors import InputError
 from nightwatt.core import FloatArray
 from nightwatt.readers._roles.layout import Layout
-from nightwatt.readers._rules import BY_RULE, Decisions, FileRule, remedy
+from nightwatt.readers._rules import BY_RULE, AmbiguousFileError, Decisions, FileRule, Remedy
 from nightwatt.readers._values.columns import Columns
 
 
@@ -24,10 +21,9 @@ def row_factors(layout: Layout, columns: Columns, rule: FileRule, decisions: Dec
         header = layout.headers[column]
         if header.role != "factor" or column in layout.values or np.all(np.isnan(factors) | (factors == 1)):
             continue
-        setting = f"factor_column = {json.dumps(header.text, ensure_ascii=False)}"
-        raise InputError(
-            f"its values state no unit, and may or may not include the factor in {header.text!r}. "
-            f"{remedy(setting)} If they include it, set multiplier = 1 instead. "
-            "If they are a register's dial, set cumulative = true."
+        raise AmbiguousFileError(
+            f"its values state no unit, and may or may not include the factor in {header.text!r}.",
+            Remedy(factor_column=header.text),
+            Remedy("they include it", multiplier=1),
         )
     return None

@@ -15,13 +15,13 @@ _MAX_DISTINCT_DURATIONS = 12
 
 
 def stated_minutes(
-    layout: Layout, columns: Columns, times: RowTimes, step_min: float, rows: IntArray
+    layout: Layout, columns: Columns, times: RowTimes, step_min: float, rows: IntArray, value: int
 ) -> FloatArray:
-    """For each of the rows, and NaN where neither is there. ``step_min`` is the usual step between times."""
-    if "duration" in layout.labels:
-        column = columns.text[layout.labels["duration"]]
+    """For each row of the column ``value``; NaN where neither is there. ``step_min`` is the usual step."""
+    if (label := layout.label("duration", value)) is not None:
+        column = columns.text[label]
         numbers = np.array([duration_minutes(text) for text in column.texts])
-        in_seconds = {"s", "seconds"} & set(tokens(layout.headers[layout.labels["duration"]].text))
+        in_seconds = {"s", "seconds"} & set(tokens(layout.headers[label].text))
         if in_seconds or step_min * 60 in numbers:
             return np.asarray(numbers[column.codes[rows]] / 60)
         if layout.time.coarse and not (numbers >= SHORTEST_DAY_S / 60).any() and step_min > MAX_INTERVAL_MIN:

@@ -15,7 +15,7 @@ from nightwatt.readers._cells.headers import tokens
 from nightwatt.readers._cells.times import clock_seconds
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._roles.layout import Layout
-from nightwatt.readers._rules import BY_RULE, Decisions, FileRule, remedy
+from nightwatt.readers._rules import BY_RULE, AmbiguousFileError, Decisions, FileRule, Remedy
 from nightwatt.readers._values.columns import Columns
 from nightwatt.readers._values.row_times import RowTimes
 from nightwatt.readers._values.zones import first_instants
@@ -28,9 +28,11 @@ _REISSUE_RANK = 1e12
 
 
 def _unknown_end(example: str) -> InputError:
-    return InputError(
+    return AmbiguousFileError(
         f"its periods do not show whether an end date, such as {example}, is the period's last day or the "
-        "next one's first. " + remedy("inclusive_end = false (or true, if it is the last day)")
+        "next one's first.",
+        Remedy("it is the next one's first", inclusive_end=False),
+        Remedy("it is the last day", inclusive_end=True),
     )
 
 
@@ -47,6 +49,8 @@ class PeriodRows:
     times: RowTimes
     rule: FileRule
     decisions: Decisions
+    owners: IntArray
+    """A code for each row's meter."""
 
     @cached_property
     def wall_s(self) -> FloatArray:
@@ -97,7 +101,7 @@ class PeriodRows:
     def marks_ends(self, usable: BoolArray) -> tuple[bool, str] | None:
         """Whether a row's one date ends its period, and the evidence; None where the table does not tell."""
         rows = np.flatnonzero(usable)
-        rows = rows[np.lexsort((self.wall_s[rows], self._owners[rows]))]
+        rows = rows[np.lexsort((self.wall_s[rows], self.owners[rows]))]
         step_days, days = np.round(np.diff(self.wall_s[rows]) / DAY_S), self.days[rows]
         n_ending, n_starting = (step_days == days[1:]).sum(), (step_days == days[:-1]).sum()
         if n_ending != n_starting and max(n_ending, n_starting) >= (step_days > 0).sum() / 2:
@@ -127,7 +131,12 @@ class PeriodRows:
         if inclusive is None and len(rows) and all(clock_seconds(text) is None for text in texts):
             inclusive = says(self._name, frozenset(["ending", "ended"])) or _are_month_ends(wall_s)
             are_days = len(np.unique(wall_s)) > 1 and np.median(np.diff(np.unique(wall_s))) == DAY_S
-            if are_days and not inclusive and self.rule.interval_end is None:
+            if (
+                are_days
+                and not inclusive
+                and self.rule.interval_end is None
+                and not self.layout.time.of_reads
+            ):
                 raise _unknown_end(self.times.texts.texts[self.times.texts.codes[rows[0]]])
         if inclusive:
             self.decisions.add(
@@ -139,12 +148,6 @@ class PeriodRows:
     def blank(self) -> BoolArray:
         """The rows with no value at all. Their dates still bound the periods beside them."""
         return np.asarray(np.all([np.isnan(self.columns.numbers[c]) for c in self.layout.values], axis=0))
-
-    @cached_property
-    def _owners(self) -> IntArray:
-        if "meter" in self.layout.labels:
-            return self.columns.text[self.layout.labels["meter"]].codes
-        return np.zeros(len(self.wall_s), dtype=np.int64)
 
     def minutes(self, rows: IntArray, time_s: FloatArray, ends: bool, zone: tzinfo) -> FloatArray:
         """The real length of each of one meter's periods: NaN if not stated, 0 if it cannot be read."""
@@ -180,7 +183,7 @@ class PeriodRows:
     @cached_property
     def _to_next_s(self) -> FloatArray:
         """From each row's end to the next start of the same meter."""
-        starts = pd.DataFrame({"owner": self._owners, "start_s": self.wall_s})
+        starts = pd.DataFrame({"owner": self.owners, "start_s": self.wall_s})
         distinct = starts.drop_duplicates().sort_values(["owner", "start_s"])
         distinct["next_s"] = distinct.groupby("owner")["start_s"].shift(-1)
         return np.asarray(starts.merge(distinct, how="left")["next_s"].to_numpy() - self._end_s)

@@ -1,6 +1,5 @@
 """Where a table has several rows for each time: the column that says whose they are."""
 
-import json
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +7,13 @@ import numpy as np
 from nightwatt._errors import InputError
 from nightwatt.core import BoolArray
 from nightwatt.readers._cells.channels import label_direction, names_channel, says
-from nightwatt.readers._cells.headers import EXPORTED, TARIFF_WORDS, tariff_in, tokens
+from nightwatt.readers._cells.headers import EXPORTED, TARIFF_WORDS, fuel_in, tariff_in, tokens
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._roles.bill_columns import BILL_LABELS
 from nightwatt.readers._roles.layout import Layout
 from nightwatt.readers._roles.sample import is_numeric, listed, rule_name
-from nightwatt.readers._rules import Decisions, FileRule, remedy
+from nightwatt.readers._roles.slots import SLOT_MINUTES
+from nightwatt.readers._rules import AmbiguousFileError, Decisions, FileRule, Remedy
 from nightwatt.readers._tables.table import Table
 from nightwatt.readers._values.columns import Coded, Columns, load_columns
 
@@ -58,12 +58,10 @@ def telling_column(
         for c, header in enumerate(layout.headers)
         if c not in taken and (header.role in (*_ID_ROLES, "channel") or not is_numeric(table, c))
     ][:_MAX_CANDIDATES]
-    if not candidates:
-        return None
     keys = times
     for label in labels:
         keys = keys.joined(label, " ")
-    loaded = load_columns(table, candidates, [], rule, Decisions()).text
+    loaded = load_columns(table, candidates, [], rule, Decisions()).text if candidates else {}
     telling = {c: _labels(cells, usable) for c, cells in loaded.items() if _tells_apart(keys, cells, usable)}
     for column, texts in telling.items():
         if "channel" not in layout.labels and (all(map(names_channel, texts)) or _are_tariffs(texts)):
@@ -74,6 +72,12 @@ def telling_column(
     if doubtful := [c for c in telling if layout.headers[c].role != "other"]:
         column = (ids or doubtful)[0]
         raise _whose_rows(table, layout, doubtful, column, telling[column])
+    rows_a_date = int(np.median(np.unique(keys.codes[usable], return_counts=True)[1]))
+    if layout.time.coarse and not layout.time.until and rows_a_date in SLOT_MINUTES:
+        raise AmbiguousFileError(
+            f"it has {rows_a_date} rows for each date, and no time of day.",
+            Remedy("they run in order from midnight", interval_min=SLOT_MINUTES[rows_a_date]),
+        )
     return None
 
 
@@ -106,17 +110,15 @@ def _whose_rows(
         f"it has several rows for each time, which differ in {listed([table.header[c] for c in columns])} "
         f"({listed(texts)})."
     )
-    exports = [text for text in texts if label_direction(text) == EXPORTED]
     if any(says(text, _NO_METER) for text in texts):
-        cause += " Remove any rows that are not energy."
-    role = layout.headers[column].role
-    if exports or role == "channel" or ("meter" in layout.labels and role not in _ID_ROLES):
-        second = json.dumps((exports or texts)[-1], ensure_ascii=False)
-        return InputError(
-            f"{cause} {remedy(f'channel_column = {name}')} That adds them up: list any that are export, "
-            f"as in export_labels = [{second}]. If each is a meter, name the column as meter_column instead."
-        )
-    return InputError(
-        f"{cause} {remedy(f'meter_column = {name}')} "
-        "If they are channels of one meter, name the column as channel_column instead."
-    )
+        return InputError(f"{cause} Remove any rows that are not energy.")
+    exports = tuple(text for text in texts if label_direction(text) == EXPORTED)
+    ways = [Remedy("each is a meter", meter_column=name)]
+    if len({fuel_in(text) for text in texts} - {""}) <= 1:
+        case = "they are channels of one meter's active energy, which add up"
+        case += "" if exports else " (export_labels lists any that come off)"
+        role = layout.headers[column].role
+        is_likelier = exports or role == "channel" or ("meter" in layout.labels and role not in _ID_ROLES)
+        channels = Remedy(case, channel_column=name, **({"export_labels": exports} if exports else {}))
+        ways.insert(0 if is_likelier else 1, channels)
+    return AmbiguousFileError(cause, *ways, exhaustive=False)

@@ -6,22 +6,33 @@ from datetime import tzinfo
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 
 from nightwatt._errors import InputError
-from nightwatt.core import BoolArray
+from nightwatt.core import DAY_S, MAX_INTERVAL_MIN, BoolArray
 from nightwatt.readers._cells.headers import tokens
 from nightwatt.readers._cells.times import (
     SHORTEST_DAY_S,
     Numbering,
     Stamps,
     clock_minutes,
+    clock_text,
     clock_texts,
     parse_stamps,
 )
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._roles.layout import TimeColumns
 from nightwatt.readers._roles.sample import rule_name
-from nightwatt.readers._rules import FIRST_YEAR, LAST_YEAR, DateOrder, Decisions, FileRule, remedy
+from nightwatt.readers._rules import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    AmbiguousFileError,
+    DateOrder,
+    Decisions,
+    FileRule,
+    Remedy,
+    remedy,
+)
 from nightwatt.readers._tables.table import TOTALS, Table
 from nightwatt.readers._values.columns import Coded, Columns
 from nightwatt.readers._values.relabel import close_days_at_midnight, start_on_new_clock
@@ -78,6 +89,8 @@ def row_times(
     if issued is not None:
         return _of_bills(texts, {"issued": columns.text[issued]}, rule, timezone, decisions)
     stamps = parse_stamps(texts.texts, rule.date_order, timezone, decisions, coarse=time.coarse)
+    if rule.interval_min and rule.interval_min <= MAX_INTERVAL_MIN and not np.nansum(stamps.wall_s % DAY_S):
+        return _numbered(texts, stamps, _places_in_day(columns, rule.interval_min), rule.interval_min)
     if time.edge != "start" and rule.interval_end is not False:
         stamps = close_days_at_midnight(texts.codes, stamps, decisions)
     if time.end is not None:
@@ -98,9 +111,9 @@ def _refuse_unseen_periods(starts: Coded, stamps: Stamps, ends: Coded, end_name:
         [parse_stamps(texts, order, "UTC", Decisions()).wall_s - start_s for order in orders]
     )
     if (is_long := np.fmin.reduce(np.abs(lengths_s)) >= SHORTEST_DAY_S).any():
-        raise InputError(
-            f"among its short readings is one that lasts until {texts[is_long.argmax()]!r}. "
-            + remedy(f"end_column = {end_name}")
+        raise AmbiguousFileError(
+            f"among its short readings is one that lasts until {texts[is_long.argmax()]!r}.",
+            Remedy(end_column=end_name),
         )
 
 
@@ -126,6 +139,13 @@ def _is_one_short_day(days: Coded, clock: Coded, rule: FileRule, zone: tzinfo) -
     midnight_s = parse_stamps(dates, rule.date_order, "UTC", Decisions()).wall_s
     _, length_h = elapsed_on_change_days(midnight_s[plausible(midnight_s)], zone)
     return _SHORTEST_DAY_H in length_h
+
+
+def _places_in_day(columns: Columns, step_min: int) -> Coded:
+    """Each row's time of day, where the rows that share a date and their labels follow each other in time."""
+    labels = pd.DataFrame({column: cells.codes for column, cells in columns.text.items()})
+    places = labels.groupby(list(labels)).cumcount().to_numpy()
+    return Coded(places, [clock_text(place * step_min) for place in range(places.max() + 1)])
 
 
 def _numbered(days: Coded, dates: Stamps, clock: Coded, step_min: int) -> RowTimes:

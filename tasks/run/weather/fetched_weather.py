@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from schemas.settings import Place
-from tasks.run.weather.open_meteo import MOST_FORECAST_DAYS, MOST_PAST_DAYS, OpenMeteo
+from tasks.run.weather.open_meteo import MOST_FORECAST_DAYS, MOST_PAST_DAYS, OpenMeteo, WeatherServiceError
 from tasks.store.validation.run_checks import validate
 from tasks.store.validation.suites import load_checks
 
@@ -24,14 +24,27 @@ class FetchedWeather:
     hours: pd.DataFrame
     """By UTC hour: the values, and their ``source``, which is ``forecast``, ``recent`` or ``settled``."""
 
-    def update(self, service: OpenMeteo, wanted: pd.DatetimeIndex, today: date) -> None:
-        """Asks for the hours of ``wanted`` that are not settled. After an error, it keeps what has come."""
-        settled_before = pd.Timestamp(today - timedelta(_REVISED_DAYS), tz="UTC")
+    def update(self, service: OpenMeteo, wanted: pd.DatetimeIndex, today: date) -> list[str]:
+        """Asks for the hours of ``wanted`` that are not settled. Keeps what comes, and says what failed."""
+        settled_before, problems = pd.Timestamp(today - timedelta(_REVISED_DAYS), tz="UTC"), []
+        for name, ask in (("archive", self._ask_archive), ("forecast", self._ask_forecast)):
+            try:
+                ask(service, wanted, today, settled_before)
+            except WeatherServiceError as error:
+                problems.append(f"Of its {name}: {error}.")
+        return problems
+
+    def _ask_archive(
+        self, service: OpenMeteo, wanted: pd.DatetimeIndex, today: date, settled_before: pd.Timestamp
+    ) -> None:
         open_days = np.unique(wanted.difference(self._from("settled")).date)
         for first, last in _spans([day for day in open_days if day < today]):
             measured = _sound(service.history(self.place, first, last))
             self._take(measured.assign(source=np.where(measured.index < settled_before, "settled", "recent")))
 
+    def _ask_forecast(
+        self, service: OpenMeteo, wanted: pd.DatetimeIndex, today: date, settled_before: pd.Timestamp
+    ) -> None:
         # An old hole that the forecast service has filled gets no better by asking again.
         measured_hours, forecast_hours = self._from("recent", "settled"), self._from("forecast")
         filled = measured_hours.union(forecast_hours[forecast_hours < settled_before])

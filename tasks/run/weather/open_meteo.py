@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import time
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
 from datetime import date
 from http import HTTPStatus
 from http.client import HTTPException
@@ -25,6 +27,12 @@ _WAITS_S = (1, 3, 9)
 """Before each further try, unless the service asks for longer."""
 _LONGEST_WAIT_S, _TIMEOUT_S = 65, 30
 """The first outlasts the service's limit of calls a minute."""
+_DAYS_A_CALL = 70
+"""A request for our two variables counts as a call for each of these spans, and as one at least."""
+_FREE_CALLS = {60: 500, 3600: 4500}
+"""By seconds, the calls to which we keep. The free service allows 600 a minute and 5,000 an hour."""
+_NOT_A_NUMBER = re.compile(rb"(?<=[:,\[])\s*-?(?:nan|inf)(?=\s*[,}\]])")
+"""The service has written these where JSON has null."""
 
 
 class WeatherServiceError(NightwattError):
@@ -40,14 +48,18 @@ class OpenMeteo:
     """Each method gives ``temp_c`` and ``humidity_pct`` by UTC hour, NaN where the service has none."""
 
     settings: WeatherSettings
+    _down: set[str] = field(default_factory=set)
+    """The addresses that are asked no more. The archive and the forecast fail apart."""
+    _calls: deque[tuple[float, float]] = field(default_factory=deque)
+    """The time and the weight of each request."""
 
     def history(self, place: Place, first: date, last: date) -> pd.DataFrame:
         url = self.settings.archive_url or self._default(_ARCHIVE_URL)
-        return self._hours(url, place, {"start_date": first, "end_date": last})
+        return self._hours(url, place, {"start_date": first, "end_date": last}, (last - first).days + 1)
 
     def forecast(self, place: Place, past_days: int, days: int) -> pd.DataFrame:
         url = self.settings.forecast_url or self._default(_FORECAST_URL)
-        return self._hours(url, place, {"past_days": past_days, "forecast_days": days})
+        return self._hours(url, place, {"past_days": past_days, "forecast_days": days}, past_days + days)
 
     def _default(self, url: str) -> str:
         return url.format("customer-" if self.settings.api_key else "")
@@ -58,27 +70,50 @@ class OpenMeteo:
             raise WeatherServiceError(f"the environment variable {name}, which api_key names, is not set")
         return os.environ.get(name, "")
 
-    def _hours(self, url: str, place: Place, span: dict[str, date | int]) -> pd.DataFrame:
+    def _pace(self, days: int) -> None:
+        """Waits until the free service's limits leave room for a request of so many days."""
+        weight = max(days / _DAYS_A_CALL, 1)
+        for window_s, most_calls in _FREE_CALLS.items():
+            used = weight
+            for sent_s, calls in reversed(self._calls):
+                if (used := used + calls) > most_calls:
+                    if (wait_s := sent_s + window_s - time.monotonic()) > _LONGEST_WAIT_S:
+                        raise WeatherServiceError("this hour's share of its free calls is used up")
+                    time.sleep(max(wait_s, 0))
+                    break
+        self._calls.append((time.monotonic(), weight))
+
+    def _hours(self, url: str, place: Place, span: dict[str, date | int], days: int) -> pd.DataFrame:
+        if url in self._down:
+            raise WeatherServiceError("it failed earlier in this run, and was asked no more")
         key = self._key()
         query = {**place._asdict(), **span, "hourly": ",".join(_VARIABLES.values()), "timezone": "UTC"}
         query |= {"apikey": key} if key else {}
         try:
-            return _parsed(_get(f"{url}{'&' if '?' in url else '?'}{urlencode(query, safe=',')}"))
+            if not key:
+                self._pace(days)
+            return _get(f"{url}{'&' if '?' in url else '?'}{urlencode(query, safe=',')}")
         except WeatherServiceError as error:
+            if not isinstance(error, WeatherRequestError):
+                self._down.add(url)
             # A reply may quote the request.
             message = str(error).replace(key, "KEY").replace(quote_plus(key), "KEY") if key else str(error)
             raise type(error)(message) from None
 
 
-def _get(url: str) -> bytes:
+def _get(url: str) -> pd.DataFrame:
     waits_s = list(_WAITS_S)
     while True:
         asked_s = 0
         try:
             with urlopen(url, timeout=_TIMEOUT_S) as reply:
-                return bytes(reply.read())
+                return _parsed(reply.read())
+        except WeatherServiceError as error:
+            problem = str(error)
         except HTTPError as error:
             problem = f"it answered {error.code} ({_reason(error)})"
+            if error.code in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+                raise WeatherServiceError(f"{problem}. The key's plan may not include it") from None
             if error.code != HTTPStatus.TOO_MANY_REQUESTS and error.code < HTTPStatus.INTERNAL_SERVER_ERROR:
                 raise WeatherRequestError(problem) from None
             asked_s = int(after) if (after := error.headers.get("Retry-After", "")).isdecimal() else 0
@@ -98,11 +133,11 @@ def _reason(error: HTTPError) -> str:
 
 def _parsed(body: bytes) -> pd.DataFrame:
     try:
-        reply = json.loads(body)
+        reply = json.loads(_NOT_A_NUMBER.sub(b"null", body))
         hourly = pd.DataFrame(reply["hourly"])
         times = pd.DatetimeIndex(pd.to_datetime(hourly["time"], format="ISO8601", utc=True))
         times -= pd.Timedelta(seconds=reply.get("utc_offset_seconds", 0))
         values = hourly.reindex(columns=list(_VARIABLES.values())).to_numpy(float)
     except (ValueError, KeyError, TypeError):
-        raise WeatherServiceError("its reply is not hourly weather") from None
+        raise WeatherServiceError("its reply breaks off, or is not hourly weather") from None
     return pd.DataFrame(values, times.as_unit("ms"), list(_VARIABLES))[~times.duplicated()]

@@ -1,4 +1,4 @@
-"""The tables ``files`` and ``quarantine``, from the record of every version."""
+"""The tables ``files``, ``file_choices`` and ``quarantine``, from the record of every version."""
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,8 @@ def _status(version: Version) -> str:
 def quarantine_part(store: Store, versions: list[Version]) -> str:
     """Without the versions that a mended file covers in full, whose rejected rows would only confuse.
 
-    The part also holds the times of the rows that failed a check, and the checks that could not run.
+    The part also holds the readers' choices, the times of the rows that failed a check, and the checks
+    that could not run.
     """
     newest = {v.name: v.reading.span_s for v in versions if v.reading and v.live and not v.overwritten}
     shown = [
@@ -57,14 +58,18 @@ def quarantine_part(store: Store, versions: list[Version]) -> str:
         keys = list(dict.fromkeys(key for _, _, key in shown))
         tables = {}
         if shown:
-            rejected = [store.arrow("rejected", key) for _, _, key in shown]
-            file, place = ranges(np.zeros(len(shown), np.int64), np.array([len(rows) for rows in rejected]))
             names, numbers, _ = zip(*shown, strict=True)
-            tables["quarantine"] = (
-                pa.concat_tables(rejected)
-                .to_pandas()
-                .assign(file=pd.array(names, "str")[file], version=np.array(numbers)[file], entry=place + 1)
-            )
+            for table, source in (("quarantine", "rejected"), ("file_choices", "choices")):
+                by_key = {key: store.arrow(source, key) for key in keys}
+                pieces = [by_key[key] for _, _, key in shown]
+                file, place = ranges(np.zeros(len(shown), np.int64), np.array([len(rows) for rows in pieces]))
+                tables[table] = (
+                    pa.concat_tables(pieces)
+                    .to_pandas()
+                    .assign(
+                        file=pd.array(names, "str")[file], version=np.array(numbers)[file], entry=place + 1
+                    )
+                )
             tables["failed_rows"] = store.read("failed_rows", keys).drop_duplicates()
         return Result(tables, failures=sorted({text for key in keys for text in store.part(key).failures}))
 

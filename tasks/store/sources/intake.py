@@ -35,6 +35,11 @@ class Intake:
         migrated = [version for version in self.manifest.versions if version.stamp == UNKNOWN_STAMP]
         self._arrivals = follow_files(self.manifest, self.listing)
         self.notes = settle_old_moves(self.manifest, migrated)
+        if dated := self._arrivals.future_dated:
+            self.notes.append(
+                f"{some(dated)}: the time of modification lies in the future, so the time of arrival ranks "
+                "it among overlapping files. Check the clock of the computer that wrote it."
+            )
         self._archive = Archive(workspace.store.root)
         self._kept = self._archive.contents()
         self.lost_histories = self._note_damage()

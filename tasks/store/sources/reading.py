@@ -13,8 +13,19 @@ import numpy as np
 import pandas as pd
 
 from nightwatt import InputError
-from nightwatt.core import DAY_S, Columns, epoch_seconds, take_rows
-from nightwatt.readers import SENTINEL, WARNING, WRITTEN, Ledger, MeterScan, Series, as_frame, scan_weather
+from nightwatt.core import DAY_S, Columns, epoch_seconds, some, take_rows
+from nightwatt.readers import (
+    LEFT_OUT,
+    SENTINEL,
+    WARNING,
+    WRITTEN,
+    Ledger,
+    MeterScan,
+    Series,
+    as_frame,
+    scan_weather,
+)
+from schemas.lists import LISTS
 from tasks.store.fingerprints import fingerprint
 from tasks.store.sources import inbox
 from tasks.store.sources.archive import Archive
@@ -25,10 +36,22 @@ from tasks.store.validation.run_checks import validate, with_kw
 from tasks.store.validation.suites import load_checks
 from tasks.store.workspace import Workspace
 
-READER_VERSION = 3
+READER_VERSION = 4
 """Raise this when a change to the readers should make every kept file be read again."""
 IN_THE_FUTURE = "the time was in the future when the file was first read"
-_LISTS = ("projects.csv", "nre_reviews.csv", "dr_events.csv", "finding_reviews.csv")
+_LISTS = set(LISTS) - {"meters.csv", "labels.csv"}
+"""A file of readings may well have one of the other two names."""
+_ACCOUNTED = (
+    "values",
+    "unit",
+    "temperature",
+    "temperature unit",
+    "times mark",
+    "time zone",
+    "doubt",
+    LEFT_OUT,
+)
+"""The topics of the decisions that are kept, for the data quality page."""
 _CHUNK_ROWS = 1_000_000
 """Rows validated and written at a time, which bounds the memory that a large file takes."""
 Piece = TypeVar("Piece")
@@ -103,12 +126,13 @@ class Attempt:
 
 @dataclass
 class _SetAside:
-    """What one version adds to the quarantine."""
+    """What one version adds to the quarantine, and the account of how it was read."""
 
     rejected: list[pd.DataFrame] = field(default_factory=list)
     failed_rows: list[pd.DataFrame] = field(default_factory=list)
     problems: set[str] = field(default_factory=set)
     """The expectations that could not run on its rows."""
+    decisions: list[tuple[str, str, str]] = field(default_factory=list)
     by_user: bool = False
     """Whether a suite of the user's took any of them."""
 
@@ -148,7 +172,7 @@ class Reader:
             )
             unread: pd.DataFrame | None
             if inbox.is_weather(version.name):
-                file = scan_weather(path, rule, zone_of, ledger := Ledger())
+                file, ledger = scan_weather(path, rule, zone_of)
                 yield file.weather.assign(serial=version.serial)
                 yield file.daily_means.assign(serial=version.serial, humidity_pct=np.nan)
                 unread, attempt.counts = file.quarantine, Counts(repeats=file.repeats)
@@ -162,7 +186,8 @@ class Reader:
                 ledger = scan.ledger
                 unread = ledger.quarantine() if ledger.n_rejected or ledger.implausible else None
                 attempt.counts = Counts(repeats=scan.ledger.repeats, blanks=scan.ledger.blanks)
-                decisions = scan.decisions.made
+                decisions = scan.decisions.made + _other_fuels(workspace, scan.fuels)
+            self._aside[version.serial].decisions = [made for made in decisions if made[0] in _ACCOUNTED]
             attempt.warnings = [doubt for topic, doubt, _ in decisions if topic == WARNING]
             if unread is not None:
                 self._take_unread(version, unread, ledger)
@@ -245,9 +270,16 @@ class Reader:
         if aside.failed_rows:
             tables["failed_rows"] = pd.concat(aside.failed_rows, ignore_index=True)
             attempt.failed = len(tables["failed_rows"])
-        if tables or aside.problems:
-            attempt.quarantine = store.put(Result(tables, failures=sorted(aside.problems)))
+        tables["choices"] = pd.DataFrame(aside.decisions, columns=["topic", "choice", "evidence"])
+        attempt.quarantine = store.put(Result(tables, failures=sorted(aside.problems)))
         attempt.counts = replace(attempt.counts, stored=stored, quarantined=sum(map(len, rejected)))
+
+
+def _other_fuels(workspace: Workspace, fuels: dict[str, str]) -> list[tuple[str, str, str]]:
+    """A warning for the meters that are unlisted, and so taken for electricity, against their file's word."""
+    unlisted = [m for m, fuel in fuels.items() if not workspace.row_of(m) and workspace.facts(m).fuel != fuel]
+    doubt = f"it gives the fuel of {some([f'{m} as {fuels[m]}' for m in unlisted])}. Say so in meters.csv."
+    return [(WARNING, doubt, "the file names it")] if unlisted else []
 
 
 @contextmanager

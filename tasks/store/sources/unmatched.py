@@ -1,10 +1,11 @@
-"""Settings and rows of ``meters.csv`` that match nothing, and so have no effect."""
+"""Settings, and rows and columns of lists, that match nothing, and so have no effect."""
 
 from collections.abc import Iterable
 from pathlib import PurePosixPath
 
 from nightwatt.core import counted, did_you_mean, some
 from nightwatt.readers import FUEL_NAMES
+from schemas.lists import ignored_columns
 from schemas.settings import SETTINGS_FILE
 from tasks.store.tables.manifest import Manifest
 from tasks.store.workspace import Workspace
@@ -18,6 +19,7 @@ def unmatched_settings(workspace: Workspace, manifest: Manifest) -> list[str]:
     return [
         *_sites(workspace, manifest),
         *_patterns(workspace, manifest),
+        *ignored_columns(workspace.root),
         *_meter_rows(workspace, manifest),
         *_fuels(workspace, manifest, "price_per_kwh"),
         *_fuels(workspace, manifest, "co2_kg_per_kwh"),

@@ -11,6 +11,9 @@ from schemas.settings import SettingsError
 from tasks.store.sources.inbox import Listing
 from tasks.store.tables.manifest import Manifest, Version
 
+_CLOCK_SLACK_NS = 3600 * 10**9
+"""A file server's clock may be this far ahead without a warning."""
+
 
 @dataclass(frozen=True)
 class Move:
@@ -23,6 +26,8 @@ class Arrivals:
     new: list[Version]
     """Not yet in the manifest: a file may still turn out to be changing. The oldest is first."""
     moves: list[Move]
+    future_dated: list[str]
+    """The files whose time of modification lies ahead, and which are ranked by their arrival instead."""
 
 
 def follow_files(manifest: Manifest, listing: Listing) -> Arrivals:
@@ -68,7 +73,20 @@ def follow_files(manifest: Manifest, listing: Listing) -> Arrivals:
         )
         new.append(Version(manifest.next_serial, name, 1, content, stamp[1], name, first_read_s, stamp))
         manifest.next_serial += 1
-    return Arrivals(new, moves)
+    return Arrivals(new, moves, _rank_by_arrival(manifest.versions, new))
+
+
+def _rank_by_arrival(stored: list[Version], new: list[Version]) -> list[str]:
+    """Moves each rank in the future back to the file's arrival, so that a correction can pass it."""
+    now_ns, names = time.time_ns(), []
+    last_at_name: dict[str, int] = defaultdict(int)
+    for place, version in enumerate([*sorted(stored, key=lambda version: version.number), *new]):
+        if version.rank_ns > now_ns + (_CLOCK_SLACK_NS if place < len(stored) else 0):
+            names += [version.name] if version.rank_ns > now_ns + _CLOCK_SLACK_NS else []
+            arrival_ns = version.first_read_s * 10**9 if place < len(stored) else now_ns + place
+            version.rank_ns, version.unmerged = max(arrival_ns, last_at_name[version.name] + 1), True
+        last_at_name[version.name] = version.rank_ns
+    return list(dict.fromkeys(names))
 
 
 def _may_have_moved(version: Version, name: str, earlier_at_name: list[Version], just_left: bool) -> bool:

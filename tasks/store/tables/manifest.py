@@ -41,7 +41,7 @@ class Reading:
     span_s: tuple[int, int] | None
     counts: Counts
     quarantine: str = ""
-    """The key of the part with its rejected rows, if it has any."""
+    """The key of the part with its rejected rows and the reader's choices. Earlier readers may have none."""
 
 
 @dataclass

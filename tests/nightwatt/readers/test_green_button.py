@@ -134,3 +134,13 @@ def test_a_sentinel_is_known_before_the_power_of_ten(read):
     found = read(feed(point(series([5, -9999, 4, 6]), series([1, 1, 99999999, 1], REVERSE))))
     assert found.readings.kwh.tolist() == pytest.approx([4, 5])
     assert found.quarantine.reason.str.startswith("a logger's code").sum() == 2
+
+
+@pytest.mark.parametrize("other", [{"uom": 42, "commodity": 9}, {"dataQualifier": 16}])
+def test_water_and_a_second_maximum_are_no_use(read, other):
+    found = read(feed(point(series([5, 1, 4])), point(series([7, 2, 9], **other), number=2)))
+    assert (found.readings.kwh.tolist(), len(found.quarantine)) == ([5, 1, 4], 3)
+
+
+def test_joules(read):
+    assert read(feed(point(series([3600, 7200, 3600], uom=31)))).readings.kwh.sum() == pytest.approx(4)

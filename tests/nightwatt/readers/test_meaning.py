@@ -294,7 +294,7 @@ def test_meters_named_like_units_are_meters(read, names):
 
 @pytest.mark.parametrize(
     ("names", "cause"),
-    [(["m3"], "volumes"), (["Gas (m³)"], "volumes"), (["Gas", "Hall", "Gym", "Pool"], "list them all")],
+    [(["m3"], "volumes"), (["Gas (m³)"], "volumes"), (["Gas", "Hall", "Gym", "Pool"], "if each is a meter")],
 )
 def test_volumes_and_doubtful_columns_are_refused(read, names, cause):
     with pytest.raises(InputError, match=cause):

@@ -124,3 +124,12 @@ def test_a_sentinel_is_known_before_the_unit(read):
     found = read(nem12(channel("E1", "Wh"), day(1000).replace("1000,", "99999999,", 1)), "Australia/Sydney")
     assert found.readings.kwh.tolist() == [1] * 47
     assert found.quarantine.reason.tolist() == ["a logger's code for a missing value"]
+
+
+def test_a_channel_that_covers_part_of_the_span(read):
+    dates = [f"2024040{number}" for number in range(1, 6)]
+    exports = [day(1, on) for on in (dates[1], dates[3])]
+    found = read(nem12(channel("E1"), *(day(3, on) for on in dates), channel("B1"), *exports))
+    assert found.readings.kwh[::48].tolist() == [3, 2, 2, 3]
+    assert found.quarantine.reason.tolist() == ["another channel of the NMI lacks this day"]
+    assert any("B1 of 4100000007 runs only from 2024-04-02 to 2024-04-04" in c for _, c, _ in found.decisions)

@@ -42,7 +42,7 @@ BAD = {
     "bomb": (lambda: gzip.compress(b"0" * 2**27), "unpacks"),
     "long line": (lambda: "timestamp,kwh\n" + "1" * 2**21, "longer"),
     "columns": (lambda: "timestamp" + ",a" * 30_000 + "\n", "columns"),
-    "far cell": (far_cell, "cells"),
+    "far cell": (far_cell, "no table"),
     "bare commas": (lambda: series("h").replace(".5", ",5"), "commas"),
     "weather": (lambda: series("h").replace("kwh", "temp_c"), "inbox/weather"),
     "two energies": (

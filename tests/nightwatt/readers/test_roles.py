@@ -1,8 +1,5 @@
 """Which columns and rows are a meter's energy, and how its parts come together."""
 
-import re
-import tomllib
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +7,7 @@ import pytest
 from nightwatt import InputError
 from nightwatt.readers._cells.headers import tokens
 from nightwatt.readers._cells.vocabulary import WORDS
+from tests.nightwatt.readers.offers import offered_rules
 
 HOURS = pd.date_range("2024-02-05", periods=48, freq="h")
 USE = np.array([3.5, 1.25, 2.0] * 16)
@@ -43,8 +41,7 @@ def printed_rule(read, text):
     """The settings that the file's refusal prints, as TOML reads them."""
     with pytest.raises(InputError) as refusal:
         read(text)
-    settings = re.search(r"Set (.*?) for this file", str(refusal.value))[1]
-    return tomllib.loads(settings.replace(" and ", "\n"))
+    return offered_rules(refusal.value)[0]
 
 
 def test_every_word_of_the_vocabulary_can_match():
