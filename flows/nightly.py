@@ -3,6 +3,7 @@
 ::
 
     ingest ─ validate ─ matrix profile ─ labels ─┬─ control charts ──────────────┬─ findings ─ report
+                                                 ├─ accounts ────────────────────┤
                                                  ├─ baseline ─ events ─ savings ─┤
                                                  ├─ training ─ forecasts ────────┤
                                                  └─ demand response ─────────────┘
@@ -13,6 +14,7 @@ from datetime import date
 from prefect.runtime import flow_run
 
 from flows._declare import nightwatt_flow
+from flows.stages.accounts import keep_accounts
 from flows.stages.demand_response import predict_demand_response
 from flows.stages.discords import label_days
 from flows.stages.findings import collect_findings
@@ -47,6 +49,7 @@ def nightly(workspace: str, as_of: date | None = None, stages: list[Stage] | Non
             labels = label_days(run, night, after=[readings])
             results = [
                 chart_shapes(run, night, after=[labels]),
+                keep_accounts(run, night, after=[labels]),
                 estimate_savings(run, night, after=[labels]),
                 forecast_load(run, night, after=[labels]),
                 predict_demand_response(run, night, after=[labels]),

@@ -3,6 +3,7 @@
 from datetime import date
 
 from flows._declare import nightwatt_flow
+from flows.stages.accounts import keep_accounts
 from flows.stages.demand_response import predict_demand_response
 from flows.stages.discords import label_days
 from flows.stages.findings import collect_findings
@@ -46,6 +47,7 @@ def review(
         labels = label_days(run, night, after=[readings])
         results = [
             chart_shapes(run, night, after=[labels]),
+            keep_accounts(run, night, after=[labels]),
             estimate_savings(run, night, after=[labels]),
             predict_demand_response(run, night, after=[labels]),
         ]

@@ -5,20 +5,21 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
-from typing import Generic, TypeVar, get_args
+from typing import Any, Generic, TypeVar, get_args
 from zoneinfo import ZoneInfo
 
 from nightwatt import InputError
-from nightwatt.core import ELECTRICITY, checked_choice, checked_fuel
+from nightwatt.accounts import GENERATION, PORTFOLIO, MeterFacts, Target, completed
+from nightwatt.core import checked_choice, checked_fuel
 from nightwatt.findings import Decision, FindingReview, Kind
 from nightwatt.readers import TypedList, read_list, site_zone
 from nightwatt.savings import Review
 
 DEFAULT_SITE = "default"
-FINDING_REVIEWS = "finding_reviews.csv"
+FINDING_REVIEWS, TARGETS = "finding_reviews.csv", "targets.csv"
 _METER_ID = "meter meternumber meterno meterref metername mpan mprn nmi buildingid building id"
 _SPAN = {
     "meter_id": _METER_ID,
@@ -36,6 +37,21 @@ _COLUMNS = {
         "grossfloorareasqft",
         "floor_area_m2": "floorarea sqm area aream2 floorareasqm grossfloorarea",
         "timezone": "tz",
+        "building_id": "building buildingref",
+        "building_name": "",
+        "parent_id": "parent parentmeter parentmeterid mainmeter submeterof",
+        "role": "meterrole",
+        "start": "startdate installed",
+        "end": "enddate removed closed",
+    },
+    TARGETS: {
+        "id": "buildingid building siteid site name",
+        "level": "",
+        "fuel": "fueltype",
+        "year": "targetyear",
+        "kwh": "targetkwh target",
+        "percent_below": "percent pct reduction reductionpct reductionpercent belowpct",
+        "base_year": "baselineyear baseline below",
     },
     "projects.csv": _SPAN
     | {
@@ -53,6 +69,8 @@ _COLUMNS = {
 }
 """By list and column, its other spellings, without case, spaces or punctuation."""
 LISTS = tuple(_COLUMNS)
+_METER_TEXTS = ("meter_id", "site_id", "use", "timezone", "building_id", "building_name", "parent_id")
+_ROLES = ("consumption", GENERATION, "main", "submeter")
 _M2_PER_SQFT = 0.09290304
 _MAX_DR_HOURS = 24
 _BAD_LABELS = ("", "1", "true", "yes", "bad", "fault", "unusual", "anomaly", "discord")
@@ -66,16 +84,6 @@ _FINDING_DECISIONS: dict[str, Decision] = {
 REVIEWED_KINDS = tuple(kind for kind in get_args(Kind) if kind != "event")
 """Events are confirmed or rejected in ``nre_reviews.csv`` instead."""
 Row = TypeVar("Row")
-
-
-@dataclass(frozen=True)
-class MeterFacts:
-    meter_id: str
-    site_id: str = DEFAULT_SITE
-    fuel: str = ELECTRICITY
-    use: str = ""
-    floor_area_m2: float = math.nan
-    timezone: str = ""
 
 
 @dataclass(frozen=True)
@@ -125,12 +133,14 @@ def _named(path: Path) -> Iterator[None]:
         raise InputError(f"{path.name}: {error}") from None
 
 
-def _sorted_out(path: Path, typed: TypedList, build: Callable[[int], Row]) -> Listed[Row]:
+def _sorted_out(
+    path: Path, typed: TypedList, build: Callable[[int], Row], owner: str = "meter_id"
+) -> Listed[Row]:
     listed: Listed[Row] = Listed()
     seen = set()
-    for i, (row, meter_id) in enumerate(zip(typed.rows, typed.text("meter_id"), strict=True)):
+    for i, (row, meter_id) in enumerate(zip(typed.rows, typed.text(owner), strict=True)):
         try:
-            if row in typed.problems or not meter_id:
+            if row in typed.problems or (owner and not meter_id):
                 raise InputError(typed.problems.get(row, "meter_id is empty."))
             if tuple(typed.cells[i]) not in seen:
                 listed.rows.append(build(i))
@@ -146,7 +156,7 @@ def ignored_columns(root: Path) -> list[str]:
     for name, columns in _COLUMNS.items():
         # Whatever reads the list reports its errors.
         with suppress(InputError):
-            typed = read_list(root / name, columns, ["meter_id"])
+            typed = read_list(root / name, columns, list(columns)[:1])
             warnings += [f"{name}: {sentence}" for sentence in typed.ignored(columns)]
     return warnings
 
@@ -154,8 +164,10 @@ def ignored_columns(root: Path) -> list[str]:
 def read_meters(path: Path) -> Listed[MeterFacts]:
     with _named(path):
         typed = read_list(path, _COLUMNS["meters.csv"], ["meter_id"])
-        ids, sites, fuels, uses, zones = map(typed.text, ("meter_id", "site_id", "fuel", "use", "timezone"))
         metres, feet = typed.numbers("floor_area_m2"), typed.numbers("square_feet")
+        starts, ends = typed.times(["start", "end"], "UTC")
+    texts: dict[str, list[Any]] = {name: typed.text(name) for name in _METER_TEXTS}
+    ids, zones, fuels, roles = texts["meter_id"], texts["timezone"], typed.text("fuel"), typed.text("role")
     first_row: dict[str, int] = {}
 
     def build(i: int) -> MeterFacts:
@@ -164,9 +176,59 @@ def read_meters(path: Path) -> Listed[MeterFacts]:
         if zones[i]:
             site_zone(zones[i])
         area = feet[i] * _M2_PER_SQFT if math.isnan(metres[i]) else metres[i]
-        return MeterFacts(ids[i], sites[i] or DEFAULT_SITE, checked_fuel(fuels[i]), uses[i], area, zones[i])
+        start, end = (given[0].date() if given else None for given in (starts[i], ends[i]))
+        if start and end and end < start:
+            raise InputError(f"end ({end}) is before start ({start}).")
+        facts = MeterFacts(
+            floor_area_m2=area,
+            start=start,
+            end=end,
+            fuel=checked_fuel(fuels[i]),
+            **{name: cells[i] for name, cells in texts.items()},
+        )
+        if checked_choice(roles[i] or _ROLES[0], _ROLES, "role") != GENERATION:
+            return facts
+        return replace(facts, fuel=GENERATION, generates=facts.generates or facts.fuel)
 
-    return _sorted_out(path, typed, build)
+    listed = _sorted_out(path, typed, build)
+    if not listed.problems:
+        with _named(path):
+            listed.rows = list(completed(listed.rows, DEFAULT_SITE).values())
+    return listed
+
+
+def read_targets(path: Path) -> Listed[Target]:
+    """A row's ``level`` is empty where its id must tell it."""
+    with _named(path):
+        typed = read_list(path, _COLUMNS[TARGETS], ["id"])
+        kwh, percent = typed.numbers("kwh"), typed.numbers("percent_below")
+    ids, levels, fuels, years, bases = map(typed.text, ("id", "level", "fuel", "year", "base_year"))
+
+    def year(text: str, column: str) -> int | None:
+        if text and not re.fullmatch(r"\d{4}(\.0|[-/]\d\d|[-/]\d{4})?", text):
+            raise InputError(f"{column} is {text!r}. Give a year, such as 2025 or 2025/26.")
+        return int(text[:4]) if text else None
+
+    def build(i: int) -> Target:
+        level = levels[i] and checked_choice(levels[i], ("building", "site", PORTFOLIO), "level")
+        is_whole = level == PORTFOLIO or (not level and ids[i].lower() == PORTFOLIO)
+        if not (ids[i] or is_whole):
+            raise InputError("id is empty. Give a building, a site, or portfolio.")
+        if math.isnan(kwh[i]) == math.isnan(percent[i]) or (math.isnan(kwh[i]) and not bases[i]):
+            raise InputError("give either kwh, or percent_below with its base_year.")
+        if kwh[i] < 0 or abs(percent[i]) >= 100:
+            raise InputError("a target must be above zero kWh.")
+        return Target(
+            PORTFOLIO if is_whole else level,
+            PORTFOLIO if is_whole else ids[i],
+            fuels[i] and checked_fuel(fuels[i]),
+            year(years[i], "year"),
+            None if math.isnan(kwh[i]) else kwh[i],
+            0 if math.isnan(percent[i]) else percent[i],
+            year(bases[i], "base_year"),
+        )
+
+    return _sorted_out(path, typed, build, "")
 
 
 def _days(

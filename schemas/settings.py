@@ -1,5 +1,6 @@
 """The contract of ``nightwatt.toml``."""
 
+import calendar
 import codecs
 import difflib
 import math
@@ -14,6 +15,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
@@ -301,6 +303,15 @@ def _valid_name(name: str) -> None:
         )
 
 
+def _first_month(given: object) -> int:
+    text = f"{given:%m-%d}" if isinstance(given, date) else str(given).strip().lower()
+    for month in range(1, 13):
+        name = f"(?:{calendar.month_name[month]}|{calendar.month_abbr[month]})".lower()
+        if re.fullmatch(rf"0?{month}(-0?1)?|(0?1(st)? )?{name}( 1)?", text):
+            return month
+    raise ValueError(f'{given!r} is no month\'s first day. Give a month, such as 4, "April" or "04-01".')
+
+
 class Settings(_SharedOrBySite):
     name: Annotated[str, _checked(_valid_name)] | None = Field(
         None, description="Tells the workspace from others on the same Prefect or MLflow server."
@@ -312,6 +323,9 @@ class Settings(_SharedOrBySite):
         DEFAULT_LATE_AFTER_DAYS, ge=1, description="Data that is this many days behind is a finding."
     )
     currency: str = Field("", max_length=12, description="The unit of all prices, such as GBP or £.")
+    year_starts: Annotated[int, BeforeValidator(_first_month)] = Field(
+        1, description='The month in which the financial year starts, such as 4, "April" or "04-01".'
+    )
     historical: bool = Field(False, description="The data is a finished record, so its age is no news.")
     sites: dict[str, SiteSettings] = {}
     files: tuple[PatternRule, ...] = ()

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Literal, get_args
 
-Stage = Literal["ingest", "discords", "shapes", "savings", "forecast", "dr", "report"]
+Stage = Literal["ingest", "discords", "shapes", "accounts", "savings", "forecast", "dr", "report"]
 STAGES: tuple[str, ...] = get_args(Stage)
 
 
 def with_dependencies(stages: Iterable[str] | None) -> list[str]:
-    """In running order. The report needs every stage, and the four before it need the labels."""
+    """In running order. The report needs every stage, and the five before it need the labels."""
     wanted = set(stages or STAGES)
     if "report" in wanted:
         return list(STAGES)

@@ -46,6 +46,10 @@ _METER_DAY = (
     "kwh difference_kwh"
 )
 
+_MONTH = (
+    "month:text days:int kwh generated_kwh estimated_kwh coarse_kwh cost co2_kg peak_kw peak_interval_min "
+    "compared_kwh last_year_kwh expected_kwh"
+)
 TABLES = {
     "source_readings": _table(None, "", _ANY_LENGTH, open_ended=True),
     "source_weather": _table(None, "", _WEATHER, open_ended=True),
@@ -130,6 +134,28 @@ TABLES = {
         "meter_id:text since:date date:date seen:date ended:date pattern:text reason:text size_kwh "
         "yearly_kwh before_kwh:floats now_kwh:floats yearly_low_kwh yearly_high_kwh if_it_stays_kwh "
         "standing:text fuel:text hours:text rise_kw weather:text this_year_kwh:floats last_year_kwh:floats",
+    ),
+    "meter_months": _table(None, "id month", f"id:text site_id:text fuel:text {_MONTH}"),
+    "meter_outlooks": _table(None, "id", "id:text fuel:text so_far_kwh kwh sd_kwh cost co2_kg"),
+    "demands": _table(None, "", "meter_id:text fuel:text start_s:int kwh:floats interval_min:floats"),
+    "summed_months": _table(None, "", f"id:text fuel:text {_MONTH}"),
+    "summed_outlooks": _table(None, "", "id:text fuel:text so_far_kwh kwh cost co2_kg shared_kwh own_kwh"),
+    "account_findings": _table(
+        None, "meter_id kind since", "meter_id:text kind:text since:date date:date reason:text size_kwh cost"
+    ),
+    "consumption": _table(
+        "accounts",
+        "level id fuel month",
+        "level:text id:text site_id:text fuel:text month:text kwh generated_kwh estimated_kwh cost co2_kg "
+        "peak_kw last_year_kwh expected_kwh target_kwh peak_interval_min compared_kwh remainder_kwh days:int",
+        key="id level fuel month",
+    ),
+    "outlook": _table(
+        "accounts",
+        "level id fuel",
+        "level:text id:text fuel:text kwh low_kwh high_kwh cost co2_kg target_kwh so_far_kwh site_id:text "
+        "year_start:date",
+        key="id level fuel",
     ),
     "peer_days": _table(
         None, "meter_id date", "meter_id:text fuel:text date:date kwh temp_c bill hourly:bool"

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt import demand_response
+from nightwatt.accounts import Estate
 from nightwatt.core import Meter, amount, counted, did_you_mean, records, some
 from nightwatt.demand_response import BaselineRule, Event, Window, prediction_tables
 from nightwatt.findings import telling_days, unreliable_meters
@@ -69,9 +70,10 @@ def plan_events(workspace: Workspace, batches: list[Batch]) -> Plan:
     planned = []
     for batch in hourly_batches(batches):
         events = [
-            e
+            replace(e, meter_id=m.facts.meter_id)
             for m in batch.meters
-            for e in by_meter.get(m.facts.meter_id, [])
+            for each in m.chain
+            for e in by_meter.get(each.facts.meter_id, [])
             if event_day(workspace, e) <= batch.as_of
         ]
         if events:
@@ -126,9 +128,10 @@ def predict_events(root: Path, windows: Written, portfolio_keys: list[str]) -> W
 
 
 @stage_task("total the reductions")
-def total_reductions(workspace: Workspace, keys: list[str], failures: list[str]) -> Written:
+def total_reductions(workspace: Workspace, as_of: date, keys: list[str], failures: list[str]) -> Written:
+    rows = _counted_once(workspace.store.read("dr_reductions", keys), workspace.estate(as_of))
+
     def compute() -> Result:
-        rows = workspace.store.read("dr_reductions", keys)
         starts = zip(rows["meter_id"], rows["event_start"], strict=True)
         by_day = rows.groupby(
             pd.Series([t.tz_convert(workspace.meter_zone(m)).date() for m, t in starts], name="date")
@@ -140,8 +143,26 @@ def total_reductions(workspace: Workspace, keys: list[str], failures: list[str])
         return Result({"dr_portfolio": totals.reset_index()}, failures=failures)
 
     return Written(
-        WHOLE_PORTFOLIO, {"total": workspace.store.cached(("dr_total", sorted(keys), failures), compute)}
+        WHOLE_PORTFOLIO,
+        {"total": workspace.store.cached(("dr_total", sorted(keys), rows.index.tolist(), failures), compute)},
     )
+
+
+def _counted_once(reductions: pd.DataFrame, estate: Estate) -> pd.DataFrame:
+    """Without the events of sub-meters that fall together with one of a meter above them."""
+    is_counted = [
+        event["meter_id"]
+        in estate.counted_once(
+            reductions["meter_id"][
+                (reductions["event_start"] < event["event_end"])
+                & (event["event_start"] < reductions["event_end"])
+            ]
+            if estate.parent(event["meter_id"])
+            else [event["meter_id"]]
+        )
+        for event in records(reductions)
+    ]
+    return reductions[np.array(is_counted, dtype=bool)]
 
 
 def coming_event_day(workspace: Workspace, day: date | None) -> tuple[date, date]:
@@ -166,7 +187,9 @@ def rank_meters(run: Run, day: date) -> None:
     rows = rows[days == day.isoformat()]
     rows = rows.assign(earlier_events=measured.reindex(rows["meter_id"], fill_value=0).to_numpy())
     summary.table = rows.sort_values("expected_kwh", ascending=False).round(1)
-    known = rows["expected_kwh"].dropna()
+    known = rows["expected_kwh"][
+        rows["meter_id"].isin(run.workspace.estate(day).counted_once(rows["meter_id"]))
+    ].dropna()
     total = f"{amount(known.sum())} kWh from {counted(len(known), 'meter')}" if len(known) else "not known"
     summary.found.append(f"Expected reduction on {day}: {total}.")
     broken = _unreliable(run.workspace, set(rows["meter_id"]), day)
@@ -197,7 +220,10 @@ def demand_response_log(run: Run) -> Log:
         "dr_predictions", None, [("observed_kwh", ">", 0)], ["model", "predicted_kwh", "observed_kwh"]
     )
     mape = (rows["predicted_kwh"] / rows["observed_kwh"] - 1).abs().groupby(rows["model"]).mean()
-    events, delivered = len(tables["dr_reductions"]), tables["dr_reductions"]["delivered_kwh"].dropna()
+    events = len(tables["dr_reductions"])
+    delivered = _counted_once(tables["dr_reductions"], run.workspace.estate(date.max))[
+        "delivered_kwh"
+    ].dropna()
     if events:
         outcome = (
             f"{amount(delivered.sum())} kWh delivered in {len(delivered)}"

@@ -20,7 +20,7 @@ _ALARM_COLUMNS = "meter_id date statistic alarm run_days excess_kwh reason"
 def find_at_site(whole: WholeSite, reviews: Sequence[FindingReview]) -> Written:
     settings = whole.settings.findings
     listing = Listing(settings.min_kwh, settings.min_yearly_kwh, reviews)
-    listed = site_findings(_results_by_batch(whole), whole.site.late_after_days, listing)
+    listed = site_findings(_results_by_batch(whole), whole.site.late_after_days, listing, whole.estate)
     facts = {
         "arrivals": dict(Counter(arrival.status for arrival in listed.arrivals.values())),
         "snoozed": listed.snoozed,
@@ -34,6 +34,7 @@ def _results_by_batch(whole: WholeSite) -> Iterator[SiteResults]:
     store, site, as_of, manifest = whole.store, whole.site, whole.as_of, whole.store.manifest()
     site_id, shapes = site.site_id, manifest.stage("shapes")
     events = store.read("nre_events", manifest.stage("savings").part_keys(site_id, "project/"))
+    stated = store.read("account_findings", manifest.stage("accounts").part_keys(site_id))
     for name, fuels in whole.fuels.items():
         of_batch: Filters = [("meter_id", "in", list(fuels))]
         so_far: Filters = [*of_batch, ("date", "<=", as_of)]
@@ -48,6 +49,7 @@ def _results_by_batch(whole: WholeSite) -> Iterator[SiteResults]:
             events=events[events["meter_id"].isin(fuels)],
             waste=store.read("waste", shapes.batch_keys(site_id, "waste/", name), of_batch),
             periods=store.read("meter_periods", manifest.period_label_keys(site_id, name), so_far),
+            stated=stated[stated["meter_id"].isin(fuels)],
             rates={meter_id: rates[fuel] for meter_id, fuel in fuels.items()},
         )
 

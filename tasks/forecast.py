@@ -140,7 +140,7 @@ def issue_forecasts(batch: Batch, nights: list[date], model_key: str) -> Written
 
     keys = {}
     for night in nights:
-        then = batch.on(night)
+        then = batch.on(night).in_service()
         meters = [_recent(then.meter(m, night + timedelta(days)), HISTORY_DAYS, night) for m in then.meters]
         keys[f"issued/{night}/{batch.name}"] = batch.store.cached(
             ("forecasts", meters, night, days, model_key), partial(issue, night, meters)
@@ -231,7 +231,8 @@ def forecast_log(run: Run, as_of: date, model_keys: list[str]) -> Log:
     }
     charts = {}
     if len(issued):
-        total = issued.groupby("timestamp")["kwh"].sum().tz_convert(workspace.settings.timezone)
+        counted_once = issued["meter_id"].isin(workspace.estate(as_of).counted_once(meters["meter_id"]))
+        total = issued[counted_once].groupby("timestamp")["kwh"].sum().tz_convert(workspace.settings.timezone)
         charts["forecast"] = line_chart(
             "Forecast, all meters",
             pd.DatetimeIndex(total.index).strftime("%d %b %H:%M"),

@@ -20,7 +20,7 @@ from tasks.run.summary import Summary
 from tasks.store.atomic import write_text
 from tasks.store.outputs import Outputs
 from tasks.store.tables.latest import recent_periods
-from tasks.store.tables.manifest import FETCHED_WEATHER, Manifest
+from tasks.store.tables.manifest import FETCHED_WEATHER, WHOLE_PORTFOLIO, Manifest
 from tasks.store.tables.parts import Filters, Store, last_days
 from tasks.store.validation.day_facts import CHECKED_DAYS
 from tasks.store.workspace import Workspace
@@ -42,6 +42,8 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
         (meter.facts for batch in batches for meter in batch.meters), key=lambda meter: meter.meter_id
     )
     meters = [vars(f) | vars(latest.get(f.meter_id, report.Latest())) for f in facts]
+    closed = {f.meter_id for f in facts if f.is_closed_by(as_of)}
+    meters = [meter | {"label": "closed"} if meter["meter_id"] in closed else meter for meter in meters]
     sites = sorted({meter.site_id for meter in facts})
     silent = [meter["meter_id"] for meter in meters if meter["label"] == "missing"]
     outputs = Outputs(workspace.root)
@@ -60,7 +62,7 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
     outputs.write(folder / "demand-response.html", _demand_response_page(workspace, shared))
     listed = agenda(store.read("findings"))
     today: dict[str, Any] = _today(workspace, manifest, batches, listed) | shared
-    today |= {"meters": len(meters), "review_form": summary.review_form}
+    today |= {"meters": len(meters) - len(closed), "review_form": summary.review_form}
     today["failures"] = [*shared["failures"], *outputs.failures]
     outputs.write(folder / "index.html", report.front_page(**today))
     current = {
@@ -135,6 +137,10 @@ def _today(workspace: Workspace, manifest: Manifest, batches: list[Batch], liste
     groups = {
         meter_id: (meter.facts.fuel, batch.site.timezone) for meter_id, (batch, meter) in holding.items()
     }
+    forecasts = _forecasts_of(store, manifest, as_of, tomorrow.days)
+    forecasts = forecasts[
+        forecasts["meter_id"].isin(workspace.estate(as_of).counted_once(forecasts["meter_id"].unique()))
+    ]
     return {
         "arrivals": portfolio_arrivals(store),
         "sections": report.finding_sections(listed, chart),
@@ -149,13 +155,23 @@ def _today(workspace: Workspace, manifest: Manifest, batches: list[Batch], liste
             for row in records(savings)
         ],
         "total": next(iter(store.read("portfolio_savings").query("fuel == 'all'").to_dict("records")), None),
-        "forecasts": report.portfolio_forecasts(
-            _forecasts_of(store, manifest, as_of, tomorrow.days), tomorrow.days, groups
-        ),
+        "forecasts": report.portfolio_forecasts(forecasts, tomorrow.days, groups),
+        "last_month": _last_month(store, manifest, as_of),
         "has_hours": any(meter.first_hourly_day for _, meter in holding.values()),
         "forecast_notice": tomorrow.notice,
         "age_days": (workspace.now(as_of).date() - as_of).days,
     }
+
+
+def _last_month(store: Store, manifest: Manifest, as_of: date) -> dict[str, Any]:
+    """The portfolio's kWh and cost; empty before its first whole month."""
+    month, keys = report.last_whole_month(as_of), manifest.stage("accounts").part_keys(WHOLE_PORTFOLIO)
+    rows = store.read("consumption", keys, [("month", "==", month)])
+    return (
+        {"month": month, "kwh": rows["kwh"].sum(), "cost": rows["cost"].sum(skipna=False)}
+        if len(rows)
+        else {}
+    )
 
 
 def _forecasts_of(store: Store, manifest: Manifest, night: date, days: dict[str, date]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from nightwatt import report
+from nightwatt.accounts import Estate
 from nightwatt.core import Meter, records
 from nightwatt.findings import Wasted, opportunities, profile_columns
 from tasks.run.execution.declare import stage_task
@@ -68,9 +69,9 @@ def _each_day(first: date, last: date) -> list[date]:
 
 
 @stage_task("rank the opportunities")
-def rank_opportunities(store: Store, measured: list[Written]) -> Written:
+def rank_opportunities(store: Store, estate: Estate, measured: list[Written]) -> Written:
     profiles = store.read("opportunity_profiles", keys_of(measured))
-    result = Result({"opportunities": opportunities(profiles)})
+    result = Result({"opportunities": opportunities(profiles, estate)})
     return Written(WHOLE_PORTFOLIO, {"opportunities": store.put(result)})
 
 

@@ -66,21 +66,30 @@ def meter_pages(batch: Batch) -> tuple[Written, list[str]]:
     wastes = records(store.read("waste", shapes.batch_keys(site_id, "waste/", batch.name)))
     periods = store.read("meter_periods", manifest.period_label_keys(site_id, batch.name), of_batch)
     meter_periods, no_periods = dict(list(periods.groupby("meter_id"))), periods.iloc[:0]
-    projects = records(project_rows(store, site_id, batch.meter_ids))
+    projects = records(
+        project_rows(store, site_id, {m.facts.meter_id for last in batch.meters for m in last.chain})
+    )
     meters = [
         meter.between(max(meter.timeline.first, as_of - timedelta(364)), as_of) for meter in batch.load()
     ]
     outputs = Outputs(batch.root)
-    for meter in meters:
+    for meter, stored in zip(meters, batch.meters, strict=True):
+        chain = [each.facts.meter_id for each in stored.chain]
         rows = [table[meter.meter_id] for table in by_meter]
         html = report.meter_page(
             meter,
             *rows,
             periods=meter_periods.get(meter.meter_id, no_periods),
-            wastes=[waste for waste in wastes if waste["meter_id"] == meter.meter_id],
+            wastes=[
+                waste
+                for waste in wastes
+                if waste["meter_id"] == meter.meter_id and not stored.facts.generates
+            ],
             root="../",
             as_of=as_of,
-            projects=[project for project in projects if project["meter_id"] == meter.meter_id],
+            projects=[project for project in projects if project["meter_id"] in chain],
+            facts=stored.facts,
+            replaced=chain[:-1],
             price=batch.site.price(meter.fuel, as_of),
             currency=batch.settings.currency,
         )

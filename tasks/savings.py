@@ -6,12 +6,14 @@ from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nightwatt import InputError
-from nightwatt.core import HOUR_S, Meter, amount, counted, slug
+from nightwatt.accounts import Estate, is_energy
+from nightwatt.core import HOUR_S, Meter, amount, counted, records, slug, some
 from nightwatt.findings import events_to_review
 from nightwatt.readers import scan_weather, squeezed
 from nightwatt.report import Line, line_chart
@@ -232,16 +234,38 @@ def _counterfactuals(savings: Savings) -> pd.DataFrame:
 
 
 @stage_task("total the savings")
-def total_savings(root: Path, keys: list[str], failures: list[str], notes: list[str]) -> Written:
-    store = Store(root)
+def total_savings(
+    store: Store, estate: Estate, keys: list[str], failures: list[str], notes: list[str]
+) -> Written:
+    savings = store.read("savings", keys)
+    is_counted = _counted_once(savings, estate)
+    if (within := savings["meter_id"][~is_counted & savings["fuel"].map(is_energy)]).any():
+        notes = [
+            *notes,
+            f"The total of savings leaves out {some(list(within))}, since a parent's project has it.",
+        ]
 
     def compute() -> Result:
-        totals = portfolio_totals(store.read("savings", keys), store.read("project_peers", keys))
+        totals = portfolio_totals(savings[is_counted], store.read("project_peers", keys))
         return Result({"portfolio_savings": totals}, notes, failures)
 
-    return Written(
-        WHOLE_PORTFOLIO, {"total": store.cached(("total", sorted(keys), failures, notes), compute)}
-    )
+    inputs = ("total", sorted(keys), is_counted.tolist(), failures, notes)
+    return Written(WHOLE_PORTFOLIO, {"total": store.cached(inputs, compute)})
+
+
+def _counted_once(savings: pd.DataFrame, estate: Estate) -> pd.Series:
+    """The projects on energy whose works lie in no reporting period of a project on a meter above theirs."""
+    projects = records(savings)
+
+    def is_counted(project: dict[str, Any]) -> bool:
+        above = estate.ancestors(project["meter_id"])
+        return is_energy(project["fuel"]) and not any(
+            other["start"] <= project["end"] and project["start"] <= (other["reporting_end"] or date.max)
+            for other in (projects if above else ())
+            if estate.current(other["meter_id"]) in above and pd.notna(other["saving_kwh"])
+        )
+
+    return pd.Series(list(map(is_counted, projects)), savings.index, bool)
 
 
 @stage_task("write the workbooks")
@@ -291,7 +315,7 @@ def savings_log(run: Run) -> Log:
     metrics = {
         "projects": len(saved),
         "candidate_events": candidates,
-        "saving_kwh": saved["saving_kwh"].sum(),
+        "saving_kwh": tables["portfolio_savings"].query("fuel == 'all'")["saving_kwh"].sum(),
     }
     metrics["median_cvrmse"] = tables["baselines"]["cvrmse"].dropna().median()
     fractions = saved.set_index("title")["adjusted_fraction"].head(_LOGGED_PROJECTS)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 
@@ -72,6 +72,7 @@ def plan_validation(
             sites[series.site_id].late_after_days,
         )
         for meter_id, series in sorted(manifest.meters.items())
+        if not workspace.facts(meter_id).is_closed_by(as_of - timedelta(1))
     ]
     suites = [file for file in workspace.suite_files if file.frame == "readings"]
     groups = [meters[first : first + _BATCH_METERS] for first in range(0, len(meters), _BATCH_METERS)]

@@ -8,7 +8,7 @@ from tasks.store.opening import open_for_writing
 from tasks.store.workspace import Workspace
 
 
-class _InTurn(Run):
+class InTurn(Run):
     def call(self, task, *args):
         return task.fn(*args)
 
@@ -23,7 +23,7 @@ def ingest(root, as_of=None):
     previous = workspace.store.manifest().live_keys()
     summary = Summary("nightly", notes=opened.notes, failures=opened.failures)
     ingest_files.body(
-        _InTurn(workspace, None, summary, {}, ["ingest"]),
+        InTurn(workspace, None, summary, {}, ["ingest"]),
         lambda manifest: as_of or last_complete_day(manifest),
     )
     workspace.store.sweep(previous)

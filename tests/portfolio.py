@@ -13,7 +13,7 @@ from schemas.tables import PUBLIC_TABLES
 from tasks.store.workspace import Workspace
 
 ZONE, REGION = "Europe/London", "GB-ENG"
-INGESTED = ("readings", "weather", "superseded", "quarantine", "files")
+INGESTED = ("readings", "weather", "superseded", "quarantine", "files", "file_choices")
 
 
 def building(first, last, use="office", seed=0, gas=False, size=100):

@@ -9,7 +9,7 @@ import pandas as pd
 from deployments.commands._new_workspace import init_workspace
 from nightwatt.core import BoolArray, Calendar, Timeline, iso_times
 from nightwatt.simulation import simulate_load, simulate_weather
-from schemas.lists import FINDING_REVIEWS
+from schemas.lists import FINDING_REVIEWS, TARGETS
 from schemas.settings import SETTINGS_FILE, SettingsError
 from tasks.run.console import say
 
@@ -25,6 +25,7 @@ _BUILDINGS = {
 }
 _SETTINGS = """
 historical = true
+year_starts = "April"
 closed_days = [{ start = 2023-12-24, end = 2024-01-01 }, { start = 2024-12-24, end = 2025-01-01 }]
 currency = "£"
 
@@ -38,6 +39,8 @@ gas = 0.18
 """
 _GAS = ("Alder office", "Elder school", "Oak office")
 _DAILY, _BILLED = "Spruce school gas", "Quince sports"
+_SUBMETER, _SOLAR, _OLD_METER = "Cedar library servers", "Larch residence solar", "Whitebeam residence, old"
+_EXCHANGE = date(2025, 5, 19)
 _GAS_DAY_STARTS_H = 5
 _BILL_DAYS = (30, 32, 29, 31, 28, 33)
 """A meter reader's round, which repeats."""
@@ -198,6 +201,32 @@ def _plant_demand_response(portfolio: _Portfolio, root: Path) -> None:
     pd.DataFrame(events, columns=["meter_id", "start", "end"]).to_csv(root / "dr_events.csv", index=False)
 
 
+def _plant_estate(portfolio: _Portfolio, root: Path) -> None:
+    """Buildings of several meters: gas beside electricity, a sub-meter, solar panels and an exchange."""
+    kwh, timeline, facts = portfolio.kwh, portfolio.timeline, portfolio.facts
+    kwh[_SUBMETER] = simulate_load(timeline, portfolio.temp_c[: len(timeline.day)], "data centre", 6, seed=40)
+    kwh["Cedar library"] = kwh["Cedar library"] + kwh[_SUBMETER]
+    summer = np.cos(2 * np.pi * (timeline.day_of_year - 172) / 365)[timeline.day]
+    sun = (np.cos(2 * np.pi * (timeline.cell % 24 - 12.5) / 24) + 0.4 * summer).clip(0)
+    kwh[_SOLAR] = 9 * sun * np.random.default_rng(2).uniform(0.3, 1, timeline.n_days)[timeline.day]
+    kwh["Larch residence"] = kwh["Larch residence"] - kwh[_SOLAR]
+    is_new = portfolio.plant("Whitebeam residence", _EXCHANGE, None, "estate: a new meter")
+    kwh[_OLD_METER] = np.where(is_new, np.nan, kwh["Whitebeam residence"])
+    kwh["Whitebeam residence"][~is_new] = np.nan
+    facts["building_id"] = facts["meter_id"].str.removesuffix(" gas")
+    facts.loc[facts["fuel"] == "gas", "floor_area_m2"] = np.nan
+    facts["start"] = np.where(facts["meter_id"] == "Whitebeam residence", str(_EXCHANGE), "")
+    more = [
+        {"meter_id": _SUBMETER, "site_id": "Riverside", "parent_id": "Cedar library"},
+        {"meter_id": _SOLAR, "site_id": "Riverside", "building_id": "Larch residence", "role": "generation"},
+        {"meter_id": _OLD_METER, "building_id": "Whitebeam residence", "end": _EXCHANGE - timedelta(1)},
+    ]
+    portfolio.facts = pd.concat([facts, pd.DataFrame(more)], ignore_index=True)
+    (root / TARGETS).write_text(
+        "id,fuel,percent_below,base_year\nportfolio,,5,2024\nAlder office,electricity,10,2024\n"
+    )
+
+
 def _write_gas_days(portfolio: _Portfolio, folder: Path) -> None:
     """As a gas supplier's portal gives them: each from 05:00 to 05:00."""
     starts = np.flatnonzero(portfolio.timeline.cell % 24 == _GAS_DAY_STARTS_H)
@@ -238,7 +267,7 @@ def write_demo(root: Path) -> None:
         return
     if root.exists() and (not root.is_dir() or any(root.iterdir())):
         raise SettingsError(f"{root} is not an empty folder. Name a new one: nightwatt demo DIR")
-    say(f"Simulating 32 meters over two years in {root} ...")
+    say(f"Simulating 35 meters over two years in {root} ...")
     portfolio = _Portfolio()
     init_workspace(root, _ZONE, _REGION)
     with (root / SETTINGS_FILE).open("a", encoding="utf-8") as settings:
@@ -248,6 +277,7 @@ def write_demo(root: Path) -> None:
     _plant_old_faults(portfolio)
     _plant_projects(portfolio, root)
     _plant_demand_response(portfolio, root)
+    _plant_estate(portfolio, root)
     portfolio.facts.to_csv(root / "meters.csv", index=False)
 
     hours, inbox = portfolio.timeline.hours, root / "inbox"

@@ -1,5 +1,6 @@
 """The stages of the pipeline, a module each: which tasks run, over which batches, in what order."""
 
+from flows.stages.accounts import keep_accounts
 from flows.stages.demand_response import predict_demand_response
 from flows.stages.discords import label_days
 from flows.stages.findings import collect_findings
@@ -15,6 +16,7 @@ __all__ = [
     "estimate_savings",
     "forecast_load",
     "ingest_files",
+    "keep_accounts",
     "label_days",
     "predict_demand_response",
     "write_report",

@@ -34,7 +34,11 @@ def predict_demand_response(run: Run, night: Night) -> Log:
         predict_events, [(workspace.root, parts, keys_of(every_window)) for parts in windows]
     )
     total = run.call(
-        total_reductions, workspace, keys_once_published(run, "dr", night, predicted), plan.failures
+        total_reductions,
+        workspace,
+        night.as_of,
+        keys_once_published(run, "dr", night, predicted),
+        plan.failures,
     )
     publish(run, "dr", night, [*windows, *predicted, total])
     return demand_response_log(run)

@@ -8,6 +8,7 @@ from tasks.findings import find_at_site, rank_findings
 from tasks.opportunities import measure_meters, rank_opportunities
 from tasks.publish import publish
 from tasks.run.nights import Night
+from tasks.run.planning.batches import serving_batches
 from tasks.run.planning.sites import whole_sites
 from tasks.run.session import Run
 
@@ -16,7 +17,7 @@ from tasks.run.session import Run
 def collect_findings(run: Run, night: Night) -> None:
     """Finds what needs attention at each site, and what each meter could save, and ranks both."""
     night = replace(night, sites=None)
-    batches, reviews = night.batches(run), run.workspace.finding_reviews()
+    batches, reviews = serving_batches(night.batches(run)), run.workspace.finding_reviews()
     sites = whole_sites(batches).values()
     of_subject = by_subject(reviews.rows)
     calls = [(whole, [row for subject in whole.subjects for row in of_subject[subject]]) for whole in sites]
@@ -24,4 +25,5 @@ def collect_findings(run: Run, night: Night) -> None:
     findings = run.call(rank_findings, run.store, run.each(find_at_site, calls), problems)
     measured = run.each(measure_meters, [(batch,) for batch in batches])
     publish(run, "opportunities", night, measured)
-    publish(run, "report", night, [findings, run.call(rank_opportunities, run.store, measured)])
+    ranked = run.call(rank_opportunities, run.store, run.workspace.estate(night.as_of), measured)
+    publish(run, "report", night, [findings, ranked])

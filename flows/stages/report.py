@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import chain
 
 from flows._declare import stage
+from tasks.account_pages import accounts_page, building_groups, building_pages
 from tasks.front_pages import front_pages
 from tasks.opportunities import opportunities_page
 from tasks.publish import publish
@@ -18,7 +19,7 @@ from tasks.tracking.tracker import Log
 
 @stage("report", "Writing the report")
 def write_report(run: Run, night: Night) -> Log:
-    """Writes a page for each meter, site and project, and last the front page."""
+    """Writes a page for each meter, building, site and project, and last the front page."""
     workspace, night = run.workspace, replace(night, sites=None)
     batches = night.batches(run)
     failures = run.summary.failures
@@ -32,6 +33,9 @@ def write_report(run: Run, night: Night) -> Log:
     form = run.summary.review_form
     project_calls = [(page, workspace.root, night.as_of, form) for page in project_pages(workspace)]
     failures += chain.from_iterable(run.each(project_page, project_calls))
+    building_calls = [(whole, group, form) for whole in sites.values() for group in building_groups(whole)]
+    failures += chain.from_iterable(run.each(building_pages, building_calls))
+    failures += run.call(accounts_page, workspace, night.as_of)
     failures += run.call(opportunities_page, workspace, night.as_of)
     log, headline, unwritten = run.call(front_pages, workspace, batches, run.summary)
     failures += unwritten

@@ -17,7 +17,8 @@ def estimate_savings(run: Run, night: Night) -> Log:
     peers_of = {parts.site_id: parts for parts in peers}
     projects = run.each(estimate_project, [(job, peers_of.get(job.batch.site.site_id)) for job in plan.jobs])
     every_project = keys_once_published(run, "savings", night, projects)
-    total = run.call(total_savings, run.workspace.root, every_project, plan.failures, plan.notes)
+    estate = run.workspace.estate(night.as_of)
+    total = run.call(total_savings, run.store, estate, every_project, plan.failures, plan.notes)
     publish(run, "savings", night, [*peers, *projects, total])
     run.summary.failures += run.call(write_workbooks, run.workspace.root)
     return savings_log(run)

@@ -1,5 +1,6 @@
 """Frames as rows and as xlsx sheets, where text must never turn into a formula or a link."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast
 
@@ -34,7 +35,10 @@ def new_workbook(path: Path) -> Any:
     return xlsxwriter.Workbook(str(path), options)
 
 
-def write_sheet(book: Any, name: str, frame: pd.DataFrame) -> Any:
+def write_sheet(
+    book: Any, name: str, frame: pd.DataFrame, formats: Mapping[Any, dict[str, Any]] | None = None
+) -> Any:
+    """``formats`` gives some columns, by name, the properties of an XlsxWriter format."""
     sheet = book.add_worksheet(name)
     # XlsxWriter takes {=...} for an array formula whatever its options say.
     sheet.add_write_handler(str, lambda sheet, row, column, *rest: sheet.write_string(row, column, *rest))
@@ -48,5 +52,6 @@ def write_sheet(book: Any, name: str, frame: pd.DataFrame) -> Any:
         for row, cell in zip((filled + 1).tolist(), cells, strict=True):
             write(row, column, cell)
         longest = max([len(str(header)), *(len(cell) for cell in cells[:200] if isinstance(cell, str))])
-        sheet.set_column(column, column, min(max(longest, 11) + 2, 80))
+        look = book.add_format(formats[header]) if formats and header in formats else None
+        sheet.set_column(column, column, min(max(longest, 11) + 2, 80), look)
     return sheet

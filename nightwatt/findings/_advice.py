@@ -39,6 +39,10 @@ _BY_KIND = {
         "Ask the data supplier whether the meter was exchanged",
     ),
     "late": ("Check that the export or the download still runs", "Ask the data supplier about an outage"),
+    "submeters": (
+        "Check each sub-meter's multiplier and unit, and that meters.csv gives it the right parent",
+        "Ask whether a sub-meter is fed from another supply too",
+    ),
     "event": (
         "Ask what changed in the building on those dates",
         "Confirm or reject it on the project's page",

@@ -8,7 +8,7 @@ import pandas as pd
 from nightwatt.core import counted, money
 from nightwatt.findings._finding import ACTIVE
 
-_STANDINGS = {"": 0, "first year": 1, "multiplied": 2, "older": 3}
+_STANDINGS = {"": 0, "first year": 1, "multiplied": 2, "older": 3, "no energy": 4}
 
 
 @dataclass(frozen=True)
@@ -27,11 +27,11 @@ class YearlyTotal:
     """The range of ``kwh``. The wastes are taken to err independently."""
     cost_so_far: float
     uncounted: int
-    """How many are left out of all these figures, since no bill will bear them out."""
+    """How many are left out of all these figures, since no energy bill will bear them out."""
 
     @classmethod
     def of(cls, wastes: pd.DataFrame) -> "YearlyTotal":
-        uncounted = wastes["standing"].isin(["older", "multiplied"])
+        uncounted = wastes["standing"].isin(["older", "multiplied", "no energy"])
         wastes = wastes[~uncounted]
         below_kwh, above_kwh = (
             float(np.sqrt(((wastes[bound] - wastes["yearly_kwh"]) ** 2).sum()))

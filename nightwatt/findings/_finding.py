@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date as Date
 from typing import Literal
 
-Kind = Literal["fault", "unusual", "alarm", "silent", "late", "event", "waste"]
+Kind = Literal["fault", "unusual", "alarm", "silent", "late", "event", "waste", "submeters"]
 State = Literal["new", "continuing", "open", "ended"]
 """In the order of the ranking. ``open`` is for an event that awaits review."""
 ACTIVE = ("new", "continuing")
@@ -33,7 +33,7 @@ class Finding:
     yearly_high_kwh: float = math.nan
     cost_so_far: float = math.nan
     standing: str = ""
-    """Why a waste ranks lower: ``first year``, ``older`` or ``multiplied``."""
+    """Why a waste ranks lower: ``first year``, ``older``, ``multiplied`` or ``no energy``."""
     checks: str = ""
     """What a caretaker can look at, one thing on each line."""
     last_reading: Date | None = None

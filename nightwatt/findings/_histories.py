@@ -37,6 +37,8 @@ class SiteResults:
     """By meter."""
     periods: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["meter_id"]))
     """``meter_periods``."""
+    stated: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """``account_findings``."""
 
     def rates_of(self, meter_id: str) -> Rates:
         return self.rates.get(meter_id, Rates())

@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from nightwatt.accounts import Estate
 from nightwatt.core import records
 from nightwatt.findings._advice import checks_of_kind
 from nightwatt.findings._arrival import (
@@ -27,7 +28,9 @@ from nightwatt.findings._ranking import ranked
 from nightwatt.findings._reviews import FindingReview, by_subject, decision_on, returned_on
 from nightwatt.findings._runs import run_finding
 from nightwatt.findings._shared import Split, split_shared
+from nightwatt.findings._submeters import named_once
 from nightwatt.findings._waste import explains, is_accepted_rise, waste_finding
+from nightwatt.waste import DRIFT_DAYS
 
 _SHARED_BASES: tuple[Basis, ...] = ("hours", "day")
 """Meters of each are compared among themselves. Bills run over different days, and share nothing."""
@@ -60,15 +63,20 @@ class _Site:
     meters: dict[str, History]
     """Those in service, in order of id."""
     events: list[Finding]
+    """Savings events, and what the accounts found."""
 
 
-def site_findings(batches: Iterable[SiteResults], late_after_days: int, listing: Listing) -> SiteFindings:
+def site_findings(
+    batches: Iterable[SiteResults], late_after_days: int, listing: Listing, estate: Estate | None = None
+) -> SiteFindings:
     """One finding for each problem. ``batches`` divide the site's meters, and are held one at a time.
 
     Each meter is judged up to its own last complete day. What holds on that day is ``new`` if it was first
     worth listing then and the data is not yet late, and otherwise ``continuing``.
     """
     site, reviews = _gathered(batches, late_after_days), by_subject(listing.reviews)
+    if estate:
+        site = replace(site, meters=named_once(site.meters, estate))
     unexplained = {
         meter_id: _unexplained(meter, reviews[meter_id]) for meter_id, meter in site.meters.items()
     }
@@ -92,7 +100,7 @@ def _gathered(batches: Iterable[SiteResults], late_after_days: int) -> _Site:
     meters, events, days, periods = {}, [], [], []
     for batch in batches:
         meters.update(histories(batch))
-        events.extend(_event_findings(batch))
+        events += [*_event_findings(batch), *_stated_findings(batch)]
         days.append(telling_days(batch.days))
         periods.append(telling_periods(batch.periods))
     hourly = arrivals(pd.concat(days), late_after_days)
@@ -178,4 +186,21 @@ def _event_findings(site: SiteResults) -> list[Finding]:
             worth=abs(event["impact_kwh"]) * site.rates_of(event["meter_id"]).price,
         )
         for event in records(events_to_review(site.events))
+    ]
+
+
+def _stated_findings(site: SiteResults) -> list[Finding]:
+    """Those of the accounts. They go by months and bills, so they are new for a few days."""
+    return [
+        Finding(
+            row["meter_id"],
+            row["kind"],
+            row["since"],
+            row["date"],
+            row["reason"],
+            row["size_kwh"],
+            "new" if (site.as_of - row["since"]).days < DRIFT_DAYS else "continuing",
+            worth=np.fmax(abs(row["cost"]), abs(row["size_kwh"]) * site.rates_of(row["meter_id"]).price),
+        )
+        for row in records(site.stated)
     ]

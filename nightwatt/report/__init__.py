@@ -1,5 +1,6 @@
 """The morning report: static pages that work offline. It computes no finding, and none of it is public."""
 
+from nightwatt.report._account_pages import accounts_page, building_page, last_whole_month
 from nightwatt.report._checks import check_lines, file_accounts
 from nightwatt.report._demand_response_page import CHARTED_EVENTS, demand_response_page
 from nightwatt.report._front_page import (

@@ -10,10 +10,11 @@ from types import MappingProxyType
 from zoneinfo import ZoneInfo
 
 from nightwatt import InputError
+from nightwatt.accounts import Estate, MeterFacts
 from nightwatt.core import Calendar, Timeline, checked_weekend, shared_timeline
 from nightwatt.findings import FindingReview
 from nightwatt.readers import FUEL_NAMES
-from schemas.lists import DEFAULT_SITE, FINDING_REVIEWS, Listed, MeterFacts, read_finding_reviews, read_meters
+from schemas.lists import DEFAULT_SITE, FINDING_REVIEWS, Listed, read_finding_reviews, read_meters
 from schemas.settings import Rate, Settings, SettingsError, SiteSettings, each_day, load_settings, rate_on
 from schemas.workspace import STATE_FOLDER as STATE_FOLDER
 from tasks.store.suite_files import SuiteFile, suite_files
@@ -125,8 +126,22 @@ class Workspace:
         if row == meter_id:
             return self.listed[row]
         building, _, fuel = meter_id.rpartition("_")
-        facts = MeterFacts(meter_id) if row is None else replace(self.listed[row], meter_id=meter_id)
-        return replace(facts, fuel=fuel) if building and fuel in FUEL_NAMES else facts
+        if not (building and fuel in FUEL_NAMES):
+            return MeterFacts(meter_id)
+        if row is None:
+            return MeterFacts(meter_id, fuel=fuel, building_id=building)
+        return replace(self.listed[row], meter_id=meter_id, fuel=fuel, parent_id="", generates="")
+
+    def estate(self, as_of: date, site_id: str | None = None) -> Estate:
+        """Of the meters that have readings in their service by that day, at one site or at all."""
+        facts, first_days = [], {}
+        for meter_id, series in self.store.manifest().meters.items():
+            if series.first_day and site_id in (None, series.site_id):
+                each = self.facts(meter_id)
+                first_days[meter_id] = max(series.first_day, each.start or date.min)
+                facts += [each] if first_days[meter_id] <= min(as_of, each.end or as_of) else []
+        parents = {meter_id: each.parent_id for meter_id, each in self.listed.items() if each.parent_id}
+        return Estate(facts, first_days, parents)
 
     def site(self, site_id: str) -> Site:
         site, shared = self.settings.sites.get(site_id, SiteSettings()), self.settings

@@ -3,7 +3,7 @@
 from tests.servers import ODD_IDS
 from tests.waiting import eventually
 
-RESULTS = ["chart shapes", "estimate savings", "forecast load", "predict demand response"]
+RESULTS = ["chart shapes", "estimate savings", "forecast load", "keep accounts", "predict demand response"]
 
 
 def test_the_graph_of_a_night_is_the_diagram(large_done, api):

@@ -53,7 +53,16 @@ def test_mlflow_and_prefect_name_each_other(large_done):
     artifacts = {
         run.info.run_name: {entry.path for entry in client.list_artifacts(run.info.run_id)} for run in nested
     }
-    assert set(artifacts) == {"ingest", "discords", "shapes", "savings", "forecast", "dr", "report"}
+    assert set(artifacts) == {
+        "ingest",
+        "discords",
+        "shapes",
+        "accounts",
+        "savings",
+        "forecast",
+        "dr",
+        "report",
+    }
     assert artifacts["ingest"] == {"tables"}
     (ingest_metrics,) = (run.data.metrics for run in nested if run.info.run_name == "ingest")
     assert ingest_metrics["validation.days.fresh_data.failed"] == 1

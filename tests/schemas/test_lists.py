@@ -121,3 +121,10 @@ def test_an_ignored_column_is_named_with_the_nearest_known_one(tmp_path):
         "meters.csv: the column 'Flor Area m2' is ignored. Did you mean 'floor_area_m2'?",
         "meters.csv: the column 'Caretaker' is ignored.",
     ]
+
+
+def test_a_first_row_is_not_taken_for_units(typed):
+    assert [facts.site_id for facts in read_meters(typed("meter_id,site_id\nhall,C\ngym,W\n")).rows] == [
+        "C",
+        "W",
+    ]

@@ -95,6 +95,7 @@ def _ranked_by_weather(timeline: Timeline, weather: bytes, years: int) -> IntArr
         np.arange(-SEASON_DAYS, SEASON_DAYS + 1),
     )
     near = (np.arange(len(off_day))[:, None] - YEAR_DAYS * years + offsets).clip(NO_DAY)
+    near[near >= len(off_day)] = NO_DAY
     apart_c = np.nan_to_num(np.abs(temp_c[near] - temp_c[:, None]))
     near[(off_day[near] != off_day[:, None]) | (apart_c > _LIKE_C)] = NO_DAY
     unlikeness = apart_c + np.abs(offsets) / _DAYS_A_DEGREE

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from nightwatt.accounts import Estate
 from nightwatt.core import ELECTRICITY
 from nightwatt.findings._opportunities._peers import with_peers
 from nightwatt.findings._opportunities._reasons import reason
+from nightwatt.findings._submeters import claimed_once
 
 _COLUMNS = ["meter_id", "kind", "yearly_kwh", "yearly_cost", "yearly_co2_kg", "reason", "site_id", "rank"]
 _MARGIN = 1.2
@@ -16,12 +18,13 @@ _MIN_KWH, _MIN_SHARE = 100, 0.002
 """A year's saving is listed from this size, and from this share of the meter's use."""
 
 
-def opportunities(profiles: pd.DataFrame) -> pd.DataFrame:
+def opportunities(profiles: pd.DataFrame, estate: Estate | None = None) -> pd.DataFrame:
     """The table of opportunities: those with a price by cost, and then the others by kWh.
 
     Args:
         profiles: The rows of ``opportunity_profile`` for every meter, with ``price_per_kwh`` and
             ``co2_kg_per_kwh``, which are NaN where unknown.
+        estate: Says which meters lie within others.
     """
     pools = profiles[profiles["skipped"] == ""].reset_index(drop=True)
     if pools.empty:
@@ -31,15 +34,17 @@ def opportunities(profiles: pd.DataFrame) -> pd.DataFrame:
         # Days and bills tell less of a meter, so they set no target for one that has hours.
         rows = pd.concat([with_peers(pools[hourly]), rows[rows["resolution"] != "hourly"]])
     rows = _estimated(rows)
+    rows["own_kwh"] = claimed_once(rows, estate) if estate else rows["yearly_kwh"]
+    rows = rows[rows["own_kwh"] >= _MIN_KWH]
     rows = rows.assign(
-        yearly_cost=rows["yearly_kwh"] * rows["price_per_kwh"],
-        yearly_co2_kg=rows["yearly_kwh"] * rows["co2_kg_per_kwh"],
+        yearly_cost=rows["own_kwh"] * rows["price_per_kwh"],
+        yearly_co2_kg=rows["own_kwh"] * rows["co2_kg_per_kwh"],
         has_base=(rows["fuel"] == ELECTRICITY) & (rows["resolution"] == "hourly"),
-    ).sort_values(["yearly_cost", "yearly_kwh", "meter_id", "kind"], ascending=[False, False, True, True])
+    ).sort_values(["yearly_cost", "own_kwh", "meter_id", "kind"], ascending=[False, False, True, True])
     rows = rows.assign(
         reason=[reason(row) for row in rows.to_dict("records")], rank=np.arange(1, len(rows) + 1)
     )
-    return rows[_COLUMNS].reset_index(drop=True)
+    return rows.assign(yearly_kwh=rows["own_kwh"])[_COLUMNS].reset_index(drop=True)
 
 
 def _estimated(pools: pd.DataFrame) -> pd.DataFrame:

@@ -80,6 +80,8 @@ def reason(row: Mapping[Any, Any]) -> str:
         text += f" So wide a gap may have a good cause, so at most {row['cap']:.0%} of this use is counted."
     if row["kind"] == "summer_heating" and row["resolution"] == "billing":
         text += " It has only bills, so each day takes its bill's mean use and temperature."
+    if row["own_kwh"] < row["yearly_kwh"]:
+        text += " What its sub-meters could save is taken off."
     if row["days"] < 7 * WEEKS:
         text += f" Counts {row['days']} days of the year; the rest is not estimated."
     return text

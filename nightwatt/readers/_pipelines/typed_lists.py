@@ -63,7 +63,9 @@ class TypedList:
         return [row[self.found[column]] if column in self.found else "" for row in self.cells]
 
     def numbers(self, column: str) -> list[float]:
-        cells = pa.array([CURRENCY.sub("", text) for text in self.text(column)], pa.string())
+        cells = pa.array(
+            [CURRENCY.sub("", text).removesuffix("%") for text in self.text(column)], pa.string()
+        )
         try:
             mark, _ = decimal_mark([cells], self.separator)
         except InputError as error:
@@ -133,7 +135,8 @@ def read_list(path: Path, names: Mapping[str, str], required: Sequence[str]) -> 
         if payload.kind == "text":
             _check_quotes(payload.path.read_text("utf-8-sig", "replace"))
         try:
-            table = find_tables(payload, locate, rule, decisions)[0]
+            # A first row with a building called "C" or "W" is no row of units.
+            table = find_tables(payload, locate, rule, decisions, units_below=False)[0]
         except NoTableError:
             # A list of one column has no separator by which to find a table.
             lines = payload.path.read_text("utf-8-sig", "replace").splitlines()

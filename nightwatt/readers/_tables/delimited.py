@@ -99,13 +99,13 @@ def _best_fit(lines: list[str], locate: Locator) -> _Fit:
     return max(fits)
 
 
-def delimited_table(path: Path, locate: Locator, decisions: Decisions) -> Table:
+def delimited_table(path: Path, locate: Locator, decisions: Decisions, units_below: bool) -> Table:
     """The table in a UTF-8 text file, split by the separator that suits its first rows best."""
     lines = _head_lines(path)
     fit = _best_fit(lines, locate)
     separator, at = fit.separator, fit.header_at
     rows, end_lines = _parse(lines, separator)
-    header, first = split_head(rows, at)
+    header, first = split_head(rows, at, units_below)
     sample = [row for row in rows[first:] if any(row)]
     width = Counter(map(len, sample)).most_common(1)[0][0] if sample else len(header)
     if sum(any(row[len(header) :]) for row in sample) > len(sample) / 2:

@@ -9,15 +9,17 @@ from nightwatt.readers._tables.table import Locator, Table, check_width
 from nightwatt.readers._tables.workbook import workbook_tables
 
 
-def find_tables(payload: Payload, locate: Locator, rule: FileRule, decisions: Decisions) -> list[Table]:
+def find_tables(
+    payload: Payload, locate: Locator, rule: FileRule, decisions: Decisions, *, units_below: bool = True
+) -> list[Table]:
     """The file's tables: one, or for a workbook one a sheet. Raises ``NoTableError`` if it has none."""
     if payload.kind == "parquet":
         decisions.add("format", "Parquet", "its first bytes")
         tables = [parquet_table(payload.path)]
     elif payload.kind == "sheets":
-        tables = workbook_tables(payload.path, locate, rule, decisions)
+        tables = workbook_tables(payload.path, locate, rule, decisions, units_below)
     elif payload.kind == "text":
-        tables = [delimited_table(payload.path, locate, decisions)]
+        tables = [delimited_table(payload.path, locate, decisions, units_below)]
     elif payload.kind == "nem12":
         raise InputError("it is NEM12 meter data. Move it to inbox/meters.")
     else:

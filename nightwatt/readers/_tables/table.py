@@ -101,13 +101,13 @@ def chunk_of(rows: Rows, numbers: IntArray, width: int) -> Chunk:
     return Chunk(numbers, [pa.array(column, pa.string()) for column in columns])
 
 
-def split_head(rows: Rows, at: int) -> tuple[list[str], int]:
-    """The header, joined with a row of units under it, and the index of the first row of data."""
+def split_head(rows: Rows, at: int, units_below: bool) -> tuple[list[str], int]:
+    """The header, with the row of units under it if it may have one, and where the data starts."""
     if at < 0:
         return [""] * max(map(len, rows)), 0
     header = rows[at]
     below = padded(rows[at + 1], len(header)) if at + 1 < len(rows) else []
-    if any(re.search(r"\d\d", cell) for cell in below):
+    if not units_below or any(re.search(r"\d\d", cell) for cell in below):
         return header, at + 1
     units = [unit_in(cell, bare=True) or temperature_unit(cell) for cell in below]
     if any(units):

@@ -23,7 +23,9 @@ _SPARSE_RATIO = 4
 """A sheet is closed up if its rectangle has over this many places for each cell."""
 
 
-def workbook_tables(path: Path, locate: Locator, rule: FileRule, decisions: Decisions) -> list[Table]:
+def workbook_tables(
+    path: Path, locate: Locator, rule: FileRule, decisions: Decisions, units_below: bool
+) -> list[Table]:
     """A table for each sheet that holds one, or for the sheet that the rule names."""
     import python_calamine
 
@@ -40,7 +42,7 @@ def workbook_tables(path: Path, locate: Locator, rule: FileRule, decisions: Deci
             if at is None:
                 decisions.add("format", f"sheet {name!r} left out", "it holds no such table")
                 continue
-            header, first = split_head(rows, at)
+            header, first = split_head(rows, at, units_below)
             numbers = np.array(row_numbers[: len(rows)] or range(1, len(rows) + 1))
             where = f"header in row {numbers[at]}" if at >= 0 else "no header"
             decisions.add("format", f"sheet {name!r}, {where}", f"{len(header)} columns")

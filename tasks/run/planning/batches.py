@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from nightwatt.accounts import Estate, MeterFacts
 from nightwatt.core import (
     DAY_S,
     HOUR_S,
@@ -25,7 +26,6 @@ from nightwatt.core import (
     one_frame,
 )
 from nightwatt.readers import EVERY_SITE, VARIABLE
-from schemas.lists import MeterFacts
 from schemas.settings import Settings
 from tasks.store.fingerprints import fingerprint
 from tasks.store.tables.manifest import FETCHED_WEATHER, Manifest
@@ -57,7 +57,20 @@ class StoredMeter:
     first_hourly_day: date | None
     """None for a meter that has only periods by the batch's day."""
 
+    since: date = date.min
+    """Its own first day. The two above are those of its load, which an ``earlier`` meter measured first."""
+    earlier: "StoredMeter | None" = None
+    within: tuple[str, ...] = ()
+    """Its sub-meters, and theirs."""
+
+    @property
+    def chain(self) -> list["StoredMeter"]:
+        """The meters that measured its load in turn, with itself last."""
+        return [*(self.earlier.chain if self.earlier else ()), self]
+
     def on(self, day: date) -> "StoredMeter":
+        if self.earlier and day < self.since:
+            return self.earlier.on(day)
         has_hours = self.first_hourly_day and self.first_hourly_day <= day
         return self if has_hours else replace(self, first_hourly_day=None)
 
@@ -107,8 +120,16 @@ class Batch:
 
     def with_periods(self) -> "Batch":
         """The meters that have daily readings or bills."""
-        meters = (meter for meter in self.meters if "periods" in self.store.part(meter.key).tables)
+        meters = (
+            meter
+            for meter in self.meters
+            if any("periods" in self.store.part(each.key).tables for each in meter.chain)
+        )
         return replace(self, meters=tuple(meters))
+
+    def in_service(self) -> "Batch":
+        """Without the meters that have no day after the as-of day."""
+        return replace(self, meters=tuple(m for m in self.meters if not m.facts.is_closed_by(self.as_of)))
 
     def only(self, meter_ids: Container[str]) -> "Batch":
         return replace(
@@ -116,20 +137,38 @@ class Batch:
         )
 
     def _rows(self, stored: StoredMeter) -> pa.Table:
-        """The meter's rows that start by the end of the as-of day."""
-        table = self.store.arrow("readings", stored.key, without="meter_id")
-        return table.slice(0, int(np.searchsorted(epoch_s(table["timestamp"]), self._until_s)))
-
-    @property
-    def _until_s(self) -> int:
-        return int(self.site.timeline(self.as_of, self.as_of).seconds[-1]) + HOUR_S
+        """The load's readings that start by the end of the as-of day."""
+        return self._in_service("readings", "timestamp", stored, self._start_s(self.as_of + timedelta(1)))
 
     def _period_rows(self, stored: StoredMeter, timeline: Timeline) -> pa.Table:
-        """The meter's periods that start in the timeline, and end by the end of the as-of day."""
-        table = self.store.arrow("periods", stored.key)
+        """The load's periods that start in the timeline, and end by the end of the as-of day."""
+        until_s = self._start_s(self.as_of + timedelta(1))
+        table = self._in_service("periods", "start", stored, until_s)
         return table.filter(
-            (epoch_s(table["start"]) >= timeline.seconds[0]) & (epoch_s(table["end"]) <= self._until_s)
+            (epoch_s(table["start"]) >= timeline.seconds[0]) & (epoch_s(table["end"]) <= until_s)
         )
+
+    def _in_service(self, name: str, column: str, stored: StoredMeter, until_s: int) -> pa.Table:
+        """The rows that start in each meter's days of service. On a day of exchange the new meter's stand."""
+        facts, table = stored.facts, self.store.arrow(name, stored.key, without="meter_id")
+        first_s = self._start_s(facts.start) if facts.start else 0
+        last_s = (
+            min(until_s, self._start_s(facts.end + timedelta(1)))
+            if facts.is_closed_by(self.as_of) and facts.end
+            else until_s
+        )
+        times_s = epoch_s(table[column])
+        first, stop = np.searchsorted(times_s, [first_s, max(first_s, last_s)])
+        table = table.slice(first, stop - first).drop_columns(list({"meter_id"} & set(table.column_names)))
+        if stored.earlier is None:
+            return table
+        earlier = self._in_service(
+            name, column, stored.earlier, int(times_s[first]) if len(table) else until_s
+        )
+        return pa.concat_tables([earlier, table], promote_options="permissive")
+
+    def _start_s(self, day: date) -> int:
+        return int(self.site.timeline(day, day).seconds[0])
 
     def readings(self, stored: StoredMeter) -> Readings:
         return _readings(self._rows(stored))
@@ -172,12 +211,22 @@ class Batch:
         return map(self.meter, self.meters)
 
     def accepted_waste(self) -> dict[str, list[date]]:
-        """For each meter, the first days of the rises that people have accepted as its new normal."""
-        accepted: dict[str, list[date]] = {meter_id: [] for meter_id in self.meter_ids}
+        """For each meter, the first days of the rises that people have accepted as its new normal.
+
+        That of a sub-meter is its parent's too.
+        """
+        by_id = defaultdict(list)
         for review in Workspace(self.root, self.settings).finding_reviews().rows:
-            if (review.kind, review.decision) == ("waste", "accepted") and review.subject in accepted:
-                accepted[review.subject].append(review.since)
-        return accepted
+            if (review.kind, review.decision) == ("waste", "accepted"):
+                by_id[review.subject].append(review.since)
+        return {
+            meter.facts.meter_id: [
+                since
+                for name in (*(each.facts.meter_id for each in meter.chain), *meter.within)
+                for since in by_id.get(name, ())
+            ]
+            for meter in self.meters
+        }
 
     def faulty_days(self, label_keys: list[str]) -> dict[str, set[date]]:
         """For each meter, the days that its labels call a fault."""
@@ -247,14 +296,11 @@ def file_weather_keys(manifest: Manifest, site_id: str) -> tuple[str, ...]:
 
 
 def plan_batches(workspace: Workspace, as_of: date, only: Iterable[str] | None = None) -> list[Batch]:
-    """Every meter with readings by ``as_of``, in batches that do not cross sites. ``only`` names sites."""
-    manifest = workspace.store.manifest()
-    sites: dict[str, dict[str, StoredMeter]] = defaultdict(dict)
-    for meter_id, series in manifest.meters.items():
-        if series.first_day and series.first_day <= as_of and (only is None or series.site_id in only):
-            sites[series.site_id][meter_id] = StoredMeter(
-                workspace.facts(meter_id), series.key, series.first_day, series.first_hourly_day
-            ).on(as_of)
+    """Every load with readings by ``as_of``, in batches that do not cross sites. ``only`` names sites."""
+    manifest, sites = workspace.store.manifest(), defaultdict[str, dict[str, StoredMeter]](dict)
+    for meter_id, stored in _stored_loads(manifest, workspace.estate(as_of)).items():
+        if only is None or manifest.meters[meter_id].site_id in only:
+            sites[manifest.meters[meter_id].site_id][meter_id] = stored.on(as_of)
     batches = []
     for site_id in sorted(sites):
         site, weather, number = workspace.site(site_id), weather_keys(manifest, site_id), 1
@@ -264,6 +310,27 @@ def plan_batches(workspace: Workspace, as_of: date, only: Iterable[str] | None =
             )
             number += len(meters)
     return batches
+
+
+def _stored_loads(manifest: Manifest, estate: Estate) -> dict[str, StoredMeter]:
+    """By the id of each meter that was not replaced, with the history of those that it replaced."""
+    predecessors, within = {new: old for old, new in estate.replaced_by.items()}, estate.descendants()
+
+    def stored(meter_id: str) -> StoredMeter:
+        series, since = manifest.meters[meter_id], estate.first_days[meter_id]
+        first_day, hourly_day = since, series.first_hourly_day and max(series.first_hourly_day, since)
+        if earlier := stored(predecessors[meter_id]) if meter_id in predecessors else None:
+            first_day, hourly_day = earlier.first_day, earlier.first_hourly_day or hourly_day
+        submeters = tuple(within.get(meter_id, ()))
+        return StoredMeter(
+            estate.meters[meter_id], series.key, first_day, hourly_day, since, earlier, submeters
+        )
+
+    return {meter_id: stored(meter_id) for meter_id in estate.loads}
+
+
+def serving_batches(batches: Iterable[Batch]) -> list[Batch]:
+    return [serving for batch in batches if (serving := batch.in_service()).meters]
 
 
 def hourly_batches(batches: Iterable[Batch]) -> list[Batch]:

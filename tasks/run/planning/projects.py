@@ -51,7 +51,14 @@ def plan_projects(workspace: Workspace, batches: list[Batch]) -> Plan:
     reviews = read_reviews(workspace.root / "nre_reviews.csv")
     problems = projects.problems + reviews.problems
     failures = [message for _, message in problems]
-    batch_of = {meter_id: batch for batch in batches for meter_id in batch.meter_ids}
+    with_project = {project.meter_id for project in projects.rows} | dict(projects.problems).keys()
+    batch_of = {
+        each.facts.meter_id: replace(batch, meters=(meter,))
+        for batch in batches
+        for meter in batch.meters
+        for each in meter.chain
+        if each.facts.meter_id in with_project
+    }
     manifest = workspace.store.manifest()
     stored, last_keys = manifest.meters, project_keys(manifest)
     jobs, by_meter = [], defaultdict(list)
@@ -68,14 +75,21 @@ def plan_projects(workspace: Workspace, batches: list[Batch]) -> Plan:
             )
         elif meter_id in batch_of:
             decisions = [review for owner, review in reviews.rows if owner == meter_id]
-            jobs += _jobs_of_meter(batch_of[meter_id].only({meter_id}), in_turn, decisions)
+            jobs += _jobs_of_meter(batch_of[meter_id], in_turn, decisions)
     jobs = [replace(job, last_key=last_keys.get(job.name)) for job in jobs]
-    with_project = {project.meter_id for project in projects.rows} | dict(projects.problems).keys()
     notes = [
         f"nre_reviews.csv: meter {meter_id!r} has no project, so its rows have no effect."
         for meter_id in sorted(dict(reviews.rows).keys() - with_project)
     ]
-    return Plan(jobs, peer_batches(batches, [job.batch for job in jobs], with_project), failures, notes)
+    # A project moves the meters above and below its own too, so those are no peers.
+    touched = {
+        name for job in jobs for meter in job.batch.meters for name in (meter.facts.meter_id, *meter.within)
+    }
+    touched |= {
+        m.facts.meter_id for batch in batches for m in batch.meters if with_project.intersection(m.within)
+    }
+    peers = peer_batches(batches, [job.batch for job in jobs], with_project | touched)
+    return Plan(jobs, peers, failures, notes)
 
 
 def _jobs_of_meter(batch: Batch, in_turn: list[Project], decisions: list[Review]) -> list[Job]:

@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 
+from nightwatt.accounts import Estate
 from schemas.settings import Settings
 from tasks.run.planning.batches import Batch, by_site
 from tasks.store.tables.parts import Store
-from tasks.store.workspace import Site
+from tasks.store.workspace import Site, Workspace
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class WholeSite:
     @property
     def store(self) -> Store:
         return Store(self.root)
+
+    @cached_property
+    def estate(self) -> Estate:
+        return Workspace(self.root, self.settings).estate(self.as_of, self.site.site_id)
 
     @property
     def subjects(self) -> list[str]:
