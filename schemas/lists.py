@@ -43,6 +43,8 @@ _COLUMNS = {
         "role": "meterrole",
         "start": "startdate installed",
         "end": "enddate removed closed",
+        "tariff": "tariffname rate rateschedule",
+        "agreed_capacity": "capacity agreedkva agreedkw asc mic",
     },
     TARGETS: {
         "id": "buildingid building siteid site name",
@@ -69,7 +71,16 @@ _COLUMNS = {
 }
 """By list and column, its other spellings, without case, spaces or punctuation."""
 LISTS = tuple(_COLUMNS)
-_METER_TEXTS = ("meter_id", "site_id", "use", "timezone", "building_id", "building_name", "parent_id")
+_METER_TEXTS = (
+    "meter_id",
+    "site_id",
+    "use",
+    "timezone",
+    "building_id",
+    "building_name",
+    "parent_id",
+    "tariff",
+)
 _ROLES = ("consumption", GENERATION, "main", "submeter")
 _M2_PER_SQFT = 0.09290304
 _MAX_DR_HOURS = 24
@@ -166,6 +177,7 @@ def read_meters(path: Path) -> Listed[MeterFacts]:
         typed = read_list(path, _COLUMNS["meters.csv"], ["meter_id"])
         metres, feet = typed.numbers("floor_area_m2"), typed.numbers("square_feet")
         starts, ends = typed.times(["start", "end"], "UTC")
+        capacities = typed.numbers("agreed_capacity")
     texts: dict[str, list[Any]] = {name: typed.text(name) for name in _METER_TEXTS}
     ids, zones, fuels, roles = texts["meter_id"], texts["timezone"], typed.text("fuel"), typed.text("role")
     first_row: dict[str, int] = {}
@@ -181,6 +193,7 @@ def read_meters(path: Path) -> Listed[MeterFacts]:
             raise InputError(f"end ({end}) is before start ({start}).")
         facts = MeterFacts(
             floor_area_m2=area,
+            agreed_capacity=capacities[i] if capacities[i] > 0 else None,
             start=start,
             end=end,
             fuel=checked_fuel(fuels[i]),

@@ -3,7 +3,6 @@
 import calendar
 import codecs
 import difflib
-import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -146,14 +145,6 @@ Rate = Annotated[
 ]
 
 
-def rate_on(rate: Rate | None, day: date) -> float:
-    """NaN where none is set for that day."""
-    if not isinstance(rate, tuple):
-        return math.nan if rate is None else rate
-    begun = [(dated.start or date.min, dated.value) for dated in rate if (dated.start or date.min) <= day]
-    return max(begun)[1] if begun else math.nan
-
-
 class Place(NamedTuple):
     latitude: float
     longitude: float
@@ -244,6 +235,7 @@ class DemandResponseSettings(_Section):
 class FindingSettings(_Section):
     min_kwh: float = Field(50.0, ge=0, description="A smaller departure stays on its meter's page.")
     min_yearly_kwh: float = Field(1000.0, ge=0, description="So does a waste that costs less in a year.")
+    bill_tolerance: float = Field(0.02, ge=0, lt=1, description="The share by which a bill may be off.")
 
 
 def _names_a_variable(text: str) -> None:

@@ -40,6 +40,7 @@ def _table(stage: str | None, order: str, columns: str, *, key: str = "", open_e
 
 _READING = "meter_id:text timestamp:time interval_min:minutes kwh"
 _ANY_LENGTH = "meter_id:text timestamp:time interval_min:int kwh"
+_PERIOD = "meter_id:text start:time end:time kwh estimated:bool cost"
 _WEATHER = "site_id:text timestamp:time temp_c humidity_pct"
 _METER_DAY = (
     "meter_id:text date:date matrix_profile score label:text reason:text kind:text fault_hours:text "
@@ -69,9 +70,8 @@ TABLES = {
     ),
     "check_outcomes": _table(None, "", "suite:text expectation:text series_id:text success:bool"),
     "readings": _table("ingest", "meter_id timestamp", _READING, open_ended=True),
-    "periods": _table(
-        "ingest", "meter_id start", "meter_id:text start:time end:time kwh estimated:bool", open_ended=True
-    ),
+    "periods": _table("ingest", "meter_id start", _PERIOD, open_ended=True),
+    "bills": _table(None, "meter_id start", f"{_PERIOD} problem:text"),
     "weather": _table("ingest", "site_id timestamp", _WEATHER),
     "daily_weather": _table("ingest", "site_id timestamp", "site_id:text timestamp:time temp_c"),
     "superseded": _table(
@@ -141,7 +141,12 @@ TABLES = {
     "summed_months": _table(None, "", f"id:text fuel:text {_MONTH}"),
     "summed_outlooks": _table(None, "", "id:text fuel:text so_far_kwh kwh cost co2_kg shared_kwh own_kwh"),
     "account_findings": _table(
-        None, "meter_id kind since", "meter_id:text kind:text since:date date:date reason:text size_kwh cost"
+        None,
+        "meter_id kind since",
+        "meter_id:text kind:text since:date date:date reason:text size_kwh cost is_new:bool",
+    ),
+    "costs": _table(
+        "accounts", "meter_id month component", "meter_id:text month:text component:text cost assumed:text"
     ),
     "consumption": _table(
         "accounts",
@@ -188,7 +193,7 @@ TABLES = {
         "guideline14_half_width peers:int hours:int missing_hours:int fault_hours:int weather_hours:int "
         "variable_hours:int project_id:text reporting_end:date project_cost payback_years "
         "peer_adjusted_fraction peer_adjusted_low_fraction peer_adjusted_high_fraction peer_note:text "
-        "detectable_fraction resolution:text",
+        "detectable_fraction resolution:text peak_kw_saved",
         key="meter_id project_id",
     ),
     "monthly_savings": _table(
@@ -256,6 +261,11 @@ TABLES = {
         "rank:int meter_id:text kind:text since:date date:date reason:text size_kwh state:text scope:text "
         "site_id:text yearly_kwh yearly_cost yearly_co2_kg yearly_low_kwh yearly_high_kwh cost_so_far "
         "standing:text checks:text last_reading:date",
+    ),
+    "meter_rates": _table(None, "meter_id", "meter_id:text price co2_kg"),
+    "waste_rates": _table(None, "meter_id since", "meter_id:text since:date price co2_kg price_so_far"),
+    "spare_capacity": _table(
+        None, "meter_id", "meter_id:text site_id:text kind:text yearly_cost reason:text"
     ),
     "opportunity_profiles": _table(
         None,

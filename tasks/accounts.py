@@ -4,23 +4,27 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nightwatt import InputError, accounts
-from nightwatt.accounts import PORTFOLIO, Demand, Estate, FinancialYear, Target, Use
-from nightwatt.core import FloatArray, Meter, Timeline, amount, did_you_mean, repeated, shared_timeline
+from nightwatt.accounts import PORTFOLIO, Demand, Estate, FinancialYear, Projection, Target, Use
+from nightwatt.core import Meter, Timeline, amount, did_you_mean, joined, repeated, shared_timeline
+from nightwatt.tariffs import Supply, bill_findings, capacity_exceeded, total
 from schemas.lists import TARGETS, read_targets
+from schemas.tables import TABLES
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch, Rows, StoredMeter, for_each_meter
 from tasks.run.planning.screening import Histories
 from tasks.run.planning.sites import WholeSite
 from tasks.run.session import Run
+from tasks.store.sources.file_tables import disputed_bills
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
 from tasks.store.tables.parts import Result, Store
 from tasks.store.tables.replacing import Written, keys_of
-from tasks.store.workspace import Site, Workspace
+from tasks.store.workspace import Workspace
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log
 
@@ -97,11 +101,15 @@ def meter_accounts(batch: Batch, placed: dict[str, Place]) -> Written:
     stored = {meter.facts.meter_id: meter for meter in batch.meters}
     days = batch.site.timeline(batch.first_day, batch.as_of)
     totals: dict[str, list[tuple[Demand, int]]] = defaultdict(list)
+    disputed = disputed_bills(batch.store)
 
     def account(meter: Meter) -> dict[str, Rows]:
         own, place = stored[meter.meter_id], placed[meter.meter_id]
         use = accounts.whole_use(meter, batch.readings(own), own.facts.end)
-        tables = _meter_tables(batch.site, own, use, year, place.is_part)
+        supply = Supply(own.tariff, use.timeline, use.kwh, use.in_service, use.interval_min)
+        tables = _meter_tables(own, use, supply, year, place.is_part)
+        if found := _findings(batch, own, supply, disputed):
+            tables["account_findings"] = _as_findings([row | {"meter_id": meter.meter_id} for row in found])
         if place.counts_from <= batch.as_of:
             counted = use.timeline.days_between(place.counts_from, None)[use.timeline.day]
             demand = Demand(int(use.timeline.seconds[0]), use.kwh * counted[:, None], use.interval_min)
@@ -118,44 +126,73 @@ def meter_accounts(batch: Batch, placed: dict[str, Place]) -> Written:
         result.tables["demands"] = pd.concat([summed, result.tables.get("demands", summed[:0])])
         return result
 
-    inputs = ("accounts", batch.meters, batch.site, batch.weather_keys, batch.as_of, year, placed)
+    checked = (disputed.to_numpy().tolist(), batch.settings.findings.bill_tolerance, batch.settings.currency)
+    inputs = ("accounts", batch.meters, batch.site, batch.weather_keys, batch.as_of, year, placed, checked)
     return Written(batch.site.site_id, {f"meters/{batch.name}": batch.store.cached(inputs, compute)})
 
 
 def _meter_tables(
-    site: Site, stored: StoredMeter, use: Use, year: FinancialYear, is_part: bool
+    stored: StoredMeter, use: Use, supply: Supply, year: FinancialYear, is_part: bool
 ) -> dict[str, Rows]:
     facts, past = stored.facts, use.timeline
     timeline = past.between(past.first, year.last)
     reference_kw = accounts.last_years_kw(use, timeline)
-    ahead = accounts.projected(
-        use, reference_kw, timeline, (facts.end - past.last).days if facts.end else None
-    )
-    daily_kwh = np.bincount(timeline.day, np.append(use.hourly_kwh, ahead.kwh.sum(axis=1)))
-    month = timeline.day_dates.astype("datetime64[M]").astype(str)
-    worth: dict[str, FloatArray] = {
-        name: np.where(
-            daily_kwh == 0, 0, daily_kwh * np.array([rate(facts.fuel, day) for day in timeline.dates])
-        )
-        for name, rate in (("cost", site.price), ("co2_kg", site.co2_kg))
-    }
-    cost, co2_kg = (
-        pd.Series(daily[: past.n_days]).groupby(month[: past.n_days]).sum(skipna=False).to_dict()
-        for daily in worth.values()
-    )
-    chain = [(each.facts, each.since) for each in stored.chain]
+    lines, chain = supply.lines(), [(each.facts, each.since) for each in stored.chain]
+    cost, co2_kg = (dict(zip(supply.months, each, strict=True)) for each in (total(lines), supply.co2_kg()))
     months = accounts.meter_months(use, reference_kw, chain, cost, co2_kg, is_part)
-    named = {"site_id": site.site_id, "fuel": facts.account_fuel}
+    shares, named = months.pop("share"), {"site_id": facts.site_id, "fuel": facts.account_fuel}
     tables: dict[str, Rows] = {
         "meter_months": months | {k: repeated(v, len(months["id"])) for k, v in named.items()}
     }
-    if not facts.generates and use.in_service[past.days_between(year.first, None)].any():
-        outlook = accounts.meter_outlook(use, ahead, year) | {"id": facts.meter_id, "fuel": facts.fuel}
-        outlook |= {
-            name: daily[timeline.days_between(year.first, None)].sum() for name, daily in worth.items()
-        }
+    if facts.generates:
+        return tables
+    place = np.searchsorted(supply.months, months["month"].astype(str))
+    owners = {"meter_id": months["id"], "month": months["month"]}
+    owners["assumed"] = np.array(supply.assumptions(), dtype=object)[place]
+    tables["costs"] = joined(
+        [
+            owners | {"component": repeated(name, len(place)), "cost": line[place] * shares + 0.0}
+            for name, line in lines.items()
+        ]
+    )
+    if use.in_service[past.days_between(year.first, None)].any():
+        ahead = accounts.projected(
+            use, reference_kw, timeline, (facts.end - past.last).days if facts.end else None
+        )
+        outlook = accounts.meter_outlook(use, ahead, year) | _years_worth(supply, ahead, facts.end)
+        outlook |= {"id": facts.meter_id, "fuel": facts.fuel}
         tables["meter_outlooks"] = {name: repeated(value, 1) for name, value in outlook.items()}
     return tables
+
+
+def _years_worth(past: Supply, ahead: Projection, last_day: date | None) -> dict[str, Any]:
+    """The ``cost`` and ``co2_kg`` of the twelve months with which the projection ends."""
+    timeline, kwh = ahead.timeline, np.vstack([past.kwh, ahead.kwh])
+    to_come = timeline.days_between(date.min, last_day)[past.timeline.n_days :] & past.served[-1]
+    whole = Supply(
+        past.tariff.on(None), timeline, kwh, np.append(past.served, to_come), np.zeros(len(kwh), int)
+    )
+    return {"cost": total(whole.lines())[-12:].sum(), "co2_kg": whole.co2_kg()[-12:].sum()}
+
+
+def _findings(
+    batch: Batch, stored: StoredMeter, supply: Supply, disputed: pd.DataFrame
+) -> list[dict[str, Any]]:
+    """Of the load's agreed capacity, and of its bills, with those that the readers set aside."""
+    settings, own = (
+        batch.settings,
+        disputed[disputed["meter_id"].isin([m.facts.meter_id for m in stored.chain])],
+    )
+    found = capacity_exceeded(supply, settings.currency)
+    keys = [meter.key for meter in stored.chain if "bills" in batch.store.part(meter.key).tables]
+    if keys or len(own):
+        bills = pd.concat([batch.store.read("bills", keys), own]).drop_duplicates()
+        found += bill_findings(supply, bills, settings.findings.bill_tolerance, settings.currency)
+    return found
+
+
+def _as_findings(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=TABLES["account_findings"].schema.names)
 
 
 def _over(days: Timeline, terms: Iterable[tuple[Demand, int]]) -> Demand:
@@ -201,7 +238,7 @@ def site_accounts(whole: WholeSite, parts: list[Written], targets: list[Target])
             "summed_months": consumption.query("level == 'site'"),
             "summed_outlooks": outlook.query("level == 'site'"),
             "demands": _demand_rows(totals),
-            "account_findings": pd.DataFrame(accounts.excess_of_submeters(estate, consumption, whole.as_of)),
+            "account_findings": _as_findings(accounts.excess_of_submeters(estate, consumption, whole.as_of)),
         }
         return result
 

@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from nightwatt.accounts import GENERATION
 from nightwatt.core import Columns, Meter, counted, repeated, take_rows
 from nightwatt.discords import (
     MIN_METERS,
@@ -62,7 +63,7 @@ def site_discord_days(whole: WholeSite, profiles: list[Written]) -> Written:
             with result.local_failure(f"Site {site_id}"):
                 days = site_discords(values, p_value)
                 frames.append(in_year(days.reset_index(), year).assign(site_id=site_id, fuel=fuel))
-                if year == this_year and days["ks_d"].isna().all():
+                if year == this_year and fuel != GENERATION and days["ks_d"].isna().all():
                     most = counted(int(days["meters"].max()), "meter")
                     result.notes.append(
                         f"Site {site_id} has {most} of {fuel} with complete days. The test for days that are "

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from nightwatt.findings import FindingReview, Listing, Rates, SiteResults, ranked, site_findings
+from nightwatt.core import records
+from nightwatt.findings import FindingReview, Listing, SiteResults, ranked, site_findings
+from nightwatt.tariffs import Rates
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.sites import WholeSite
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
@@ -38,20 +40,30 @@ def _results_by_batch(whole: WholeSite) -> Iterator[SiteResults]:
     for name, fuels in whole.fuels.items():
         of_batch: Filters = [("meter_id", "in", list(fuels))]
         so_far: Filters = [*of_batch, ("date", "<=", as_of)]
-        rates = {
-            fuel: Rates(site.price(fuel, as_of), site.co2_kg(fuel, as_of)) for fuel in set(fuels.values())
-        }
+        rates = store.read(
+            "meter_rates", manifest.stage("opportunities").batch_keys(site_id, "profiles/", name)
+        )
         yield SiteResults(
             site_id,
             as_of,
             days=store.read("meter_days", manifest.label_keys(site_id, name), so_far, _DAY_COLUMNS.split()),
             charts=_charts(store, shapes.batch_keys(site_id, "shapes/", name), so_far),
             events=events[events["meter_id"].isin(fuels)],
-            waste=store.read("waste", shapes.batch_keys(site_id, "waste/", name), of_batch),
+            waste=valued_waste(store, site_id, name, of_batch),
             periods=store.read("meter_periods", manifest.period_label_keys(site_id, name), so_far),
             stated=stated[stated["meter_id"].isin(fuels)],
-            rates={meter_id: rates[fuel] for meter_id, fuel in fuels.items()},
+            rates={row["meter_id"]: Rates(row["price"], row["co2_kg"]) for row in records(rates)},
         )
+
+
+def valued_waste(store: Store, site_id: str, batch_name: str, filters: Filters) -> pd.DataFrame:
+    """A batch's rows of ``waste``, with those of ``waste_rates``."""
+    manifest = store.manifest()
+    waste = store.read("waste", manifest.stage("shapes").batch_keys(site_id, "waste/", batch_name), filters)
+    rates = store.read(
+        "waste_rates", manifest.stage("opportunities").batch_keys(site_id, "profiles/", batch_name)
+    )
+    return waste.merge(rates, how="left", on=["meter_id", "since"])
 
 
 def _charts(store: Store, keys: list[str], filters: Filters) -> pd.DataFrame:

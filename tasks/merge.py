@@ -29,7 +29,7 @@ from tasks.run.execution.declare import stage_task
 from tasks.store.sources.history import History
 from tasks.store.sources.intake import Intake
 from tasks.store.sources.reading import Chunk
-from tasks.store.sources.resolutions import Standing, doubts, standing_rows
+from tasks.store.sources.resolutions import Standing, all_bills, doubts, standing_rows
 from tasks.store.tables.columns import stacked
 from tasks.store.tables.manifest import Series, Stretch
 from tasks.store.tables.parts import Part, Result, Store, as_table, epoch_s
@@ -37,7 +37,7 @@ from tasks.store.tables.stretches import KEPT_STRETCHES, joined
 
 _MERGE_SERIES = 48
 """In one task, which holds all their new rows."""
-_NOT_MEASURED = ("start_s", "length_s", "layer", "dial_start", "dial_end", "estimated", "kwh")
+_NOT_MEASURED = ("start_s", "length_s", "layer", "dial_start", "dial_end", "estimated", "kwh", "cost")
 _SPAN_COLUMNS = {"readings": ["timestamp", "interval_min", "kwh"], "periods": ["start", "end", "kwh"]}
 _COMPLETE_DAY_HOURS = 20
 """A day that misses a few hours still shows that its data has arrived."""
@@ -164,6 +164,11 @@ def _merge(store: Store, merge: Merge, history: History, layers: pd.DataFrame, o
     tables = {"readings": _readings(standing.readings, merge.series_id)}
     if len(standing.periods):
         tables["periods"] = _periods(standing.periods, merge.series_id)
+    if len(bills := all_bills(standing)):
+        spans = _periods(bills.drop(columns="problem"), merge.series_id).select(
+            TABLES["periods"].schema.names
+        )
+        tables["bills"] = spans.append_column("problem", pa.array(bills["problem"], pa.string()))
     if len(standing.corrected) or len(standing.covered):
         tables["superseded"] = _superseded(standing, layers, merge.series_id)
     notes = [f"Meter {merge.series_id}: {doubt}." for doubt in doubts(standing, merge.timezone)]
@@ -206,6 +211,7 @@ def _periods(rows: pd.DataFrame, meter_id: str) -> pa.Table:
     start_s, length_s = (rows[name].to_numpy() for name in ("start_s", "length_s"))
     estimated = rows["estimated"].to_numpy() == 1 if "estimated" in rows else np.zeros(len(rows), dtype=bool)
     own = {"start": 1000 * start_s, "end": 1000 * (start_s + length_s), "estimated": estimated}
+    own["cost"] = rows["cost"].to_numpy() if "cost" in rows else np.full(len(rows), np.nan)
     return _meter_table("periods", meter_id, own, rows)
 
 

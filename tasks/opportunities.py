@@ -1,15 +1,27 @@
 """Opportunities: measure each meter's year, compare the portfolio, and write the page."""
 
+from dataclasses import astuple, replace
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from nightwatt import report
 from nightwatt.accounts import Estate
 from nightwatt.core import Meter, records
-from nightwatt.findings import Wasted, opportunities, profile_columns
+from nightwatt.findings import (
+    Wasted,
+    first_valued_day,
+    opportunities,
+    pool_rates,
+    profile_columns,
+    waste_rates,
+)
+from nightwatt.tariffs import Rates, Tariff, spare_capacity
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch, Rows, for_each_meter
+from tasks.run.planning.supplies import supply_of
 from tasks.store.outputs import Outputs
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
 from tasks.store.tables.parts import Result, Store
@@ -22,36 +34,51 @@ _LOOKBACK_DAYS = 500
 
 @stage_task("measure opportunities of {batch}")
 def measure_meters(batch: Batch) -> Written:
-    site, left_out, wastes = batch.site, _days_left_out(batch), _wastes(batch)
+    """Also gives the rates by which the batch's findings are valued, on the as-of day's tariffs."""
+    site, store, left_out = batch.site, batch.store, _days_left_out(batch)
+    waste_keys = store.manifest().stage("shapes").batch_keys(site.site_id, "waste/", batch.name)
+    stored, flat_rates = {meter.facts.meter_id: meter for meter in batch.meters}, dict[Tariff, Rates]()
 
-    def profile(meter: Meter) -> dict[str, Rows]:
-        rows = profile_columns(meter, set(left_out[meter.meter_id]), wastes[meter.meter_id])
-        rows["price_per_kwh"] = np.full(len(rows["kind"]), site.price(meter.fuel, batch.as_of))
-        rows["co2_kg_per_kwh"] = np.full(len(rows["kind"]), site.co2_kg(meter.fuel, batch.as_of))
-        return {"opportunity_profiles": rows}
+    def measure(meter: Meter, wastes: list[dict[str, Any]]) -> dict[str, Rows]:
+        # An open waste is a finding already, and an ended one is mended.
+        wasted = [Wasted(row["since"], row["ended"] or batch.as_of, row["size_kwh"]) for row in wastes]
+        pools, own = profile_columns(meter, set(left_out[meter.meter_id]), wasted), stored[meter.meter_id]
+        supply = supply_of(batch, own, first_valued_day(batch.as_of), batch.as_of)
+        supply = replace(supply, tariff=supply.tariff.on(batch.as_of))
+        if supply.tariff.is_flat and supply.tariff in flat_rates:
+            whole, *rates = [flat_rates[supply.tariff]] * (len(pools["kind"]) + 1)
+        else:
+            temp_c = meter.between(supply.timeline.first, batch.as_of).mean_temp_c
+            whole, *rates = (pool_rates(supply, kind, temp_c) for kind in ("", *pools["kind"]))
+            flat_rates[supply.tariff] = whole
+        pools["price_per_kwh"], pools["co2_kg_per_kwh"] = np.array([astuple(each) for each in rates]).T
+        tables = {
+            "meter_rates": [vars(whole)],
+            "waste_rates": [waste_rates(supply, waste) | {"since": waste["since"]} for waste in wastes],
+            "spare_capacity": [] if own.paid_by else spare_capacity(supply),
+        }
+        named = {"meter_id": meter.meter_id, "site_id": site.site_id}
+        frames: dict[str, Rows] = {
+            name: pd.DataFrame([row | named for row in rows]) for name, rows in tables.items() if rows
+        }
+        return frames | {"opportunity_profiles": pools}
 
-    key = batch.store.cached(
-        (
-            "opportunity_profiles",
-            batch.meters,
-            batch.weather_keys,
-            site,
-            batch.as_of,
-            repr(left_out),
-            repr(wastes),
-        ),
-        lambda: for_each_meter(batch.load(), profile),
+    def compute() -> Result:
+        wastes = records(store.read("waste", waste_keys))
+        return for_each_meter(
+            batch.load(), lambda meter: measure(meter, [w for w in wastes if w["meter_id"] == meter.meter_id])
+        )
+
+    inputs = (
+        "opportunities",
+        batch.meters,
+        batch.weather_keys,
+        site,
+        batch.as_of,
+        repr(left_out),
+        waste_keys,
     )
-    return Written(site.site_id, {f"profiles/{batch.name}": key})
-
-
-def _wastes(batch: Batch) -> dict[str, list[Wasted]]:
-    """An open one is a finding already, and an ended one is mended."""
-    keys = batch.store.manifest().stage("shapes").batch_keys(batch.site.site_id, "waste/", batch.name)
-    wastes: dict[str, list[Wasted]] = {meter_id: [] for meter_id in batch.meter_ids}
-    for row in records(batch.store.read("waste", keys, [("meter_id", "in", batch.meter_ids)])):
-        wastes[row["meter_id"]].append(Wasted(row["since"], row["ended"] or batch.as_of, row["size_kwh"]))
-    return wastes
+    return Written(site.site_id, {f"profiles/{batch.name}": store.cached(inputs, compute)})
 
 
 def _days_left_out(batch: Batch) -> dict[str, list[date]]:
@@ -71,7 +98,9 @@ def _each_day(first: date, last: date) -> list[date]:
 @stage_task("rank the opportunities")
 def rank_opportunities(store: Store, estate: Estate, measured: list[Written]) -> Written:
     profiles = store.read("opportunity_profiles", keys_of(measured))
-    result = Result({"opportunities": opportunities(profiles, estate)})
+    result = Result(
+        {"opportunities": opportunities(profiles, estate, store.read("spare_capacity", keys_of(measured)))}
+    )
     return Written(WHOLE_PORTFOLIO, {"opportunities": store.put(result)})
 
 

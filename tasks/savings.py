@@ -4,7 +4,6 @@ import tempfile
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +30,7 @@ from schemas.lists import Project
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch
 from tasks.run.planning.projects import Job, project_keys
+from tasks.run.planning.supplies import supply_of
 from tasks.run.session import Run
 from tasks.store.fingerprints import method_version
 from tasks.store.outputs import Outputs
@@ -38,6 +38,7 @@ from tasks.store.tables.manifest import WHOLE_PORTFOLIO
 from tasks.store.tables.manifest_file import StoreError
 from tasks.store.tables.parts import Result, Store
 from tasks.store.tables.replacing import Written
+from tasks.store.tariff_files import dated
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log
 
@@ -99,6 +100,8 @@ def estimate_project(job: Job, peers: Written | None) -> Written:
     weather = typical.read_bytes() if typical and typical.is_file() else None
     inputs = (
         meter,
+        batch.meters[0].tariff,
+        None if batch.meters[0].tariff.is_flat else batch.meters,
         project,
         job.reviews,
         job.name,
@@ -123,7 +126,7 @@ def _earlier_fits(store: Store, key: str | None) -> dict[str, bytes]:
 def _estimated(
     job: Job, meter: Meter, peer_rows: pd.DataFrame, typical_c: pd.Series | None, kept: KeptFits
 ) -> Savings:
-    project, site, settings = job.project, job.batch.site, job.batch.settings.savings
+    project, settings = job.project, job.batch.settings.savings
     due = min(project.reporting_end or date.max, meter.timeline.last)
     meter = _with_variables(_without_late_tail(meter), project)
     read_until = meter.timeline.last
@@ -146,8 +149,10 @@ def _estimated(
         settings.adjustment,
         kept,
     )
+    # From a month's start, so that its bill is whole.
+    first = min(project.end, job.batch.as_of).replace(day=1)
     savings = valued(
-        savings, partial(site.price, meter.fuel), partial(site.co2_kg, meter.fuel), project.project_cost
+        savings, supply_of(job.batch, job.batch.meters[0], first, job.batch.as_of), project.project_cost
     )
     summary = savings.summary | {"site_id": meter.site_id, "fuel": meter.fuel}
     summary |= {"project_id": project.project_id, "reporting_end": project.reporting_end}
@@ -200,8 +205,11 @@ def _tables(job: Job, savings: Savings) -> dict[str, pd.DataFrame]:
         "timezone": batch.site.timezone,
         "holidays": batch.site.calendar.region,
         "variables": ", ".join(project.variables),
-        "price_per_kwh": batch.site.price(fuel, batch.as_of),
-        "co2_kg_per_kwh": batch.site.co2_kg(fuel, batch.as_of),
+        "tariff": batch.meters[0].tariff.name,
+        "price_per_kwh": dated(batch.site.price_per_kwh.get(fuel)).value_on(batch.as_of)
+        if batch.meters[0].tariff.is_flat
+        else None,
+        "co2_kg_per_kwh": dated(batch.site.co2_kg_per_kwh.get(fuel)).value_on(batch.as_of),
         "typical_weather": batch.site.typical_weather,
         **batch.settings.savings.model_dump(),
         "currency": batch.settings.currency,

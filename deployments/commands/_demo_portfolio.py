@@ -9,6 +9,7 @@ import pandas as pd
 from deployments.commands._new_workspace import init_workspace
 from nightwatt.core import BoolArray, Calendar, Timeline, iso_times
 from nightwatt.simulation import simulate_load, simulate_weather
+from nightwatt.tariffs import bill, read_tariff
 from schemas.lists import FINDING_REVIEWS, TARGETS
 from schemas.settings import SETTINGS_FILE, SettingsError
 from tasks.run.console import say
@@ -37,6 +38,23 @@ gas = 0.06
 electricity = 0.2
 gas = 0.18
 """
+_TARIFF = """# A supply with a cheap night, as typed from its bill.
+standing = { rate = 1.20, per = "day" }
+capacity = { agreed = 300, unit = "kVA", rate = 0.05, per = "day", excess_rate = 0.12 }
+
+[[energy]]
+rate = 0.14
+times = "00:00-07:00"
+
+[[energy]]
+rate = 0.27
+times = "07:00-24:00"
+"""
+_ON_TARIFF, _OVERBILLED, _WRONG_MONTH = (
+    ("Hazel sports", "Lime office", "Rowan office"),
+    "Hazel sports",
+    "2025-08",
+)
 _GAS = ("Alder office", "Elder school", "Oak office")
 _DAILY, _BILLED = "Spruce school gas", "Quince sports"
 _SUBMETER, _SOLAR, _OLD_METER = "Cedar library servers", "Larch residence solar", "Whitebeam residence, old"
@@ -227,6 +245,31 @@ def _plant_estate(portfolio: _Portfolio, root: Path) -> None:
     )
 
 
+def _plant_tariff(portfolio: _Portfolio, root: Path) -> None:
+    """Three meters on a day-and-night tariff. One has spare capacity, and bills of which one is wrong."""
+    facts, path = portfolio.facts, root / "tariffs" / "day-and-night.toml"
+    path.parent.mkdir()
+    path.write_text(_TARIFF, encoding="utf-8")
+    facts["tariff"] = np.where(facts["meter_id"].isin(_ON_TARIFF), path.stem, "")
+    agreed_kva = {name: round(1.3 * np.nanmax(portfolio.kwh[name]), -1) for name in _ON_TARIFF}
+    facts["agreed_capacity"] = facts["meter_id"].map(agreed_kva).mask(facts["meter_id"] == _OVERBILLED)
+    kwh = (
+        pd.Series(portfolio.kwh[_OVERBILLED], portfolio.timeline.hours).round(2)["2024-10":"2025-09"].ffill()
+    )
+    first = date.fromisoformat(f"{_WRONG_MONTH}-01")
+    portfolio.plant(_OVERBILLED, first, first + timedelta(30), "bill: 15% too many kWh")
+    kwh[_WRONG_MONTH] *= 1.15
+    months = pd.period_range("2024-10", "2025-09", freq="M")
+    bills = {
+        "Meter": _OVERBILLED,
+        "Period start": months.start_time.date,
+        "Period end": months.end_time.date,
+        "Consumption (kWh)": kwh.resample("MS").sum().round().to_numpy(int),
+        "Total (£)": bill(kwh, read_tariff(path)).groupby("month")["cost"].sum().round(2).to_numpy(),
+    }
+    pd.DataFrame(bills).to_csv(root / "inbox" / "meters" / "supplier-bills.csv", index=False)
+
+
 def _write_gas_days(portfolio: _Portfolio, folder: Path) -> None:
     """As a gas supplier's portal gives them: each from 05:00 to 05:00."""
     starts = np.flatnonzero(portfolio.timeline.cell % 24 == _GAS_DAY_STARTS_H)
@@ -278,6 +321,7 @@ def write_demo(root: Path) -> None:
     _plant_projects(portfolio, root)
     _plant_demand_response(portfolio, root)
     _plant_estate(portfolio, root)
+    _plant_tariff(portfolio, root)
     portfolio.facts.to_csv(root / "meters.csv", index=False)
 
     hours, inbox = portfolio.timeline.hours, root / "inbox"

@@ -22,6 +22,7 @@ def keep_accounts(run: Run, night: Night) -> Log:
     """Fills each meter's gaps, adds up its months by building, site and portfolio, and projects the year."""
     batches, estate = night.batches(run), run.workspace.estate(night.as_of)
     placed, (targets, failures) = places(estate), plan_targets(run.workspace, estate)
+    failures += sorted(run.workspace.tariff_files.problems.values())
     calls = [(batch, {name: placed[name] for name in batch.meter_ids if name in placed}) for batch in batches]
     meters = run.each(meter_accounts, calls)
     of_site = written_by_site(meters)

@@ -18,12 +18,12 @@ def collect_findings(run: Run, night: Night) -> None:
     """Finds what needs attention at each site, and what each meter could save, and ranks both."""
     night = replace(night, sites=None)
     batches, reviews = serving_batches(night.batches(run)), run.workspace.finding_reviews()
+    measured = run.each(measure_meters, [(batch,) for batch in batches])
+    publish(run, "opportunities", night, measured)
     sites = whole_sites(batches).values()
     of_subject = by_subject(reviews.rows)
     calls = [(whole, [row for subject in whole.subjects for row in of_subject[subject]]) for whole in sites]
     problems = [message for _, message in reviews.problems]
     findings = run.call(rank_findings, run.store, run.each(find_at_site, calls), problems)
-    measured = run.each(measure_meters, [(batch,) for batch in batches])
-    publish(run, "opportunities", night, measured)
     ranked = run.call(rank_opportunities, run.store, run.workspace.estate(night.as_of), measured)
     publish(run, "report", night, [findings, ranked])

@@ -4,15 +4,15 @@ from dataclasses import replace
 from itertools import chain
 
 from flows._declare import stage
-from tasks.account_pages import accounts_page, building_groups, building_pages
-from tasks.front_pages import front_pages
 from tasks.opportunities import opportunities_page
 from tasks.publish import publish
-from tasks.report import meter_pages, project_page, project_pages
+from tasks.report.accounts import accounts_page, building_groups, building_pages
+from tasks.report.front import front_pages
+from tasks.report.meters import meter_pages, project_page, project_pages
+from tasks.report.sites import site_page
 from tasks.run.nights import Night
 from tasks.run.planning.sites import whole_sites
 from tasks.run.session import Run
-from tasks.site_page import site_page
 from tasks.store.tables.replacing import keys_of, written_by_site
 from tasks.tracking.tracker import Log
 

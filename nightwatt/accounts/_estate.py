@@ -43,6 +43,9 @@ class MeterFacts:
     """For a meter of generation, the fuel that it adds to."""
     building_name: str = ""
     building_area_m2: float = math.nan
+    tariff: str = ""
+    agreed_capacity: float | None = None
+    """In place of its tariff's."""
 
     def __post_init__(self) -> None:
         if self.fuel == "solar":

@@ -21,6 +21,7 @@ _COMPARED = ["compared_kwh", "last_year_kwh", "expected_kwh"]
 """A sum of these is over the meters that have a year before, like for like."""
 _MOST_COARSE_SHARE = 0.1
 """A sum has no peak in a month in which more of its use was not read by the hour."""
+_NEW_DAYS = 7
 _METER_ERROR = 0.02
 """Sub-meters may exceed their parent by this share, as meters of the usual classes can."""
 
@@ -179,7 +180,7 @@ def excess_of_submeters(estate: Estate, consumption: pd.DataFrame, as_of: date) 
                     "reason": f"its sub-meters ({some(children)}) add up to {amount(own + kwh)} kWh, which "
                     f"is more than its own {amount(own)} kWh",
                     "size_kwh": kwh,
-                    "cost": np.nan,
+                    "is_new": run.sum() == 1 and as_of.day <= _NEW_DAYS,
                 }
             )
     return findings

@@ -52,7 +52,7 @@ def meter_months(
         use: The load's whole use.
         expected_kw: For each day, from ``last_years_kw``.
         chain: The meters that measured the load in turn, each with its first day.
-        cost: Of the whole load, like ``co2_kg``. A month of exchange is shared by kWh.
+        cost: Of the whole load, like ``co2_kg``. A month of exchange is shared by kWh, as ``share`` says.
         is_part: Whether its building has other loads of its fuel. Its start and its end are then a change
             in the building's use. A building's only load is compared only where it has both years.
     """
@@ -83,6 +83,7 @@ def meter_months(
         sums = {name: np.bincount(month[days], each[days], len(names))[held] for name, each in daily.items()}
         share, row = sums.pop("weight") / whole[held], dict[str, Any](sums)
         row |= {"id": repeated(facts.meter_id, len(held)), "month": names[held].astype(object)}
+        row["share"] = share
         row["days"] = np.bincount(month[days], minlength=len(names))[held]
         for name, figures in (("cost", cost), ("co2_kg", co2_kg)):
             row[name] = np.array([figures.get(text, 0) for text in names[held]]) * share

@@ -40,6 +40,7 @@ from nightwatt.core.meter._series import (
     checked_series,
     meter_from_series,
     readings_of,
+    zone_name,
 )
 from nightwatt.core.meter._spans import are_daily, is_period_frame
 from nightwatt.core.models._balance_points import BalancePointModel, fit_balance_points

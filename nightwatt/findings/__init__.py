@@ -9,5 +9,5 @@ from nightwatt.findings._opportunities import Wasted, opportunities, opportunity
 from nightwatt.findings._ranking import ranked
 from nightwatt.findings._reviews import Decision, FindingReview, by_subject, decision_on, returned_on
 from nightwatt.findings._site import Listing, SiteFindings, site_findings
-from nightwatt.findings._waste import Rates
+from nightwatt.findings._worth import first_valued_day, pool_rates, waste_rates
 from nightwatt.waste import DRIFT_DAYS

@@ -43,6 +43,14 @@ _BY_KIND = {
         "Check each sub-meter's multiplier and unit, and that meters.csv gives it the right parent",
         "Ask whether a sub-meter is fed from another supply too",
     ),
+    "bill": (
+        "Compare the bill's reads, rates and dates with the meter's display and the contract",
+        "Ask the supplier to correct it. If the bill is right, mend the tariff",
+    ),
+    "capacity": (
+        "Find what ran together at the peak, and whether it can start in turn",
+        "If the load is needed, ask the network to raise the agreed capacity",
+    ),
     "event": (
         "Ask what changed in the building on those dates",
         "Confirm or reject it on the project's page",

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from datetime import date as Date
 from typing import Literal
 
-Kind = Literal["fault", "unusual", "alarm", "silent", "late", "event", "waste", "submeters"]
+Kind = Literal[
+    "fault", "unusual", "alarm", "silent", "late", "event", "waste", "submeters", "bill", "capacity"
+]
 State = Literal["new", "continuing", "open", "ended"]
 """In the order of the ranking. ``open`` is for an event that awaits review."""
 ACTIVE = ("new", "continuing")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from nightwatt.core import FloatArray, records
 from nightwatt.findings._flags import Basis, Flag, Ordinals, meter_flags, period_flags
-from nightwatt.findings._waste import Rates
+from nightwatt.tariffs import Rates
 
 NO_DAYS: Ordinals = np.empty(0, np.int32)
 _USUAL_DAYS = 60
@@ -33,6 +33,7 @@ class SiteResults:
     events: pd.DataFrame
     """``nre_events``."""
     waste: pd.DataFrame
+    """With the columns of ``waste_rates``."""
     rates: Mapping[str, Rates] = field(default_factory=dict)
     """By meter."""
     periods: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["meter_id"]))

@@ -30,7 +30,6 @@ from nightwatt.findings._runs import run_finding
 from nightwatt.findings._shared import Split, split_shared
 from nightwatt.findings._submeters import named_once
 from nightwatt.findings._waste import explains, is_accepted_rise, waste_finding
-from nightwatt.waste import DRIFT_DAYS
 
 _SHARED_BASES: tuple[Basis, ...] = ("hours", "day")
 """Meters of each are compared among themselves. Bills run over different days, and share nothing."""
@@ -140,7 +139,7 @@ def _meter_findings(
         findings += run_finding(meter_id, flags, judged, arrival, listing.min_kwh)
     for waste in meter.wastes:
         if np.fmax(waste["yearly_kwh"], waste["size_kwh"]) >= listing.min_yearly_kwh:
-            findings += waste_finding(waste, meter.flags, arrival, meter.rates, listing.min_kwh)
+            findings += waste_finding(waste, meter.flags, arrival, listing.min_kwh)
     return findings
 
 
@@ -190,7 +189,7 @@ def _event_findings(site: SiteResults) -> list[Finding]:
 
 
 def _stated_findings(site: SiteResults) -> list[Finding]:
-    """Those of the accounts. They go by months and bills, so they are new for a few days."""
+    """Those of the accounts: sub-meters, bills and capacity."""
     return [
         Finding(
             row["meter_id"],
@@ -199,7 +198,7 @@ def _stated_findings(site: SiteResults) -> list[Finding]:
             row["date"],
             row["reason"],
             row["size_kwh"],
-            "new" if (site.as_of - row["since"]).days < DRIFT_DAYS else "continuing",
+            "new" if row["is_new"] else "continuing",
             worth=np.fmax(abs(row["cost"]), abs(row["size_kwh"]) * site.rates_of(row["meter_id"]).price),
         )
         for row in records(site.stated)

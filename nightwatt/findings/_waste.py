@@ -1,6 +1,5 @@
 """Findings of lasting waste, and the alarms and unusual days that a waste explains."""
 
-from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
@@ -22,14 +21,6 @@ _ADAPTING_DAYS = 14
 """For so long after a change of level, the labels and the charts may still flag it."""
 _ADAPTING_BILLS = 3
 """The same, in bills."""
-
-
-@dataclass(frozen=True)
-class Rates:
-    """Of a kWh on the as-of day; NaN where none is set."""
-
-    price: float = np.nan
-    co2_kg: float = np.nan
 
 
 def explains(waste: dict[str, Any], flag: Flag) -> bool:
@@ -61,7 +52,7 @@ def _adapting_days(flag: Flag) -> int:
 
 
 def waste_finding(
-    waste: dict[str, Any], flags: list[Flag], arrival: Arrival, rates: Rates, min_kwh: float
+    waste: dict[str, Any], flags: list[Flag], arrival: Arrival, min_kwh: float
 ) -> list[Finding]:
     """A waste that was on the list as an alarm is not new. ``flags`` are all of the meter's."""
     state: State
@@ -83,14 +74,14 @@ def waste_finding(
         size_kwh=waste["size_kwh"],
         state=state,
         yearly_kwh=yearly_kwh,
-        yearly_cost=yearly_kwh * rates.price,
-        yearly_co2_kg=yearly_kwh * rates.co2_kg,
+        yearly_cost=yearly_kwh * waste["price"],
+        yearly_co2_kg=yearly_kwh * waste["co2_kg"],
         yearly_low_kwh=waste["yearly_low_kwh"],
         yearly_high_kwh=waste["yearly_high_kwh"],
-        cost_so_far=waste["size_kwh"] * rates.price,
+        cost_so_far=waste["size_kwh"] * waste["price_so_far"],
         standing=waste["standing"],
         checks=checks_of_waste(waste),
         last_reading=arrival.last_day,
-        worth=yearly_kwh * rates.price,
+        worth=yearly_kwh * waste["price"],
     )
     return [finding]

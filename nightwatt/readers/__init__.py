@@ -28,6 +28,7 @@ from nightwatt.readers._pipelines.typed_lists import TypedList, read_list
 from nightwatt.readers._pipelines.weather import EVERY_SITE, scan_weather
 from nightwatt.readers._roles.value_columns import WeatherOnlyError
 from nightwatt.readers._rules import LEFT_OUT, WARNING
+from nightwatt.readers._series.bills import SHORTEST_BILL_S
 from nightwatt.readers._series.estimates import join_estimates
 from nightwatt.readers._series.overlay import Overlay, bridge_registers, contested, overlay, ranges
 from nightwatt.readers._series.rows import WRITTEN, Series

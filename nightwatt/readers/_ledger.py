@@ -21,6 +21,8 @@ class Ledger:
     """By row number, whether the row gave a reading."""
     implausible: dict[tuple[str, str], FloatArray] = field(default_factory=dict)
     """By reason and meter or site, the times of the values that were set aside as no measurement."""
+    disputed: list[tuple[str, float, float, float, float, str]] = field(default_factory=list)
+    """The meter, start, end, kWh and cost of each bill that is a ``repeat`` or an ``overlap`` of another."""
     _rejected: dict[tuple[str, str], list[IntArray]] = field(default_factory=lambda: defaultdict(list))
 
     def accept(self, rows: IntArray, meter_id: str) -> None:

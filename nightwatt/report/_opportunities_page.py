@@ -20,6 +20,7 @@ _NAMES = {
     "early_start": "Early start",
     "long_season": "Long heating season",
     "kwh_per_m2": "kWh per m²",
+    "capacity": "Spare capacity",
 }
 
 

@@ -1,62 +1,66 @@
-"""What a saving is worth: each hour or day at the rates of its own day, and the works' payback."""
+"""What a saving is worth, as a difference of bills, and the works' payback."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import FloatArray
+from nightwatt.core import HOUR_S, FloatArray, Periods, Timeline, epoch_seconds
 from nightwatt.savings._result import Savings, baseline_rows, reporting_rows
 from nightwatt.savings.baseline._hours import FULL_YEAR_DAYS
+from nightwatt.tariffs import Supply
 
 YEAR_HOURS = 8766
 """Of the mean year."""
 
 
-def valued(
-    savings: Savings,
-    price_on: Callable[[date], float],
-    co2_kg_on: Callable[[date], float],
-    project_cost: float | None,
-) -> Savings:
-    """With ``cost``, ``co2_kg``, ``project_cost`` and ``payback_years``, and each row's rates.
+def valued(savings: Savings, supply: Supply, project_cost: float | None) -> Savings:
+    """With ``cost``, ``co2_kg``, ``peak_kw_saved``, ``project_cost``, ``payback_years`` and each row's rates.
 
-    A bill has the mean of its days' rates. A figure is NaN if a counted day has no rate.
+    ``supply`` covers the reporting period. A day or a bill saves evenly through its hours. A figure is NaN
+    if a counted hour has no rate.
     """
-    figures = {
-        "cost": np.nan,
-        "co2_kg": np.nan,
-        "project_cost": np.nan if project_cost is None else project_cost,
-    }
-    rows = reporting_rows(savings)
+    figures = dict.fromkeys(("cost", "co2_kg", "project_cost", "payback_years", "peak_kw_saved"), np.nan)
+    figures["project_cost"] = np.nan if project_cost is None else project_cost
+    rows, timeline = reporting_rows(savings), supply.timeline
     if rows.empty:
-        return replace(savings, summary=savings.summary | figures | {"payback_years": np.nan})
-    rows = rows.assign(price_per_kwh=_rates(rows, price_on), co2_kg_per_kwh=_rates(rows, co2_kg_on))
-    counted = rows[rows["left_out"] == ""]
-    saved_kwh = counted["baseline_kwh"] - counted["adjusted_kwh"]
-    figures["cost"] = float((saved_kwh * counted["price_per_kwh"]).sum(skipna=False))
-    figures["co2_kg"] = float((saved_kwh * counted["co2_kg_per_kwh"]).sum(skipna=False))
-    repaying = figures["cost"] > 0
-    figures["payback_years"] = (
-        figures["project_cost"] * years_counted(savings) / figures["cost"] if repaying else np.nan
+        return replace(savings, summary=savings.summary | figures)
+    is_counted = rows["left_out"] == ""
+    saved_kwh = (rows["baseline_kwh"] - rows["adjusted_kwh"]).where(is_counted)
+    spans = _spans(rows)
+    hourly_kwh = spans.by_hour(timeline, saved_kwh.to_numpy() / (24 * spans.days))
+    price, co2_kg = (_mean_in(spans, timeline, rates) for rates in supply.rates_of_saving(hourly_kwh))
+    rows = rows.assign(price_per_kwh=price, co2_kg_per_kwh=co2_kg)
+    figures["cost"] = float((saved_kwh * price)[is_counted].sum(skipna=False))
+    figures["co2_kg"] = float((saved_kwh * co2_kg)[is_counted].sum(skipna=False))
+    if figures["cost"] > 0:
+        figures["payback_years"] = figures["project_cost"] * years_counted(savings) / figures["cost"]
+    if len(savings.periods):
+        return replace(savings, summary=savings.summary | figures, periods=rows)
+    used_kwh = spans.by_hour(timeline, rows["adjusted_kwh"].where(is_counted).to_numpy())
+    peaks_kw = (
+        pd.DataFrame({"without": used_kwh + supply.usual(hourly_kwh), "with": used_kwh})
+        .groupby(supply.month)
+        .max()
     )
-    savings = replace(savings, summary=savings.summary | figures)
-    return replace(savings, periods=rows) if len(savings.periods) else replace(savings, hourly=rows)
+    figures["peak_kw_saved"] = (peaks_kw["without"] - peaks_kw["with"]).mean()
+    return replace(savings, summary=savings.summary | figures, hourly=rows)
 
 
-def _rates(rows: pd.DataFrame, rate_on: Callable[[date], float]) -> FloatArray:
-    if "timestamp" in rows:
-        days = rows["timestamp"].dt.date
-        return np.asarray(days.map({day: rate_on(day) for day in days.unique()}), dtype=float)
-    # A period that starts in the evening stands for the next day.
-    first_days = (rows["start"] + timedelta(hours=12)).dt.date
-    means = [
-        np.mean([rate_on(first + timedelta(day)) for day in range(round(hours / 24))])
-        for first, hours in zip(first_days, rows["hours"], strict=True)
-    ]
-    return np.array(means)
+def _spans(rows: pd.DataFrame) -> Periods:
+    start_s = epoch_seconds(rows["start" if "start" in rows else "timestamp"])
+    end_s = epoch_seconds(rows["end"]) if "end" in rows else start_s + HOUR_S
+    return Periods(start_s, end_s, np.zeros(len(rows)), np.zeros(len(rows), dtype=bool))
+
+
+def _mean_in(spans: Periods, timeline: Timeline, hourly: FloatArray) -> FloatArray:
+    return (
+        pd.Series(hourly)
+        .groupby(spans.of_hours(timeline))
+        .mean(skipna=False)
+        .reindex(range(len(spans)))
+        .to_numpy()
+    )
 
 
 def is_full_year(savings: Savings) -> bool:

@@ -14,11 +14,13 @@ from nightwatt.accounts import Estate, MeterFacts
 from nightwatt.core import Calendar, Timeline, checked_weekend, shared_timeline
 from nightwatt.findings import FindingReview
 from nightwatt.readers import FUEL_NAMES
+from nightwatt.tariffs import Tariff, flat_tariff
 from schemas.lists import DEFAULT_SITE, FINDING_REVIEWS, Listed, read_finding_reviews, read_meters
-from schemas.settings import Rate, Settings, SettingsError, SiteSettings, each_day, load_settings, rate_on
+from schemas.settings import Rate, Settings, SettingsError, SiteSettings, each_day, load_settings
 from schemas.workspace import STATE_FOLDER as STATE_FOLDER
 from tasks.store.suite_files import SuiteFile, suite_files
 from tasks.store.tables.parts import Store
+from tasks.store.tariff_files import TariffFiles, dated
 
 _METERS_FILE = "meters.csv"
 
@@ -32,14 +34,6 @@ class Site:
     co2_kg_per_kwh: dict[str, Rate]
     typical_weather: str | None
     late_after_days: int
-
-    def price(self, fuel: str, day: date) -> float:
-        """Of a kWh on that day; NaN where none is set."""
-        return rate_on(self.price_per_kwh.get(fuel), day)
-
-    def co2_kg(self, fuel: str, day: date) -> float:
-        """Of a kWh on that day; NaN where none is set."""
-        return rate_on(self.co2_kg_per_kwh.get(fuel), day)
 
     def timeline(self, first: date, last: date) -> Timeline:
         return shared_timeline(first, last, self.timezone, self.calendar)
@@ -75,7 +69,9 @@ class Workspace:
 
     def __getstate__(self) -> dict[str, object]:
         """A task is sent the bytes of ``meters.csv``, which are far quicker to send than its rows."""
-        return {name: value for name, value in vars(self).copy().items() if name != "listed"}
+        return {
+            name: value for name, value in vars(self).copy().items() if name not in ("listed", "tariff_files")
+        }
 
     @cached_property
     def _meters_file(self) -> bytes:
@@ -130,7 +126,7 @@ class Workspace:
             return MeterFacts(meter_id)
         if row is None:
             return MeterFacts(meter_id, fuel=fuel, building_id=building)
-        return replace(self.listed[row], meter_id=meter_id, fuel=fuel, parent_id="", generates="")
+        return replace(self.listed[row], meter_id=meter_id, fuel=fuel, parent_id="", generates="", tariff="")
 
     def estate(self, as_of: date, site_id: str | None = None) -> Estate:
         """Of the meters that have readings in their service by that day, at one site or at all."""
@@ -159,6 +155,20 @@ class Workspace:
             site.typical_weather or shared.typical_weather,
             site.late_after_days or shared.late_after_days,
         )
+
+    @cached_property
+    def tariff_files(self) -> TariffFiles:
+        return TariffFiles(self.root)
+
+    def tariff(self, facts: MeterFacts, site: Site) -> Tariff:
+        """The one that a row of ``meters.csv`` names, or else its site's price for its fuel."""
+        if facts.tariff:
+            tariff = self.tariff_files.named(facts.tariff, site.timezone)
+        else:
+            tariff = flat_tariff(dated(site.price_per_kwh.get(facts.fuel)))
+        if facts.agreed_capacity:
+            tariff = tariff.with_capacity(facts.agreed_capacity)
+        return tariff.with_co2(dated(site.co2_kg_per_kwh.get(facts.fuel)))
 
     def meter_zone(self, meter_id: str) -> str:
         row = self.row_of(meter_id)

@@ -23,7 +23,7 @@ from tests.servers import cli, exit_status, inputs_of, started
 
 def test_kills_at_any_point_leave_whole_tables_and_the_next_run_finishes(forks, small_done, run, tmp_path):
     root, writes = inputs_of(small_done, tmp_path / "killed"), list(fatal_writes())
-    assert len(writes) == 20
+    assert len(writes) == 23
     for write in writes:
         assert exit_status(started(forks, run_until, str(root), *write)) == -signal.SIGKILL, write
         for name in PUBLIC_TABLES:

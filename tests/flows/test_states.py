@@ -54,7 +54,7 @@ def test_a_failed_stage_fails_the_run_and_holds_up_no_other(bad_night, api):
     state = state_of(api, summary.flow_run_id)
     assert (state["type"], state["name"]) == ("FAILED", "Failed") and state["message"].startswith(failure)
     stages = [state_of(api, run_id)["type"] for run_id in summary.stage_run_ids]
-    assert stages == ["COMPLETED"] * 3 + ["FAILED"] + ["COMPLETED"] * 4
+    assert stages == ["COMPLETED"] * 4 + ["FAILED"] + ["COMPLETED"] * 4
     assert connect(root).get_run(summary.mlflow_run_id).info.status == "FAILED"
     status = workspace_status(root, datetime.now(UTC))
     assert status.exit_status == 1 and "as of 2024-03-20" in status.lines[0] and "savings" in status.lines[1]

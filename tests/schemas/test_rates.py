@@ -3,9 +3,14 @@ from datetime import date
 
 import pytest
 
-from schemas.settings import SettingsError, parse_settings, rate_on
+from schemas.settings import SettingsError, parse_settings
+from tasks.store.tariff_files import dated
 
 APRIL = date(2024, 4, 1)
+
+
+def rate_on(rate, day):
+    return dated(rate).value_on(day)
 
 
 def price(rate):

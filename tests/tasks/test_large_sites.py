@@ -18,7 +18,7 @@ from tasks.run.summary import Summary
 from tasks.store.tables.manifest import Stage
 from tasks.store.tables.parts import Store
 from tasks.store.workspace import Workspace
-from tests.ingesting import _InTurn, ingest
+from tests.ingesting import InTurn, ingest
 from tests.portfolio import ZONE, buildings, drop, table, workspace
 
 LAST = date(2024, 1, 24)
@@ -27,7 +27,7 @@ STAGES = [label_days, chart_shapes, collect_findings, write_report]
 
 
 def run_stages(root, stages, as_of=LAST, batch_meters=48):
-    run = _InTurn(Workspace(root), None, Summary("nightly"), {}, [])
+    run = InTurn(Workspace(root), None, Summary("nightly"), {}, [])
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(batches, "buckets", partial(batches.buckets, size=batch_meters))
         for stage in stages:

@@ -34,7 +34,7 @@ def test_a_rise_is_priced_as_an_opportunity_until_it_is_a_waste(tmp_path):
     def listed():
         measured = [measure_meters.fn(batch) for batch in plan_batches(space, LAST)]
         publish(store, "opportunities", measured)
-        publish(store, "report", [rank_opportunities.fn(store, measured)])
+        publish(store, "report", [rank_opportunities.fn(store, space.estate(LAST), measured)])
         opportunities_page.fn(space, LAST)
         return store.read("opportunities"), (tmp_path / "reports/opportunities.html").read_text()
 
@@ -44,6 +44,11 @@ def test_a_rise_is_priced_as_an_opportunity_until_it_is_a_waste(tmp_path):
     assert portfolio_arrivals(store).total() == 0
 
     waste = pd.DataFrame([dict.fromkeys(TABLES["waste"].schema.names) | {"meter_id": "a", "since": RISE}])
-    publish(store, "shapes", [Written("default", {"waste/0of1": store.put(Result({"waste": waste}))})])
+    waste = waste.assign(before_kwh=[[0] * 168], now_kwh=[[20] * 168])
+    publish(
+        store,
+        "shapes",
+        [Written("default", {"waste/0of1": store.cached("waste", lambda: Result({"waste": waste}))})],
+    )
     rows, page = listed()
     assert rows.empty and "Nothing stands out" in page

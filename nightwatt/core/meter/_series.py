@@ -61,7 +61,7 @@ def meter_from_series(
     else:
         series = checked_series(kwh, "kwh")
         readings, periods = _readings(series, _minutes(series)), NO_PERIODS
-    zone = _zone_name(pd.DatetimeIndex(series.index).tz)
+    zone = zone_name(pd.DatetimeIndex(series.index).tz)
     # The row that ends the last bill starts no day.
     last_s = (
         np.append(readings.start_s, periods.end_s - 1).max() if len(periods) else 60 * _minutes(series)[-1]
@@ -221,7 +221,7 @@ def _calendar(holidays: str | None, weekend: Iterable[str] | None) -> Calendar:
     return Calendar(holidays or None, weekend=checked_weekend(weekend))
 
 
-def _zone_name(zone: tzinfo | None) -> str:
+def zone_name(zone: tzinfo | None) -> str:
     """A name that pandas knows, for a zone of ``zoneinfo``, ``pytz`` or ``dateutil``, or a fixed offset."""
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
         return str(name)

@@ -18,14 +18,27 @@ _MIN_KWH, _MIN_SHARE = 100, 0.002
 """A year's saving is listed from this size, and from this share of the meter's use."""
 
 
-def opportunities(profiles: pd.DataFrame, estate: Estate | None = None) -> pd.DataFrame:
+def opportunities(
+    profiles: pd.DataFrame, estate: Estate | None = None, spare: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """The table of opportunities: those with a price by cost, and then the others by kWh.
 
     Args:
         profiles: The rows of ``opportunity_profile`` for every meter, with ``price_per_kwh`` and
             ``co2_kg_per_kwh``, which are NaN where unknown.
         estate: Says which meters lie within others.
+        spare: The rows of ``spare_capacity``, which save money and no kWh.
     """
+    rows = _of_pools(profiles, estate)
+    if spare is not None and len(spare):
+        rows = pd.concat([*([rows] if len(rows) else []), spare.assign(yearly_kwh=0.0, yearly_co2_kg=0.0)])
+    rows = rows.sort_values(
+        ["yearly_cost", "yearly_kwh", "meter_id", "kind"], ascending=[False, False, True, True]
+    )
+    return rows.assign(rank=np.arange(1, len(rows) + 1))[_COLUMNS].reset_index(drop=True)
+
+
+def _of_pools(profiles: pd.DataFrame, estate: Estate | None) -> pd.DataFrame:
     pools = profiles[profiles["skipped"] == ""].reset_index(drop=True)
     if pools.empty:
         return pd.DataFrame(columns=_COLUMNS)
@@ -40,11 +53,8 @@ def opportunities(profiles: pd.DataFrame, estate: Estate | None = None) -> pd.Da
         yearly_cost=rows["own_kwh"] * rows["price_per_kwh"],
         yearly_co2_kg=rows["own_kwh"] * rows["co2_kg_per_kwh"],
         has_base=(rows["fuel"] == ELECTRICITY) & (rows["resolution"] == "hourly"),
-    ).sort_values(["yearly_cost", "own_kwh", "meter_id", "kind"], ascending=[False, False, True, True])
-    rows = rows.assign(
-        reason=[reason(row) for row in rows.to_dict("records")], rank=np.arange(1, len(rows) + 1)
     )
-    return rows.assign(yearly_kwh=rows["own_kwh"])[_COLUMNS].reset_index(drop=True)
+    return rows.assign(reason=[reason(row) for row in rows.to_dict("records")], yearly_kwh=rows["own_kwh"])
 
 
 def _estimated(pools: pd.DataFrame) -> pd.DataFrame:

@@ -19,6 +19,7 @@ MISSING = ["", "no data", "not available", *_MISSING_WORDS.split()]
 NUMBER_WITH_UNIT = re.compile(r"[-+−]?\d(?:[\d\s.,'’]*\d)?\s*(?P<unit>(?:[°º]\s?|deg )?[A-Za-z]{1,6}|[℃℉])")
 """A cell such as ``9.16 kW``. Whether the letters are a unit is for the caller to check."""
 _GAPS = "[\\s\u00a0\u202f\u2009'’]"
+_MONEY = re.compile(r"\D*?([1-9]\d{0,2}(?:[.,'\s]\d{3})+|\d+)(?:[.,](\d+))?\D*")
 
 
 def _grouped(separator: str) -> str:
@@ -116,3 +117,15 @@ def _from_text(column: pa.Array, decimal: str) -> tuple[FloatArray, BoolArray]:
     values = pc.if_else(valid, pc.utf8_ltrim(digits, "+"), None).cast(pa.float64())
     codes = encoded.indices.to_numpy()
     return values.to_numpy(zero_copy_only=False)[codes], bad.to_numpy(zero_copy_only=False)[codes]
+
+
+def parse_money(texts: list[str]) -> FloatArray:
+    """Sums such as "£1,234.50", "1.234,50 EUR" or "(12.00)". A mark before three digits groups thousands."""
+    sums = np.full(len(texts), np.nan)
+    for place, text in enumerate(texts):
+        if match := _MONEY.fullmatch(text):
+            is_credit = re.search(r"(?i)[-\u2212(]|\bcr\b", text)
+            sums[place] = float(re.sub(r"\D", "", match[1]) + "." + (match[2] or "0")) * (
+                -1 if is_credit else 1
+            )
+    return sums

@@ -62,10 +62,13 @@ _MAX_GAPS_NAMED = 10
 
 def _periods(series: Series | None = None) -> pd.DataFrame:
     """A meter's periods, with each estimate joined to the next actual read; by default none."""
-    rows = pd.DataFrame({name: np.zeros(0) for name in ("start_s", "length_s", "kwh", "estimated")})
+    rows = pd.DataFrame({name: np.zeros(0) for name in ("start_s", "length_s", "kwh", "estimated", "cost")})
     if series:
         columns = (series.time_s, 60 * series.interval_min, series.value, series.extras["estimated"])
-        rows = join_estimates(pd.DataFrame(dict(zip(rows, columns, strict=True))).dropna())
+        rows = pd.DataFrame(dict(zip(rows, columns, strict=False))).assign(
+            cost=series.extras.get("cost", np.nan)
+        )
+        rows = join_estimates(rows.dropna(subset=rows.columns.drop("cost")))
     start_s, length_s = (rows[name].to_numpy(np.int64) for name in ("start_s", "length_s"))
     return pd.DataFrame(
         {
@@ -74,6 +77,7 @@ def _periods(series: Series | None = None) -> pd.DataFrame:
             "end": utc_times(start_s + length_s),
             "kwh": rows["kwh"].to_numpy(),
             "estimated": rows["estimated"].to_numpy() == 1,
+            "cost": rows["cost"].to_numpy(),
         }
     )
 
@@ -89,8 +93,9 @@ class MeterFile:
         decisions: Each choice that the reader made, as (topic, choice, evidence).
         repeats: The number of values dropped because they repeat another exactly.
         periods: A row for each day, bill or other period of over an hour, by meter and time: ``meter_id``,
-            ``start`` and ``end`` (UTC; the end is exclusive), ``kwh`` and ``estimated``. An estimated read is
-            joined with the next actual one, so only an estimate that none follows is marked.
+            ``start`` and ``end`` (UTC; the end is exclusive), ``kwh``, ``estimated`` and the billed ``cost``.
+            An estimated read is joined with the next actual one, so only an estimate that none follows is
+            marked.
     """
 
     readings: pd.DataFrame

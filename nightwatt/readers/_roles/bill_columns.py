@@ -7,7 +7,7 @@ from nightwatt.readers._cells.channels import says
 from nightwatt.readers._cells.headers import CURRENCY, Header, classify, load_header, squeezed, tokens
 from nightwatt.readers._cells.units import UNITS
 from nightwatt.readers._cells.vocabulary import WORDS
-from nightwatt.readers._roles.layout import TimeColumns
+from nightwatt.readers._roles.layout import Layout, TimeColumns
 from nightwatt.readers._roles.period_columns import date_columns
 from nightwatt.readers._roles.sample import is_numeric, sample_cells
 from nightwatt.readers._roles.weather_words import extreme_in
@@ -17,11 +17,12 @@ _BILL, _STATUS = WORDS["bill"], WORDS["status"]
 _NUMBERED = WORDS["other"]["code"] | {"no", "ref", "reference", "n"}
 _BESIDE_DAYS = _BILL["days"] | _BILL["beside_days"] | _BILL["filler"] | _NUMBERED
 _PER_DAY = re.compile(r"(?i)(/|\b(per|pro|par|por) )\s?(d|day|tag|dag|jour|d[ií]a)\b|\b(avg|average)\b")
+_A_RATE, _DIGIT = re.compile(r"(?i)/|%|\b(per|pro|par|por)\b"), re.compile(r"\d")
 _READ_LETTERS = frozenset("acemrs")
 """Actual, customer's, estimated, manual, routine and smart."""
 _MAX_LABELS = 40
 """Labels are sought in this many first columns; a wide file may have thousands."""
-BILL_LABELS = ("days", "estimated", "status", "issued", "invoice")
+BILL_LABELS = ("days", "estimated", "status", "issued", "invoice", "cost")
 """The labels that describe a period, and do not say whose it is."""
 
 
@@ -49,6 +50,23 @@ def bill_labels(table: Table, headers: list[Header], time: TimeColumns) -> dict[
         if any(says(cell, _STATUS["cancelled"] | _STATUS["reissued"]) for cell in cells):
             labels.setdefault("status", column)
     return labels
+
+
+def cost_column(table: Table, layout: Layout) -> int | None:
+    """The billed amount: the only sum of money, or else the total. A row of several meters has none."""
+    if not layout.time.coarse or layout.slots or (layout.wide and len(layout.values) > 1) or layout.fuels:
+        return None
+    used, sums = {*layout.values, *layout.time.used, *layout.labels.values(), layout.factor}, []
+    for column, header in enumerate(layout.headers[:_MAX_LABELS]):
+        words, cells = set(tokens(header.text)), sample_cells(table, column)
+        is_money = CURRENCY.search(header.text) or words & (_BILL["money"] | {"amount"})
+        is_tax = words & _BILL["tax"] and not words & _BILL["total"]
+        is_other = header.unit or is_tax or words & _BILL["not_billed"] or _A_RATE.search(header.text)
+        is_sum = any(map(_DIGIT.search, cells)) and (is_money or all(map(CURRENCY.search, cells)))
+        if column not in used and is_sum and not is_other:
+            sums.append((column, bool(words & _BILL["total"])))
+    totals = [column for column, is_total in sums if is_total or len(sums) == 1]
+    return totals[-1] if totals else None
 
 
 def _tells_estimates(words: set[str], cells: set[str], numeric: bool) -> bool:

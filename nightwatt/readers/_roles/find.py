@@ -16,7 +16,7 @@ from nightwatt.readers._cells.headers import (
 from nightwatt.readers._cells.units import UNITS
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._roles.account import account_for_columns
-from nightwatt.readers._roles.bill_columns import bill_headers, bill_labels
+from nightwatt.readers._roles.bill_columns import bill_headers, bill_labels, cost_column
 from nightwatt.readers._roles.layout import Layout, TimeColumns
 from nightwatt.readers._roles.sample import (
     column_named,
@@ -84,6 +84,9 @@ def find_layout(table: Table, rule: FileRule, decisions: Decisions) -> Layout:
     if time.coarse and not time.edge and _stand_beside_reads(table, layout):
         layout = replace(layout, time=replace(time, edge="end", of_reads=True))
     layout = replace(layout, factor=_factor_column(table, layout, rule), beside=_own_labels(layout))
+    if (cost := cost_column(table, layout)) is not None:
+        layout = replace(layout, labels=layout.labels | {"cost": cost})
+        decisions.add("billed amount", repr(table.header[cost]), "its name")
     account_for_columns(table, layout, decisions)
     return layout
 

@@ -1,7 +1,7 @@
 """Periods that a file states: which of several bills for one time stands, and where bills leave gaps."""
 
 from dataclasses import replace
-from itertools import permutations
+from itertools import pairwise, permutations
 
 import numpy as np
 
@@ -9,11 +9,13 @@ from nightwatt.core import DAY_S, HOUR_S, MAX_INTERVAL_MIN, BoolArray, counted
 from nightwatt.readers._cells.times import SHORTEST_DAY_S
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._series.rows import Series
-from nightwatt.readers._values.period_rows import ESTIMATED, ISSUED
+from nightwatt.readers._values.period_rows import COST, ESTIMATED, ISSUED
 
 SUPERSEDED = "a reissued bill supersedes it"
 REVERSED = "the bill and its reversal cancel out"
 RESTATED = "shorter periods or readings cover its time"
+SHORTEST_BILL_S = 15 * DAY_S
+"""A period must be longer to be a bill, and no weekly or fortnightly read."""
 
 
 def without_superseded(series: Series, ledger: Ledger) -> Series:
@@ -77,6 +79,28 @@ def _without_covering(series: Series, ledger: Ledger) -> Series:
             covering[i] = len(np.unique(start_s[inside])) > 1
     series = series.without(superseded, SUPERSEDED, ledger)
     return series.without(covering[~superseded], RESTATED, ledger)
+
+
+def with_disputes_noted(series: Series, ends: bool, ledger: Ledger) -> Series:
+    """Tells the ledger of each bill that repeats or overlaps the one before it.
+
+    Rows that differ only in their amount are lines of one bill, whose total is then not known.
+    """
+    start_s, length_s = series.time_s - ends * 60 * series.interval_min, 60 * series.interval_min
+    bills = np.flatnonzero(length_s > SHORTEST_BILL_S)
+    if len(bills) < 2:
+        return series
+    cost = series.extras.get(COST, np.full(len(start_s), np.nan)).copy()
+    for earlier, later in pairwise(bills[np.argsort(start_s[bills], kind="stable")]):
+        is_same = all(values[earlier] == values[later] for values in (start_s, length_s, series.value))
+        if is_same and not np.isclose(cost[earlier], cost[later], equal_nan=True):
+            cost[start_s == start_s[later]] = np.inf
+        elif start_s[later] < start_s[earlier] + length_s[earlier] - HOUR_S and not np.isinf(cost[later]):
+            span_s = start_s[later], start_s[later] + length_s[later]
+            problem = "repeat" if is_same else "overlap"
+            ledger.disputed.append((series.meter_id, *span_s, series.value[later], cost[later], problem))
+    cost[np.isinf(cost)] = np.nan
+    return replace(series, extras=series.extras | {COST: cost}) if COST in series.extras else series
 
 
 def meeting(series: Series) -> Series:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 _FROM_FIRST = ("start_s", "dial_start")
-_SUMMED = ("length_s", "kwh")
+_SUMMED = ("length_s", "kwh", "cost")
 _FROM_LAST = ("estimated", "dial_end", "layer", "row")
 
 

@@ -14,7 +14,7 @@ _MAX_BRIDGED_RATE = 20
 """Nor are two manual reads, if the use between them is over this many times the meter's high rate."""
 _HIGH_QUANTILE = 0.9
 """The quantile of a meter's readings that counts as high."""
-_OWN_COLUMNS = ("start_s", "length_s", "layer", "dial_start", "dial_end")
+_OWN_COLUMNS = ("start_s", "length_s", "layer", "dial_start", "dial_end", "cost")
 """These describe one file's row, and never pass to the row that replaces it."""
 
 
@@ -80,6 +80,9 @@ def overlay(stack: pd.DataFrame, value: str) -> Overlay:
     replaced = stack.iloc[covered[~repeated]].assign(replaced_by=layer[cover[~repeated]])
     for name in stack.columns.difference([value, *_OWN_COLUMNS]):
         stack[name] = _filled_from_below(stack[name].to_numpy(), row, piece, np.diff(cuts))
+    if "cost" in stack:
+        # But the same bill keeps its amount when a later file gives only its kWh.
+        stack["cost"] = stack.groupby(["start_s", "length_s", value])["cost"].ffill()
     return Overlay(stack.drop(covered).reset_index(drop=True), replaced)
 
 
@@ -123,6 +126,7 @@ def bridge_registers(rows: pd.DataFrame) -> pd.DataFrame:
         dial_start=rows["dial_end"].to_numpy()[:-1][joins],
         dial_end=rows["dial_start"].to_numpy()[1:][joins],
     )
+    bridges = bridges.drop(columns="cost", errors="ignore")
     is_long = bridges["length_s"] > 60 * MAX_INTERVAL_MIN
     if is_long.any():
         # What was measured in the next period, such as its temperature, does not hold for the time before it.

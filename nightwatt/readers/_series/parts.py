@@ -11,7 +11,7 @@ from nightwatt.readers._rules import remedy
 from nightwatt.readers._series.bills import without_superseded
 from nightwatt.readers._series.rows import WRITTEN, Series
 from nightwatt.readers._series.series import concatenated, distinct
-from nightwatt.readers._values.period_rows import ESTIMATED
+from nightwatt.readers._values.period_rows import COST, ESTIMATED
 
 
 def added(parts: list[list[Series]], dials: bool, ledger: Ledger, *, tiers: bool = False) -> Series:
@@ -36,6 +36,10 @@ def added(parts: list[list[Series]], dials: bool, ledger: Ledger, *, tiers: bool
     summed.extras[WRITTEN] = series.extras[WRITTEN][by_size[np.cumsum(counts) - 1]]
     if ESTIMATED in series.extras:
         summed.extras[ESTIMATED] = np.sign(np.bincount(time_of, weights=series.extras[ESTIMATED] == 1))
+    if COST in series.extras:
+        # Parts in columns share their row's amount, and parts in rows each have their own.
+        own = np.unique(series.row, return_index=True)[1]
+        summed.extras[COST] = np.bincount(time_of[own], series.extras[COST][own], len(first)).astype(float)
     if (uneven := np.abs(series.interval_min - summed.interval_min[time_of]) > MAX_INTERVAL_MIN).any():
         raise InputError(
             f"its parts do not cover the same periods, as in row {series.row[uneven][0]}, and cannot "

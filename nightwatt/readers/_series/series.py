@@ -9,12 +9,12 @@ from nightwatt._errors import InputError
 from nightwatt.core import DAY_S, HOUR_S, MAX_INTERVAL_MIN, FloatArray, infer_intervals, usual_step, utc_times
 from nightwatt.readers._ledger import Ledger
 from nightwatt.readers._rules import AmbiguousFileError, FileRule, Remedy, remedy
-from nightwatt.readers._series.bills import meeting, without_superseded
+from nightwatt.readers._series.bills import meeting, with_disputes_noted, without_superseded
 from nightwatt.readers._series.manual_reads import exchanges_apart, look_like_reads, sound_reads
 from nightwatt.readers._series.periods import Timing, are_mostly_long, in_long_run, period_rows, period_spans
 from nightwatt.readers._series.registers import daily_resets, differences, looks_cumulative
 from nightwatt.readers._series.rows import WRITTEN, Series
-from nightwatt.readers._values.period_rows import ESTIMATED, ISSUED
+from nightwatt.readers._values.period_rows import COST, ESTIMATED, ISSUED
 from nightwatt.readers._values.zones import first_instants, wall_clock
 
 FAR_APART = f"readings are more than {MAX_INTERVAL_MIN} minutes apart"
@@ -48,10 +48,13 @@ def to_readings(series: Series, rule: FileRule, timing: Timing, ledger: Ledger) 
     if rule.cumulative:
         series = _from_register(series, rule, timing, ledger)
     else:
-        series = _from_use(distinct(without_superseded(series, ledger), ledger), rule, timing, ledger)
+        series = with_disputes_noted(without_superseded(series, ledger), timing.ends, ledger)
+        series = _from_use(distinct(series, ledger), rule, timing, ledger)
     extras = {name: values for name, values in series.extras.items() if name not in (ESTIMATED, ISSUED)}
     if (is_period := series.interval_min > MAX_INTERVAL_MIN).any():
         extras[ESTIMATED] = np.where(is_period, series.extras.get(ESTIMATED, 0) == 1, np.nan)
+    if COST in extras:
+        extras[COST] = np.where(is_period, extras[COST], np.nan)
     return replace(series, extras=extras)
 
 
@@ -161,8 +164,7 @@ def _from_register(series: Series, rule: FileRule, timing: Timing, ledger: Ledge
     extras = opening.extras | {"dial_start": opening.value, "dial_end": closing.value}
     # A dial passes every number in turn, so what it shows says nothing of the use.
     extras[WRITTEN] = np.full(len(used_kwh), np.nan)
-    if ESTIMATED in extras:
-        extras[ESTIMATED] = closing.extras[ESTIMATED]
+    extras |= {name: closing.extras[name] for name in (ESTIMATED, COST) if name in extras}
     steps_s = np.diff(time_s)
     series = replace(closing, time_s=time_s[:-1], value=used_kwh, interval_min=steps_s / 60, extras=extras)
     if not is_coarse:

@@ -12,6 +12,7 @@ from nightwatt._errors import InputError
 from nightwatt.core import DAY_S, HOUR_S, BoolArray, FloatArray, IntArray
 from nightwatt.readers._cells.channels import says
 from nightwatt.readers._cells.headers import tokens
+from nightwatt.readers._cells.numbers import parse_money
 from nightwatt.readers._cells.times import clock_seconds
 from nightwatt.readers._cells.vocabulary import WORDS
 from nightwatt.readers._roles.layout import Layout
@@ -20,8 +21,8 @@ from nightwatt.readers._values.columns import Columns
 from nightwatt.readers._values.row_times import RowTimes
 from nightwatt.readers._values.zones import first_instants
 
-ESTIMATED, ISSUED = "estimated", "issued"
-"""The extras of a period: 1 if its closing read is an estimate, and a number that rises with later bills."""
+ESTIMATED, ISSUED, COST = "estimated", "issued", "cost"
+"""A period's extras: 1 if it ends in an estimate, a number that rises with later bills, and its amount."""
 _STATUS = WORDS["status"]
 _REISSUE_RANK = 1e12
 """Added for a bill that is marked as reissued: more than any date in seconds."""
@@ -76,7 +77,7 @@ class PeriodRows:
         return self._says("status", _STATUS["cancelled"]) & ~self._says("status", _STATUS["reissued"])
 
     def extras(self) -> dict[str, FloatArray]:
-        """``ESTIMATED`` and ``ISSUED``, where the table tells them."""
+        """``ESTIMATED``, ``ISSUED`` and ``COST``, where the table tells them."""
         labels, extras = self.layout.labels, {}
         if "estimated" in labels:
             name, column = (
@@ -87,6 +88,9 @@ class PeriodRows:
             marked = [text.lower() in marks or says(text, _STATUS["estimated"]) for text in column.texts]
             extras[ESTIMATED] = np.array(marked, dtype=float)[column.codes]
             self.decisions.add("estimated reads", repr(name), "each is joined with the next actual one")
+        if "cost" in labels:
+            column = self.columns.text[labels["cost"]]
+            extras[COST] = parse_money(column.texts)[column.codes]
         issued: FloatArray = np.zeros(len(self.wall_s))
         if "issued" in self.times.others:
             texts, stamps = self.times.others["issued"]

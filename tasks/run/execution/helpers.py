@@ -20,7 +20,7 @@ import psutil
 from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
-_PRELOADED = ("tasks.report", "lightgbm")
+_PRELOADED = ("tasks.report.meters", "lightgbm")
 _OWN_PROCESS = -1
 _CLOCK_SLACK_S = 5
 """Two processes can give another's start differently, if the clock was adjusted in between."""

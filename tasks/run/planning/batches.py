@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from nightwatt.accounts import Estate, MeterFacts
+from nightwatt.accounts import MeterFacts
 from nightwatt.core import (
     DAY_S,
     HOUR_S,
@@ -26,6 +26,7 @@ from nightwatt.core import (
     one_frame,
 )
 from nightwatt.readers import EVERY_SITE, VARIABLE
+from nightwatt.tariffs import Dated, Tariff, flat_tariff
 from schemas.settings import Settings
 from tasks.store.fingerprints import fingerprint
 from tasks.store.tables.manifest import FETCHED_WEATHER, Manifest
@@ -35,6 +36,7 @@ from tasks.store.workspace import Site, Workspace
 
 _BATCH_METERS = 64
 """Enough to outweigh what a task costs in Prefect, and few enough to keep a worker under a gigabyte."""
+_NO_TARIFF = flat_tariff(Dated())
 Item = TypeVar("Item")
 Tables = dict[str, pd.DataFrame]
 Rows = pd.DataFrame | Columns
@@ -62,6 +64,9 @@ class StoredMeter:
     earlier: "StoredMeter | None" = None
     within: tuple[str, ...] = ()
     """Its sub-meters, and theirs."""
+    tariff: Tariff = _NO_TARIFF
+    paid_by: "StoredMeter | None" = None
+    """For a sub-meter with no tariff of its own, the meter whose bill it is in."""
 
     @property
     def chain(self) -> list["StoredMeter"]:
@@ -298,7 +303,7 @@ def file_weather_keys(manifest: Manifest, site_id: str) -> tuple[str, ...]:
 def plan_batches(workspace: Workspace, as_of: date, only: Iterable[str] | None = None) -> list[Batch]:
     """Every load with readings by ``as_of``, in batches that do not cross sites. ``only`` names sites."""
     manifest, sites = workspace.store.manifest(), defaultdict[str, dict[str, StoredMeter]](dict)
-    for meter_id, stored in _stored_loads(manifest, workspace.estate(as_of)).items():
+    for meter_id, stored in _stored_loads(workspace, as_of).items():
         if only is None or manifest.meters[meter_id].site_id in only:
             sites[manifest.meters[meter_id].site_id][meter_id] = stored.on(as_of)
     batches = []
@@ -312,21 +317,42 @@ def plan_batches(workspace: Workspace, as_of: date, only: Iterable[str] | None =
     return batches
 
 
-def _stored_loads(manifest: Manifest, estate: Estate) -> dict[str, StoredMeter]:
+def _stored_loads(workspace: Workspace, as_of: date) -> dict[str, StoredMeter]:
     """By the id of each meter that was not replaced, with the history of those that it replaced."""
+    manifest, estate, site = workspace.store.manifest(), workspace.estate(as_of), cache(workspace.site)
     predecessors, within = {new: old for old, new in estate.replaced_by.items()}, estate.descendants()
 
+    @cache
     def stored(meter_id: str) -> StoredMeter:
-        series, since = manifest.meters[meter_id], estate.first_days[meter_id]
-        first_day, hourly_day = since, series.first_hourly_day and max(series.first_hourly_day, since)
-        if earlier := stored(predecessors[meter_id]) if meter_id in predecessors else None:
-            first_day, hourly_day = earlier.first_day, earlier.first_hourly_day or hourly_day
-        submeters = tuple(within.get(meter_id, ()))
-        return StoredMeter(
-            estate.meters[meter_id], series.key, first_day, hourly_day, since, earlier, submeters
+        facts, series, since = estate.meters[meter_id], manifest.meters[meter_id], estate.first_days[meter_id]
+        hourly_day, tariff = series.first_hourly_day, workspace.tariff(facts, site(series.site_id))
+        meter = StoredMeter(
+            facts, series.key, since, hourly_day and max(hourly_day, since), since, tariff=tariff
         )
+        if meter_id in predecessors:
+            meter = _following(stored(predecessors[meter_id]), meter)
+        parent = estate.parent(meter_id)
+        if (
+            parent
+            and not estate.meters[parent].is_closed_by(as_of)
+            and not any(m.facts.tariff for m in meter.chain)
+        ):
+            payer = stored(parent).paid_by or stored(parent)
+            meter = replace(meter, tariff=payer.tariff.of_submeter(), paid_by=payer)
+        return replace(meter, within=tuple(within.get(meter_id, ())))
 
     return {meter_id: stored(meter_id) for meter_id in estate.loads}
+
+
+def _following(earlier: StoredMeter, meter: StoredMeter) -> StoredMeter:
+    """A new meter keeps the old one's tariff, unless it names its own."""
+    return replace(
+        meter,
+        earlier=earlier,
+        first_day=earlier.first_day,
+        first_hourly_day=earlier.first_hourly_day or meter.first_hourly_day,
+        tariff=earlier.tariff.until(meter.since, meter.tariff) if meter.facts.tariff else earlier.tariff,
+    )
 
 
 def serving_batches(batches: Iterable[Batch]) -> list[Batch]:

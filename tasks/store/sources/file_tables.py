@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from nightwatt.readers import ranges
-from tasks.store.tables.manifest import Counts, Version
+from tasks.store.tables.manifest import WHOLE_PORTFOLIO, Counts, Version
 from tasks.store.tables.parts import Result, Store
 
 
@@ -70,10 +70,16 @@ def quarantine_part(store: Store, versions: list[Version]) -> str:
                         file=pd.array(names, "str")[file], version=np.array(numbers)[file], entry=place + 1
                     )
                 )
+            tables["bills"] = store.read("bills", keys).drop_duplicates()
             tables["failed_rows"] = store.read("failed_rows", keys).drop_duplicates()
         return Result(tables, failures=sorted({text for key in keys for text in store.part(key).failures}))
 
     return store.cached(("quarantine", shown), compute)
+
+
+def disputed_bills(store: Store) -> pd.DataFrame:
+    """The bills that overlap or repeat another of their file."""
+    return store.read("bills", store.manifest().stage("ingest").part_keys(WHOLE_PORTFOLIO, "quarantine"))
 
 
 def _covers(outer: tuple[int, int] | None, inner: tuple[int, int] | None) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt import InputError
-from nightwatt.core import DAY_S, Columns, epoch_seconds, some, take_rows
+from nightwatt.core import DAY_S, Columns, epoch_seconds, some, take_rows, utc_times
 from nightwatt.readers import (
     LEFT_OUT,
     SENTINEL,
@@ -44,6 +44,7 @@ _LISTS = set(LISTS) - {"meters.csv", "labels.csv"}
 _ACCOUNTED = (
     "values",
     "unit",
+    "billed amount",
     "temperature",
     "temperature unit",
     "times mark",
@@ -133,6 +134,7 @@ class _SetAside:
     problems: set[str] = field(default_factory=set)
     """The expectations that could not run on its rows."""
     decisions: list[tuple[str, str, str]] = field(default_factory=list)
+    disputed: list[tuple[str, float, float, float, float, str]] = field(default_factory=list)
     by_user: bool = False
     """Whether a suite of the user's took any of them."""
 
@@ -184,6 +186,7 @@ class Reader:
                 ):
                     yield as_frame(*meters).assign(serial=version.serial)
                 ledger = scan.ledger
+                self._aside[version.serial].disputed = ledger.disputed
                 unread = ledger.quarantine() if ledger.n_rejected or ledger.implausible else None
                 attempt.counts = Counts(repeats=scan.ledger.repeats, blanks=scan.ledger.blanks)
                 decisions = scan.decisions.made + _other_fuels(workspace, scan.fuels)
@@ -270,6 +273,12 @@ class Reader:
         if aside.failed_rows:
             tables["failed_rows"] = pd.concat(aside.failed_rows, ignore_index=True)
             attempt.failed = len(tables["failed_rows"])
+        if aside.disputed:
+            bills = pd.DataFrame(
+                aside.disputed, columns=["meter_id", "start", "end", "kwh", "cost", "problem"]
+            )
+            times = {name: utc_times(bills[name].to_numpy(np.int64)) for name in ("start", "end")}
+            tables["bills"] = bills.assign(**times, estimated=False)
         tables["choices"] = pd.DataFrame(aside.decisions, columns=["topic", "choice", "evidence"])
         attempt.quarantine = store.put(Result(tables, failures=sorted(aside.problems)))
         attempt.counts = replace(attempt.counts, stored=stored, quarantined=sum(map(len, rejected)))

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import DAY_S, HOUR_S, MAX_DAILY_DAYS, FloatArray, IntArray, amount, counted
-from nightwatt.readers import bridge_registers, join_estimates
+from nightwatt.readers import SHORTEST_BILL_S, bridge_registers, join_estimates
 from tasks.store.sources.history import NO_ROWS, History
 
-_LONGEST_S = (HOUR_S, MAX_DAILY_DAYS * DAY_S, 15 * DAY_S)
+_LONGEST_S = (HOUR_S, MAX_DAILY_DAYS * DAY_S, SHORTEST_BILL_S)
 """Of a reading, a daily one, and a weekly or fortnightly read. Anything longer is a bill."""
 _AGREEING_SHARE = 0.02
 """A bill may differ by this much from the readings, since it does not say at what hour its dial was read."""
@@ -58,6 +58,19 @@ def standing_rows(history: History, ranked_serials: IntArray) -> Standing:
         periods = join_estimates(periods[_finer_than(periods, readings)["coverage"] == 0])
     corrected = _in_order(*(laid.replaced for laid in (hourly, *coarser)))
     return Standing(readings, periods, corrected, _in_order(*covered))
+
+
+def all_bills(standing: Standing) -> pd.DataFrame:
+    """Those that stand or gave way to finer rows, and with a ``problem`` those that another cuts into."""
+    if not (len(standing.periods) or len(standing.covered)):
+        return NO_ROWS
+    bills = _in_order(standing.periods, join_estimates(standing.covered)).assign(problem="")
+    lost = standing.corrected[standing.corrected["length_s"] > SHORTEST_BILL_S]
+    # A bill that is issued again starts on the same day, and an estimate gives way to any dates.
+    is_cut = ~lost["start_s"].isin(bills["start_s"]) & (lost.get("estimated", 0) != 1)
+    is_cut &= ~(lost["start_s"] + lost["length_s"]).isin(bills["start_s"] + bills["length_s"])
+    bills = _in_order(bills, lost[is_cut].assign(problem="overlap"))
+    return bills[bills["length_s"] > SHORTEST_BILL_S]
 
 
 def _in_order(*frames: pd.DataFrame) -> pd.DataFrame:

@@ -1,13 +1,17 @@
 """Settings, and rows and columns of lists, that match nothing, and so have no effect."""
 
 from collections.abc import Iterable
+from functools import cache
 from pathlib import PurePosixPath
 
+from nightwatt.accounts import is_energy
 from nightwatt.core import counted, did_you_mean, some
 from nightwatt.readers import FUEL_NAMES
+from nightwatt.tariffs import unusual_prices
 from schemas.lists import ignored_columns
 from schemas.settings import SETTINGS_FILE
 from tasks.store.tables.manifest import Manifest
+from tasks.store.tariff_files import FOLDER
 from tasks.store.workspace import Workspace
 
 _NAMED_ROWS = 5
@@ -23,6 +27,7 @@ def unmatched_settings(workspace: Workspace, manifest: Manifest) -> list[str]:
         *_meter_rows(workspace, manifest),
         *_fuels(workspace, manifest, "price_per_kwh"),
         *_fuels(workspace, manifest, "co2_kg_per_kwh"),
+        *_tariffs(workspace, manifest),
     ]
 
 
@@ -77,3 +82,25 @@ def _fuels(workspace: Workspace, manifest: Manifest, setting: str) -> list[str]:
             if hint := did_you_mean(spelled_out, candidates):
                 warnings.append(f"{SETTINGS_FILE}: {name} names {given!r}, which is no meter's fuel.{hint}")
     return warnings
+
+
+def _tariffs(workspace: Workspace, manifest: Manifest) -> list[str]:
+    """Files that no meter names, capacities that no tariff charges for, and prices that look like pence."""
+    in_use, warnings, site = {}, [], cache(workspace.site)
+    for facts in map(workspace.facts, manifest.meters):
+        tariff = workspace.tariff(facts, site(facts.site_id))
+        at_site = f" at {facts.site_id}" if facts.site_id in workspace.settings.sites else ""
+        if is_energy(facts.fuel):
+            setting = f"price_per_kwh for {facts.fuel}{at_site}"
+            in_use[setting if tariff.is_flat else f"The tariff {tariff.name!r}"] = tariff
+        if facts.agreed_capacity and not tariff.capacity:
+            warnings.append(
+                f"meters.csv: {facts.meter_id!r} has an agreed_capacity, but no tariff with [capacity]."
+            )
+    named = {facts.tariff.lower() for facts in workspace.listed.values()}
+    for path in workspace.tariff_files.paths:
+        if not named & {path.stem.lower(), path.name.lower()}:
+            warnings.append(
+                f"{FOLDER}/{path.name} has no effect, since meters.csv gives no meter that tariff."
+            )
+    return [*warnings, *unusual_prices(in_use, workspace.settings.currency)]

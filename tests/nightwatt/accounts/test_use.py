@@ -98,5 +98,8 @@ def test_the_outlook_carries_a_step_on(step):
     use = accounts.whole_use(replace(meter).between(FIRST, date(2024, 6, 30)))
     ahead = accounts.projected(use, accounts.last_years_kw(use, meter.timeline), meter.timeline)
     outlook = accounts.meter_outlook(use, ahead, accounts.FinancialYear(date(2024, 1, 1)))
-    assert outlook["kwh"] == pytest.approx(kwh["2024"].sum(), rel=0.015 if step == 1 else 0.05)
-    assert abs(outlook["kwh"] - kwh["2024"].sum()) < 1.3 * outlook["sd_kwh"]
+    # Only a part of a young change is expected to last, but more than half.
+    to_come_kwh = kwh["2024-07":"2024-12"].sum()
+    error_kwh = abs(outlook["kwh"] - kwh["2024"].sum())
+    assert error_kwh < max(0.015 * kwh["2024"].sum(), (to_come_kwh / step - to_come_kwh) / 2)
+    assert error_kwh < 1.3 * outlook["sd_kwh"]

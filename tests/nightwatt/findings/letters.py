@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.findings import Listing, SiteResults, site_findings
+from nightwatt.tariffs import Rates
 from schemas.tables import TABLES
 
 AS_OF = date(2024, 3, 20)
@@ -83,11 +84,19 @@ def waste(meter_id, since, seen, last=0, ended=None, daily_kwh=12.0):
     }
 
 
+def priced(wastes, rates):
+    """Each waste at its meter's rates."""
+    own = [rates.get(row["meter_id"], Rates()) for row in wastes]
+    return pd.DataFrame(
+        [row | vars(each) | {"price_so_far": each.price} for row, each in zip(wastes, own, strict=True)]
+    )
+
+
 def findings_of(late_after_days=3, wastes=(), rates=None, listing=None, **meters):
     days = days_of(**meters)
     charts = days[days.label.isin(["normal", "unusual"]) & (days.letter != "p")].assign(statistic="mean_load")
     events = TABLES["nre_events"].schema.empty_table().to_pandas()
-    site = SiteResults("north", AS_OF, days, charts, events, pd.DataFrame(wastes), rates or {})
+    site = SiteResults("north", AS_OF, days, charts, events, priced(wastes, rates or {}), rates or {})
     return site_findings([site], late_after_days, listing or Listing())
 
 

@@ -35,6 +35,7 @@ def front_page(count, id_letters, chart_letters, saved=0.1):
         failures=["f" * chart_letters] * count,
         counts=listed.counts,
         open_waste=listed.open_waste,
+        last_month=None,
         n_fixed=len(listed.fixed),
         arrivals=Counter(reported=count),
         review_form="http://127.0.0.1:4200/form",

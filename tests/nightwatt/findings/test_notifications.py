@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from nightwatt.findings import Rates
+from nightwatt.tariffs import Rates
 from schemas.settings import parse_settings
 from tasks.run.notifications import notify
 from tasks.run.summary import Summary

@@ -11,7 +11,6 @@ from nightwatt.discords import meter_periods
 from nightwatt.faults import multipliers, trusted_load
 from nightwatt.findings import (
     Listing,
-    Rates,
     SiteResults,
     arrivals,
     opportunities,
@@ -19,6 +18,7 @@ from nightwatt.findings import (
     site_findings,
     with_periods,
 )
+from nightwatt.tariffs import Rates
 from nightwatt.waste import find_waste
 from schemas.tables import TABLES
 from tests.nightwatt.findings.letters import AS_OF, ago, days_of
@@ -34,7 +34,12 @@ def empty(table):
 def listed(meter, as_of=LAST, days=None):
     meter = meter.between(meter.timeline.first, as_of)
     days, periods = empty("meter_days") if days is None else days, meter_periods(meter)
-    tables = days, empty("load_shapes"), empty("nre_events"), find_waste(meter)
+    tables = (
+        days,
+        empty("load_shapes"),
+        empty("nre_events"),
+        find_waste(meter).assign(price=0.2, co2_kg=0.0, price_so_far=0.2),
+    )
     site = SiteResults("north", as_of, *tables, {"m": Rates(0.2)}, periods)
     return site_findings([site], 3, Listing()).rows
 

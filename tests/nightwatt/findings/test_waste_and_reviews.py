@@ -2,7 +2,8 @@
 
 import pytest
 
-from nightwatt.findings import FindingReview, Listing, Rates, agenda
+from nightwatt.findings import FindingReview, Listing, agenda
+from nightwatt.tariffs import Rates
 from tests.nightwatt.findings.letters import AS_OF, ago, findings_of, found, table_of, waste
 
 DAYS = "." * 60

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 from nightwatt._errors import InputError
+from nightwatt.core import shared_timeline
 from nightwatt.savings import Review, estimate_savings, valued, write_workbook
+from nightwatt.tariffs import Dated, Supply, flat_tariff
 from tests.portfolio import REGION, ZONE, building, buildings
 from tests.workbooks import evaluated_checks
 
@@ -223,7 +225,11 @@ def test_the_workbook_redoes_a_billed_saving_with_peers_of_any_resolution(peers,
     result = estimate(kwh, peers=peers, reviews=Review("2023-04-20", "2023-04-30"))
     assert (result.summary["interval_method"], result.summary["peers"]) == ("peers", 12)
     assert result.summary["peer_adjusted_fraction"] == pytest.approx(1 - 0.8 / 0.9, abs=0.02)
-    result = valued(result, lambda day: 0.2 if day < date(2023, 7, 1) else 0.5, lambda _: 0.1, 5000)
+    tariff = flat_tariff(Dated(((date.min, 0.2), (date(2023, 7, 1), 0.5)))).with_co2(
+        Dated(((date.min, 0.1),))
+    )
+    timeline = shared_timeline(date(2022, 1, 1), date(2024, 12, 31), str(kwh.index.tz))
+    result = valued(result, Supply.without_load(tariff, timeline), 5000)
     prices = result.periods.set_index("start")["price_per_kwh"]
     assert prices[at("2023-06-15")] == pytest.approx((16 * 0.2 + 14 * 0.5) / 30)
     write_workbook(tmp_path / "book.xlsx", result, {})

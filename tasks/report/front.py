@@ -13,7 +13,7 @@ from nightwatt.findings import Agenda, agenda, events_to_review
 from nightwatt.report import render
 from tasks.findings import portfolio_arrivals, portfolio_snoozed
 from tasks.forecast import readers_tomorrow
-from tasks.report import page_path, project_pages, project_rows
+from tasks.report.meters import page_path, project_pages, project_rows
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch
 from tasks.run.summary import Summary

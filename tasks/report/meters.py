@@ -1,7 +1,4 @@
-"""The report: read the tables, and write each page atomically under ``reports``.
-
-Each task returns a failure for every page that it had to leave as it was.
-"""
+"""The pages of meters and of their projects."""
 
 from collections.abc import Container
 from dataclasses import dataclass
@@ -14,6 +11,7 @@ import pyarrow as pa
 from nightwatt import report
 from nightwatt.core import Columns, records, slug
 from schemas.tables import TABLES
+from tasks.findings import valued_waste
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch
 from tasks.run.planning.projects import project_keys, project_meter, project_title
@@ -63,7 +61,7 @@ def meter_pages(batch: Batch) -> tuple[Written, list[str]]:
         read("forecasts", forecast.batch_keys(site_id, f"issued/{as_of}/", batch.name)),
         read("forecast_scores", forecast.batch_keys(site_id, "scores/", batch.name)),
     ]
-    wastes = records(store.read("waste", shapes.batch_keys(site_id, "waste/", batch.name)))
+    wastes = records(valued_waste(store, site_id, batch.name, of_batch))
     periods = store.read("meter_periods", manifest.period_label_keys(site_id, batch.name), of_batch)
     meter_periods, no_periods = dict(list(periods.groupby("meter_id"))), periods.iloc[:0]
     projects = records(
@@ -90,7 +88,6 @@ def meter_pages(batch: Batch) -> tuple[Written, list[str]]:
             projects=[project for project in projects if project["meter_id"] in chain],
             facts=stored.facts,
             replaced=chain[:-1],
-            price=batch.site.price(meter.fuel, as_of),
             currency=batch.settings.currency,
         )
         outputs.write(page_path(batch.root, "meters", meter.meter_id), html)

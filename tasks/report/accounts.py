@@ -11,7 +11,7 @@ from nightwatt import report
 from nightwatt.accounts import Estate, FinancialYear, MeterFacts, finance_rows, write_finance_workbook
 from nightwatt.core import records
 from nightwatt.findings import ACTIVE
-from tasks.report import page_path, project_rows
+from tasks.report.meters import page_path, project_rows
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import buckets
 from tasks.run.planning.sites import WholeSite
@@ -58,6 +58,9 @@ def building_pages(whole: WholeSite, buildings: list[str], review_form: str) -> 
     listed: Filters = [("meter_id", "in", list(owner)), ("state", "in", list(ACTIVE))]
     findings = by_building(records(store.read("findings", filters=listed).assign(chart="")), "meter_id")
     projects = by_building(records(project_rows(store, site_id, owner)), "meter_id")
+    billed: Filters = [("meter_id", "in", list(owner)), ("month", "==", report.last_whole_month(whole.as_of))]
+    cost_keys = store.manifest().stage("accounts").part_keys(site_id, "meters/")
+    costs = by_building(records(store.read("costs", cost_keys, billed)), "meter_id")
     outputs = Outputs(whole.root)
     for building in buildings:
         html = report.building_page(
@@ -70,6 +73,7 @@ def building_pages(whole: WholeSite, buildings: list[str], review_form: str) -> 
             replaced_by={old: estate.current(old) for old in estate.replaced_by},
             findings=findings[building],
             projects=projects[building],
+            costs=costs[building],
             root="../",
             currency=whole.settings.currency,
             review_form=review_form,

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pandas as pd
 
 from nightwatt import report
-from tasks.report import page_path
+from tasks.report.meters import page_path
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.sites import WholeSite
 from tasks.store.outputs import Outputs
