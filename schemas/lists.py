@@ -14,19 +14,25 @@ from zoneinfo import ZoneInfo
 from nightwatt import InputError
 from nightwatt.accounts import GENERATION, PORTFOLIO, MeterFacts, Target, completed
 from nightwatt.core import checked_choice, checked_fuel
-from nightwatt.findings import Decision, FindingReview, Kind
+from nightwatt.findings import EVENT, OF_EVENTS, OPPORTUNITY_NAMES, Decision, Kind, Outcome
 from nightwatt.readers import TypedList, read_list, site_zone
 from nightwatt.savings import Review
 
 DEFAULT_SITE = "default"
-FINDING_REVIEWS, TARGETS = "finding_reviews.csv", "targets.csv"
+FINDING_REVIEWS, EVENT_REVIEWS, TARGETS = "finding_reviews.csv", "nre_reviews.csv", "targets.csv"
 _METER_ID = "meter meternumber meterno meterref metername mpan mprn nmi buildingid building id"
 _SPAN = {
     "meter_id": _METER_ID,
     "start": "startdate starttime from worksstart",
     "end": "enddate endtime to worksend completiondate",
 }
-_NOTE = {"note": "notes comment comments"}
+_SIGNED = {
+    "note": "notes comment comments",
+    "who": "by decidedby",
+    "decided_at": "",
+    "undone_by": "",
+    "undone_at": "",
+}
 _COLUMNS = {
     "meters.csv": {
         "meter_id": _METER_ID,
@@ -62,10 +68,10 @@ _COLUMNS = {
         "reporting_end": "reportingenddate",
         "project_cost": "cost capitalcost",
     },
-    "nre_reviews.csv": _SPAN | {"decision": "status"} | _NOTE,
+    EVENT_REVIEWS: _SPAN | {"decision": "status"} | _SIGNED,
     FINDING_REVIEWS: {"meter_id": _METER_ID, "kind": "", "since": "start from date", "decision": "status"}
-    | {"until": "end to"}
-    | _NOTE,
+    | {"until": "end to", "assignee": "assignedto", "fixed_on": ""}
+    | _SIGNED,
     "dr_events.csv": _SPAN | {"strategy": ""},
     "labels.csv": _SPAN | {"start": "date day timestamp startdate", "label": "anomaly bad discord isdiscord"},
 }
@@ -86,14 +92,18 @@ _M2_PER_SQFT = 0.09290304
 _MAX_DR_HOURS = 24
 _BAD_LABELS = ("", "1", "true", "yes", "bad", "fault", "unusual", "anomaly", "discord")
 _GOOD_LABELS = ("0", "false", "no", "good", "normal")
-_FINDING_DECISIONS: dict[str, Decision] = {
-    "accepted": "accepted",
+VERBS: dict[str, Outcome] = {
+    "assign": "assigned",
+    "fixed": "fixed",
     "accept": "accepted",
-    "snoozed": "snoozed",
     "snooze": "snoozed",
+    "dismiss": "dismissed",
+    "confirm": "confirmed",
+    "reject": "rejected",
 }
-REVIEWED_KINDS = tuple(kind for kind in get_args(Kind) if kind != "event")
-"""Events are confirmed or rejected in ``nre_reviews.csv`` instead."""
+_REVIEWED_KINDS = tuple(
+    kind for kind in dict.fromkeys((*get_args(Kind), *OPPORTUNITY_NAMES)) if kind != EVENT
+)
 Row = TypeVar("Row")
 
 
@@ -297,50 +307,66 @@ def read_projects(path: Path) -> Listed[Project]:
 
 
 def read_review_list(path: Path) -> TypedList:
+    """Of either list of reviews. Any but that of findings is taken to be of events."""
+    columns = _COLUMNS[FINDING_REVIEWS if path.name == FINDING_REVIEWS else EVENT_REVIEWS]
     with _named(path):
-        return read_list(path, _COLUMNS["nre_reviews.csv"], [*_SPAN, "decision"])
+        return read_list(path, columns, list(columns)[:4])
 
 
-def read_reviews(path: Path) -> Listed[tuple[str, Review]]:
-    typed = read_review_list(path)
+def read_decisions(path: Path) -> Listed[Decision]:
+    """Every row of a list of reviews, with those that were undone."""
+    typed, of_events = read_review_list(path), path.name != FINDING_REVIEWS
     with _named(path):
-        starts, ends = typed.times(["start", "end"], "UTC")
-    ids, decisions, notes = map(typed.text, ("meter_id", "decision", "note"))
+        days = typed.times(
+            ["start", "end", "fixed_on"] if of_events else ["since", "until", "fixed_on"], "UTC"
+        )
+        moments = typed.times(["decided_at", "undone_at"], "UTC")
+    texts = {name: typed.text(name) for name in ("note", "assignee", "who", "undone_by")}
+    ids, kinds, verbs = map(typed.text, ("meter_id", "kind", "decision"))
+    outcomes = [outcome for outcome in VERBS.values() if (outcome in OF_EVENTS) == of_events]
 
-    def build(i: int) -> tuple[str, Review]:
-        if decisions[i].lower() not in ("confirmed", "confirm", "rejected", "reject"):
-            raise InputError(f"decision is {decisions[i]!r}; write confirmed or rejected.")
-        return ids[i], Review(
-            *_days(starts[i], ends[i]), decisions[i].lower().startswith("confirm"), notes[i]
+    def build(i: int) -> Decision:
+        kind = EVENT if of_events else checked_choice(kinds[i], _REVIEWED_KINDS, "kind")
+        outcome = VERBS.get(verbs[i].lower()) or next((o for o in outcomes if o == verbs[i].lower()), None)
+        if outcome is None or outcome not in outcomes:
+            raise InputError(f"decision is {verbs[i]!r}; write {' or '.join(outcomes)}.")
+        since, until, fixed_on = (given[0].date() if (given := column[i]) else None for column in days)
+        if of_events:
+            _days(days[0][i], days[1][i])
+        elif since is None and kind not in OPPORTUNITY_NAMES:
+            raise InputError("since is empty. Give the finding's first day.")
+        if outcome == "snoozed" and until is None:
+            raise InputError("until is empty. Give the day on which the snoozed finding returns.")
+        if outcome == "fixed" and fixed_on is None:
+            raise InputError("fixed_on is empty. Give the day of the fix.")
+        decided_at, undone_at = (_utc(*given) if (given := column[i]) else None for column in moments)
+        return Decision(
+            ids[i],
+            kind,
+            since,
+            outcome,
+            until if of_events or outcome == "snoozed" else None,
+            fixed_on=fixed_on if outcome == "fixed" else None,
+            decided_at=decided_at,
+            undone_at=undone_at,
+            **{name: cells[i] for name, cells in texts.items()},
         )
 
     return _sorted_out(path, typed, build)
 
 
-def read_finding_review_list(path: Path) -> TypedList:
-    with _named(path):
-        return read_list(path, _COLUMNS[FINDING_REVIEWS], ["meter_id", "kind", "since", "decision"])
+def _utc(wall: datetime, offset_s: float) -> datetime:
+    return wall.replace(tzinfo=UTC) - timedelta(seconds=0 if math.isnan(offset_s) else offset_s)
 
 
-def read_finding_reviews(path: Path) -> Listed[FindingReview]:
-    typed = read_finding_review_list(path)
-    with _named(path):
-        starts, untils = typed.times(["since", "until"], "UTC")
-    ids, kinds, decisions, notes = map(typed.text, ("meter_id", "kind", "decision", "note"))
-
-    def build(i: int) -> FindingReview:
-        kind, since, until = checked_choice(kinds[i], REVIEWED_KINDS, "kind"), starts[i], untils[i]
-        decision = _FINDING_DECISIONS.get(decisions[i].lower())
-        if decision is None:
-            raise InputError(f"decision is {decisions[i]!r}; write accepted or snoozed.")
-        if since is None:
-            raise InputError("since is empty. Give the finding's first day.")
-        if decision == "snoozed" and until is None:
-            raise InputError("until is empty. Give the day on which the snoozed finding returns.")
-        returns = until[0].date() if until and decision == "snoozed" else None
-        return FindingReview(ids[i], kind, since[0].date(), decision, returns, notes[i])
-
-    return _sorted_out(path, typed, build)
+def read_reviews(path: Path) -> Listed[tuple[str, Review]]:
+    """By meter, the decisions on events that are not undone, as the savings take them."""
+    listed = read_decisions(path)
+    standing = [row for row in listed.rows if not row.undone_at]
+    reviews = [
+        (d.subject, Review(d.since or date.min, d.until, d.outcome == "confirmed", d.note)) for d in standing
+    ]
+    return Listed(reviews, listed.problems)
 
 
 def read_dr_events(path: Path, zone_of: Callable[[str], str]) -> Listed[DrEvent]:
@@ -355,7 +381,7 @@ def read_dr_events(path: Path, zone_of: Callable[[str], str]) -> Listed[DrEvent]
         wall, offset_s = given
         if math.isnan(offset_s):
             return wall.replace(tzinfo=ZoneInfo(zone)).astimezone(UTC)
-        return wall.replace(tzinfo=UTC) - timedelta(seconds=offset_s)
+        return _utc(wall, offset_s)
 
     def build(i: int) -> DrEvent:
         start, end = instant(starts[i], "start", zone_of(ids[i])), instant(ends[i], "end", zone_of(ids[i]))

@@ -175,11 +175,17 @@ class _SharedOrBySite(_Section):
         )
 
 
+class NotifySettings(_Section):
+    urls: tuple[str, ...] = Field((), description="Apprise URLs; $NAME stands for an environment variable.")
+    block: str | None = Field(None, description="A Prefect notification block, as TYPE/NAME.")
+
+
 class SiteSettings(_SharedOrBySite):
     timezone: Zone | None = Field(None, description="The site's zone, where it is not the workspace's.")
     holidays: Region | None = Field(None, description="The site's holiday region.")
     closed_days: DaySpans | None = Field(None, description="The site's own days off.")
     late_after_days: int | None = Field(None, ge=1, description="The site's own limit for late data.")
+    notify: NotifySettings = NotifySettings()
 
 
 class DiscordSettings(_Section):
@@ -262,11 +268,6 @@ class ScheduleSettings(_Section):
     )
 
 
-class NotifySettings(_Section):
-    urls: tuple[str, ...] = Field((), description="Apprise URLs; $NAME stands for an environment variable.")
-    block: str | None = Field(None, description="A Prefect notification block, as TYPE/NAME.")
-
-
 class ComputeSettings(_Section):
     dask: str | None = Field(
         None, pattern=r"^(local|\w+://.+)$", description="local, or a scheduler's address."
@@ -319,6 +320,16 @@ class Settings(_SharedOrBySite):
         1, description='The month in which the financial year starts, such as 4, "April" or "04-01".'
     )
     historical: bool = Field(False, description="The data is a finished record, so its age is no news.")
+    report_url: str | None = Field(
+        None,
+        pattern=r"^https?://[^\s/?#]+(/[^\s?#]*)?$",
+        description="The served report's address, for links.",
+    )
+    report_user_header: str | None = Field(
+        None,
+        pattern=r"^[\w-]+$",
+        description="The header in which a proxy gives the name of who is logged in.",
+    )
     sites: dict[str, SiteSettings] = {}
     files: tuple[PatternRule, ...] = ()
     weather: WeatherSettings = WeatherSettings()

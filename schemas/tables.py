@@ -133,7 +133,8 @@ TABLES = {
         "meter_id since",
         "meter_id:text since:date date:date seen:date ended:date pattern:text reason:text size_kwh "
         "yearly_kwh before_kwh:floats now_kwh:floats yearly_low_kwh yearly_high_kwh if_it_stays_kwh "
-        "standing:text fuel:text hours:text rise_kw weather:text this_year_kwh:floats last_year_kwh:floats",
+        "standing:text fuel:text hours:text rise_kw weather:text this_year_kwh:floats last_year_kwh:floats "
+        "daily_excess_kwh:floats daily_baseline_kwh:floats daily_off:floats is_seasonal:bool",
     ),
     "meter_months": _table(None, "id month", f"id:text site_id:text fuel:text {_MONTH}"),
     "meter_outlooks": _table(None, "id", "id:text fuel:text so_far_kwh kwh sd_kwh cost co2_kg"),
@@ -260,7 +261,14 @@ TABLES = {
         "rank",
         "rank:int meter_id:text kind:text since:date date:date reason:text size_kwh state:text scope:text "
         "site_id:text yearly_kwh yearly_cost yearly_co2_kg yearly_low_kwh yearly_high_kwh cost_so_far "
-        "standing:text checks:text last_reading:date",
+        "standing:text checks:text last_reading:date decision:text avoided_kwh avoided_cost",
+    ),
+    # No part holds it. It is read from the lists of reviews, so that a decision is in it at once.
+    "decisions": _table(
+        "report",
+        "number",
+        "number:int meter_id:text site_id:text kind:text since:date decision:text until:date fixed_on:date "
+        "assignee:text note:text who:text decided_at:time state:text undone_by:text undone_at:time",
     ),
     "meter_rates": _table(None, "meter_id", "meter_id:text price co2_kg"),
     "waste_rates": _table(None, "meter_id since", "meter_id:text since:date price co2_kg price_so_far"),

@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import pandas as pd
 
 from nightwatt.core import records
-from nightwatt.findings import FindingReview, Listing, SiteResults, ranked, site_findings
+from nightwatt.findings import Decision, Listing, SiteResults, fallen_totals, ranked, site_findings
 from nightwatt.tariffs import Rates
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.sites import WholeSite
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
+from tasks.store.tables.manifest_file import StoreError
 from tasks.store.tables.parts import Filters, Result, Store
 from tasks.store.tables.replacing import Written, keys_of
 
@@ -19,7 +21,7 @@ _ALARM_COLUMNS = "meter_id date statistic alarm run_days excess_kwh reason"
 
 
 @stage_task("findings of {whole}")
-def find_at_site(whole: WholeSite, reviews: Sequence[FindingReview]) -> Written:
+def find_at_site(whole: WholeSite, reviews: Sequence[Decision]) -> Written:
     settings = whole.settings.findings
     listing = Listing(settings.min_kwh, settings.min_yearly_kwh, reviews)
     listed = site_findings(_results_by_batch(whole), whole.site.late_after_days, listing, whole.estate)
@@ -84,12 +86,20 @@ def rank_findings(store: Store, sites: list[Written], review_problems: list[str]
     result = Result({"findings": ranked(rows.assign(worth=worth))}, failures=review_problems)
     result.facts["arrivals"] = dict(_arrival_counts(store, keys))
     result.facts["snoozed"] = _snoozed(store, keys)
+    with suppress(StoreError):
+        result.facts["fallen"] = fallen_totals(store.read("findings"), rows)
     return Written(WHOLE_PORTFOLIO, {"findings": store.put(result)})
 
 
 def portfolio_snoozed(store: Store) -> int:
     """How many findings a snooze kept out of the current ones."""
     return _snoozed(store, store.manifest().keys_of("findings"))
+
+
+def why_totals_fell(store: Store) -> dict[str, str]:
+    """By meter, for the wastes whose running total is lower than in the findings before the current ones."""
+    facts = [store.part(key).facts.get("fallen", {}) for key in store.manifest().keys_of("findings")]
+    return {meter_id: why for each in facts for meter_id, why in each.items()}
 
 
 def _snoozed(store: Store, keys: list[str]) -> int:

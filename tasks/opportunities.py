@@ -1,5 +1,6 @@
-"""Opportunities: measure each meter's year, compare the portfolio, and write the page."""
+"""Opportunities: measure each meter's year, and compare the portfolio."""
 
+from collections.abc import Collection
 from dataclasses import astuple, replace
 from datetime import date, timedelta
 from typing import Any
@@ -7,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nightwatt import report
 from nightwatt.accounts import Estate
 from nightwatt.core import Meter, records
 from nightwatt.findings import (
@@ -22,11 +22,9 @@ from nightwatt.tariffs import Rates, Tariff, spare_capacity
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch, Rows, for_each_meter
 from tasks.run.planning.supplies import supply_of
-from tasks.store.outputs import Outputs
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
 from tasks.store.tables.parts import Result, Store
 from tasks.store.tables.replacing import Written, keys_of
-from tasks.store.workspace import Workspace
 
 _LOOKBACK_DAYS = 500
 """More than a meter's last 52 weeks can reach back, even where its data is late."""
@@ -96,22 +94,15 @@ def _each_day(first: date, last: date) -> list[date]:
 
 
 @stage_task("rank the opportunities")
-def rank_opportunities(store: Store, estate: Estate, measured: list[Written]) -> Written:
+def rank_opportunities(
+    store: Store, estate: Estate, measured: list[Written], settled: Collection[tuple[str, str]] = ()
+) -> Written:
     profiles = store.read("opportunity_profiles", keys_of(measured))
     result = Result(
-        {"opportunities": opportunities(profiles, estate, store.read("spare_capacity", keys_of(measured)))}
+        {
+            "opportunities": opportunities(
+                profiles, estate, store.read("spare_capacity", keys_of(measured)), set(settled)
+            )
+        }
     )
     return Written(WHOLE_PORTFOLIO, {"opportunities": store.put(result)})
-
-
-@stage_task("opportunities page")
-def opportunities_page(workspace: Workspace, as_of: date) -> list[str]:
-    store, outputs = workspace.store, Outputs(workspace.root)
-    html = report.opportunities_page(
-        store.read("opportunities"),
-        store.read("opportunity_profiles", store.manifest().stage("opportunities").part_keys()),
-        workspace.settings.currency,
-        as_of,
-    )
-    outputs.write(workspace.root / "reports" / "opportunities.html", html)
-    return outputs.failures

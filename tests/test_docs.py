@@ -18,6 +18,7 @@ from nightwatt.readers import read_meter_file, read_weather_file
 from nightwatt.savings import Review, estimate_savings
 from schemas.settings import Settings, parse_settings
 from schemas.tables import PUBLIC_TABLES, TABLES
+from tests.nightwatt.tariffs.typed import typed as typed_tariff
 from tests.portfolio import configure, drop, small_portfolio, table
 from tests.servers import own_environment
 
@@ -69,6 +70,7 @@ def test_the_demo_finds_what_it_planted(beside_demo):
         "Walnut office",
         "Olive school",
         "Quince sports",
+        "Hazel sports",
     }
 
 
@@ -86,7 +88,10 @@ def test_commands_and_examples_run(page, beside_demo):
         # In a process of their own, since an example may point MLflow at the demo for good.
         subprocess.run([sys.executable, "-c", code], env=own_environment(), check=True)
     for text in blocks(page, "toml"):
-        parse_settings({"timezone": "UTC"} | tomllib.loads(text))
+        if page == "tariffs.md":
+            assert len(typed_tariff(beside_demo, text).versions) == 2
+        else:
+            parse_settings({"timezone": "UTC"} | tomllib.loads(text))
 
 
 def test_the_walk_through_gives_its_figures(tmp_path):
@@ -130,6 +135,6 @@ def test_every_setting_column_and_public_name_is_described():
     described = dict(re.findall(r"^\| `(\w+)` \| `(.*?)`", PAGES["tables.md"].read_text(), re.MULTILINE))
     assert described == {name: ", ".join(TABLES[name].schema.names) for name in PUBLIC_TABLES}
     modules = re.findall(r"^\| `(nightwatt[.\w]*)` \| (.*)", PAGES["python-api.md"].read_text(), re.MULTILINE)
-    assert len(modules) == 7
+    assert len(modules) == 8
     for module, names in modules:
         assert set(re.findall(r"`(\w+)`", names)) == set(import_module(module).__all__)

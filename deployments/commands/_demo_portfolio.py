@@ -156,9 +156,10 @@ def _plant_waste(portfolio: _Portfolio, root: Path) -> None:
     evenings = plant("Plane library", date(2025, 9, 8), None, "waste: longer hours, snoozed", range(21, 24))
     kwh["Plane library"][evenings] += 1.8 * base_kw("Plane library")
     (root / FINDING_REVIEWS).write_text(
-        "meter_id,kind,since,decision,until,note\n"
-        "Poplar laboratory,waste,2025-09-02,accepted,,New freezers\n"
-        "Plane library,waste,2025-09-08,snoozed,2025-11-03,Open late until the examinations end\n"
+        "meter_id,kind,since,decision,until,note,fixed_on\n"
+        "Poplar laboratory,waste,2025-09-02,accepted,,New freezers,\n"
+        "Plane library,waste,2025-09-08,snoozed,2025-11-03,Open late until the examinations end,\n"
+        "Chestnut office,waste,2025-08-26,fixed,,A pump was on hand,2025-10-06\n"
     )
     kwh["Pine office"][plant("Pine office", _FIRST, None, "opportunity: a high base load")] += 0.9 * base_kw(
         "Pine office"

@@ -11,7 +11,8 @@ from nightwatt.core import counted
 from nightwatt.readers import MeterScan, WeatherOnlyError, scan_weather
 from schemas.settings import SETTINGS_FILE, SettingsError, load_settings, parse_settings
 from tasks.run.console import say
-from tasks.store.export import with_local_times, write_csv
+from tasks.store.export import with_local_times
+from tasks.store.sheets import write_csv
 from tasks.store.sources import inbox
 from tasks.store.workspace import Workspace
 

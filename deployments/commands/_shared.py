@@ -101,6 +101,6 @@ def _print_table(table: "pd.DataFrame") -> None:
 
 
 def print_csv(table: "pd.DataFrame") -> None:
-    from tasks.store.export import write_csv
+    from tasks.store.sheets import write_csv
 
     write_csv([table], sys.stdout)

@@ -24,10 +24,15 @@ def add_arguments(parser: Parser) -> None:
         ("confirm", "confirm an event, so that the saving is adjusted for it"),
         ("reject", "reject an event"),
         ("add", "add and confirm an event that was not detected"),
+        ("undo", "take back the decision on an event"),
     ):
         verb = add_verb(name, text)
         verb.add_argument("meter", metavar="METER")
         verb.add_argument("day", type=day, metavar="DATE", help="the event's first day")
+        verb.add_argument("--by", metavar="NAME", help="your name; default: your login")
+        verb.set_defaults(start=None, end=None, permanent=False, note=None)
+        if name == "undo":
+            continue
         if name != "add":
             verb.add_argument("--start", type=day, metavar="DATE", help="corrects the first day")
         ending = verb.add_mutually_exclusive_group()
@@ -37,19 +42,25 @@ def add_arguments(parser: Parser) -> None:
 
 
 def execute(args: Args) -> int:
-    from tasks.store.reviews.event_reviews import Correction, add_event, current_events, decide_event
+    from tasks.store.reviews.deciding import Request, decide
+    from tasks.store.reviews.event_reviews import current_events
 
     workspace = workspace_of(args)
     if args.verb == "list":
         events = current_events(workspace).round({"impact_kwh": 0, "impact_fraction": 4, "site_shift": 3})
         print_csv(events[events["meter_id"] == args.meter] if args.meter else events)
         return DONE
-    if args.verb == "add":
-        done = add_event(
-            workspace, args.meter, args.day, Correction(None, args.end, args.permanent, args.note)
-        )
-    else:
-        given = Correction(args.start, args.end, args.permanent, args.note)
-        done = decide_event(workspace, args.meter, args.day, args.verb == "confirm", given)
+    request = Request(
+        args.meter,
+        args.verb,
+        "event",
+        args.day,
+        args.end,
+        args.note,
+        args.by,
+        start=args.start,
+        permanent=args.permanent,
+    )
+    done = decide(workspace, request)
     say(f"{done} " + for_workspace("`nightwatt run` updates the saving.", workspace.root))
     return DONE

@@ -14,7 +14,8 @@ def add_arguments(parser: Parser) -> None:
 def execute(args: Args) -> int:
     from schemas.settings import SettingsError
     from schemas.tables import PUBLIC_TABLES
-    from tasks.store.export import export_table, local_frames, write_csv
+    from tasks.store.export import export_table, local_frames
+    from tasks.store.sheets import write_csv
 
     if args.table not in PUBLIC_TABLES:
         raise SettingsError(f"{args.table!r} is no table. Choose from {', '.join(PUBLIC_TABLES)}.")

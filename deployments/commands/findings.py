@@ -1,4 +1,4 @@
-"""List findings, accept one as the new normal, or snooze it."""
+"""List findings, and decide on one or on an opportunity."""
 
 from argparse import ArgumentTypeError
 
@@ -14,6 +14,15 @@ from deployments.commands._shared import (
 )
 from tasks.run.console import say
 
+_VERBS = {
+    "assign": "give a finding to someone",
+    "fixed": "say that it is fixed, which the readings then verify or contradict",
+    "accept": "accept a finding as the new normal",
+    "snooze": "take a finding off the list until a date",
+    "dismiss": "dismiss a finding as not real",
+    "undo": "take back the latest decision on a finding",
+}
+
 
 def add_arguments(parser: Parser) -> None:
     verbs = parser.add_subparsers(dest="verb", required=True)
@@ -22,22 +31,29 @@ def add_arguments(parser: Parser) -> None:
         return add_workspace(verbs.add_parser(name, help=text, description=text))
 
     add_verb("list", "list findings in order of rank").add_argument("meter", nargs="?", metavar="METER")
-    accept = add_verb("accept", "accept a finding as the new normal")
-    snooze = add_verb("snooze", "take a finding off the list until a date")
-    for verb in (accept, snooze):
+    for name, text in _VERBS.items():
+        verb = add_verb(name, text)
         verb.add_argument("meter", metavar="METER", help="or the site, for what a whole site shares")
         verb.add_argument("kind", nargs="?", metavar="KIND", help="such as waste, where it has several")
         verb.add_argument("since", nargs="?", type=day, metavar="SINCE", help="the finding's first day")
-        verb.add_argument("--note", metavar="TEXT", help="the reason")
-    accept.set_defaults(until=None)
-    snooze.add_argument(
-        "--until", type=day, required=True, metavar="DATE", help="the day on which it returns"
-    )
+        verb.add_argument("--by", metavar="NAME", help="your name; default: your login")
+        verb.set_defaults(until=None, to=None, on=None, note=None)
+        if name != "undo":
+            verb.add_argument("--note", metavar="TEXT", help="the reason")
+        if name == "assign":
+            verb.add_argument("--to", required=True, metavar="NAME", help="who is to look into it")
+        if name == "fixed":
+            verb.add_argument("--on", type=day, metavar="DATE", help="the day of the fix; default: today")
+        if name == "snooze":
+            verb.add_argument(
+                "--until", type=day, required=True, metavar="DATE", help="the day on which it returns"
+            )
 
 
 def execute(args: Args) -> int:
     from schemas.settings import SettingsError
-    from tasks.store.reviews.finding_reviews import current_findings, decide_finding
+    from tasks.store.reviews.deciding import Request, decide
+    from tasks.store.reviews.finding_reviews import current_findings
 
     workspace = workspace_of(args)
     if args.verb == "list":
@@ -53,6 +69,10 @@ def execute(args: Args) -> int:
             kind, since = None, day(args.kind)
         except ArgumentTypeError as error:
             raise SettingsError(str(error)) from None
-    done = decide_finding(workspace, args.meter, kind and kind.lower(), since, args.until, args.note)
+    kind = kind and kind.lower()
+    done = decide(
+        workspace,
+        Request(args.meter, args.verb, kind, since, args.until, args.note, args.by, args.to, args.on),
+    )
     say(f"{done} " + for_workspace("`nightwatt run` updates the report.", workspace.root))
     return DONE

@@ -1,4 +1,4 @@
-"""``nightwatt up``: the Prefect server, the MLflow server and the runner, on loopback, until stopped."""
+"""``nightwatt up``: the servers of Prefect, MLflow and the report, and the runner, until stopped."""
 
 import json
 import os
@@ -9,7 +9,13 @@ from contextlib import ExitStack, suppress
 from filelock import FileLock, Timeout
 
 from deployments.services.child import Child, child
-from deployments.services.embedded import LOOPBACK, prefect_environment, prefect_server, services_file
+from deployments.services.embedded import (
+    LOOPBACK,
+    free_port,
+    prefect_environment,
+    prefect_server,
+    services_file,
+)
 from schemas.settings import SettingsError
 from tasks.run.console import say
 from tasks.run.execution.lock import writer_lock
@@ -18,19 +24,40 @@ from tasks.store.identity import RUNNER_READY, identify
 from tasks.store.workspace import STATE_FOLDER, Workspace
 from tasks.tracking.tracker import connect, experiment_url, open_experiment, own_artifacts, own_tracking_uri
 
+_REPORT_PORT = 4300
 
-def _check_free(port: int, flag: str) -> None:
+
+def _check_free(port: int, flag: str, host: str = LOOPBACK) -> None:
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
-            probe.bind((LOOPBACK, port))
+            probe.bind((host, port))
         except (OSError, OverflowError):
             raise SettingsError(
                 f"Port {port} is taken or not allowed. Stop what uses it, or choose another with {flag}."
             ) from None
 
 
-def up(workspace: Workspace, prefect_port: int, mlflow_port: int) -> None:
+def _report_port(given: int | None, host: str, others: tuple[int, int]) -> int:
+    """By default the usual one, or any that is free, so that several workspaces can be up."""
+    try:
+        if (port := given or _REPORT_PORT) in others:
+            raise SettingsError("--report-port must differ from the other two ports.")
+        _check_free(port, "--report-port" if host == LOOPBACK else "--report-port or --report-host", host)
+    except SettingsError:
+        if given or host != LOOPBACK:
+            raise
+        return free_port()
+    return port
+
+
+def up(
+    workspace: Workspace,
+    prefect_port: int,
+    mlflow_port: int,
+    report_port: int | None = None,
+    report_host: str = LOOPBACK,
+) -> None:
     """A server that ``PREFECT_API_URL`` or ``MLFLOW_TRACKING_URI`` names is used, and not started."""
     workspace.check()
     root, state = workspace.root, workspace.root / STATE_FOLDER
@@ -52,6 +79,7 @@ def up(workspace: Workspace, prefect_port: int, mlflow_port: int) -> None:
         ):
             if started_here:
                 _check_free(port, flag)
+        _report_port(report_port, report_host, (prefect_port, mlflow_port))
         services_file(root).unlink(missing_ok=True)
         say("Starting the servers ...")
         env: dict[str, str] = {"NIGHTWATT_MLFLOW_UI_URL": mlflow_url} if own_mlflow else {}
@@ -95,6 +123,11 @@ def up(workspace: Workspace, prefect_port: int, mlflow_port: int) -> None:
         runner = stack.enter_context(
             child("runner", ["deployments.serve", str(root)], state / "logs" / "runner.log", env)
         )
+        port = _report_port(report_port, report_host, (prefect_port, mlflow_port))
+        arguments = ["deployments.services.report_server", str(root), report_host, str(port)]
+        pages = stack.enter_context(child("report's server", arguments, state / "logs" / "report.log", env))
+        report_url = f"http://{LOOPBACK if report_host == '0.0.0.0' else report_host}:{port}/"
+        pages.wait_for(report_url + "health")
         runner.wait_for(ready.as_uri())
         for message in ready.read_text("utf-8").splitlines():
             say(message)
@@ -103,13 +136,13 @@ def up(workspace: Workspace, prefect_port: int, mlflow_port: int) -> None:
             f"Prefect: {prefect_url if own_prefect else os.environ['PREFECT_API_URL'].removesuffix('/api')}"
         )
         print(f"MLflow:  {mlflow_page}")
-        print(f"Report:  {root / 'reports' / 'index.html'}", flush=True)
+        print(f"Report:  {workspace.settings.report_url or report_url}", flush=True)
         say(
             f'The nightly flow runs at "{schedule.cron}" in '
             f"{schedule.timezone or workspace.settings.timezone}. Ctrl-C stops everything."
         )
         while True:
-            for running in (runner, *(started for started, _ in waiting)):
+            for running in (runner, pages, *(started for started, _ in waiting)):
                 running.check()
             time.sleep(0.5)
     say("Stopped.")

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from flows._declare import stage
-from nightwatt.findings import by_subject
+from nightwatt.findings import by_subject, in_force
+from schemas.lists import FINDING_REVIEWS
 from tasks.findings import find_at_site, rank_findings
 from tasks.opportunities import measure_meters, rank_opportunities
 from tasks.publish import publish
@@ -17,13 +18,14 @@ from tasks.run.session import Run
 def collect_findings(run: Run, night: Night) -> None:
     """Finds what needs attention at each site, and what each meter could save, and ranks both."""
     night = replace(night, sites=None)
-    batches, reviews = serving_batches(night.batches(run)), run.workspace.finding_reviews()
+    batches, reviews = serving_batches(night.batches(run)), run.workspace.decisions()
     measured = run.each(measure_meters, [(batch,) for batch in batches])
     publish(run, "opportunities", night, measured)
     sites = whole_sites(batches).values()
     of_subject = by_subject(reviews.rows)
     calls = [(whole, [row for subject in whole.subjects for row in of_subject[subject]]) for whole in sites]
-    problems = [message for _, message in reviews.problems]
+    problems = [message for _, message in run.workspace.decisions(FINDING_REVIEWS).problems]
     findings = run.call(rank_findings, run.store, run.each(find_at_site, calls), problems)
-    ranked = run.call(rank_opportunities, run.store, run.workspace.estate(night.as_of), measured)
+    settled = [(d.subject, d.kind) for d in in_force(reviews.rows) if not d.since and d.hides_on(night.as_of)]
+    ranked = run.call(rank_opportunities, run.store, run.workspace.estate(night.as_of), measured, settled)
     publish(run, "report", night, [findings, ranked])

@@ -4,11 +4,11 @@ from dataclasses import replace
 from itertools import chain
 
 from flows._declare import stage
-from tasks.opportunities import opportunities_page
 from tasks.publish import publish
 from tasks.report.accounts import accounts_page, building_groups, building_pages
+from tasks.report.desks import desk_of
 from tasks.report.front import front_pages
-from tasks.report.meters import meter_pages, project_page, project_pages
+from tasks.report.meters import meter_pages, opportunities_page, project_page, project_pages
 from tasks.report.sites import site_page
 from tasks.run.nights import Night
 from tasks.run.planning.sites import whole_sites
@@ -22,21 +22,21 @@ def write_report(run: Run, night: Night) -> Log:
     """Writes a page for each meter, building, site and project, and last the front page."""
     workspace, night = run.workspace, replace(night, sites=None)
     batches = night.batches(run)
-    failures = run.summary.failures
-    of_batches = run.each(meter_pages, [(batch,) for batch in batches])
+    failures, form = run.summary.failures, run.summary.review_form
+    of_batches = run.each(meter_pages, [(batch, form) for batch in batches])
     profiles = [written for written, _ in of_batches]
     failures += chain.from_iterable(unwritten for _, unwritten in of_batches)
     publish(run, "pages", night, profiles)
     sites, of_site = whole_sites(batches), written_by_site(profiles)
-    site_calls = [(sites[s], keys_of(of_site[s])) for s in sites]
+    site_calls = [(sites[s], keys_of(of_site[s]), form) for s in sites]
     failures += chain.from_iterable(run.each(site_page, site_calls))
-    form = run.summary.review_form
-    project_calls = [(page, workspace.root, night.as_of, form) for page in project_pages(workspace)]
+    desk = desk_of(workspace, form)
+    project_calls = [(page, workspace.root, night.as_of, desk) for page in project_pages(workspace)]
     failures += chain.from_iterable(run.each(project_page, project_calls))
     building_calls = [(whole, group, form) for whole in sites.values() for group in building_groups(whole)]
     failures += chain.from_iterable(run.each(building_pages, building_calls))
     failures += run.call(accounts_page, workspace, night.as_of)
-    failures += run.call(opportunities_page, workspace, night.as_of)
+    failures += run.call(opportunities_page, workspace, night.as_of, form)
     log, headline, unwritten = run.call(front_pages, workspace, batches, run.summary)
     failures += unwritten
     run.summary.found.append(headline)

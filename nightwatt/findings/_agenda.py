@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import counted, money
+from nightwatt.core import amount, counted, money, records
 from nightwatt.findings._finding import ACTIVE
 
 _STANDINGS = {"": 0, "first year": 1, "multiplied": 2, "older": 3, "no energy": 4}
+_NOTICED_FALL = 0.01
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,8 @@ class Agenda:
     """The other findings that are ``new``, and those that are ``continuing``."""
     events: pd.DataFrame
     """Those that await review."""
+    verified: pd.DataFrame
+    """The fixes that the readings have borne out."""
     fixed: pd.DataFrame
     """Waste that has ended."""
     ended: pd.DataFrame
@@ -76,6 +79,15 @@ class Agenda:
         waste_states = list(self.waste["state"])
         active = {state: len(rows) + waste_states.count(state) for state, rows in self.others.items()}
         return active | {"open": len(self.events)}
+
+    @property
+    def avoided(self) -> dict[str, float]:
+        """By the verified fixes of waste: their ``count``, ``kwh`` and ``cost``, which are NaN if unknown."""
+        rows = self.verified[
+            self.verified["avoided_kwh"].notna() & (self.verified["standing"] != "no energy")
+        ]
+        cost = rows["avoided_cost"].sum(min_count=max(len(rows), 1))
+        return {"count": len(rows), "kwh": rows["avoided_kwh"].sum(min_count=1), "cost": cost}
 
     @property
     def open_waste(self) -> YearlyTotal:
@@ -92,6 +104,31 @@ def agenda(findings: pd.DataFrame) -> Agenda:
         waste=waste.sort_values("standing", key=lambda standing: standing.map(_STANDINGS), kind="stable"),
         others={state: findings[~is_waste & (findings["state"] == state)] for state in ACTIVE},
         events=findings[findings["state"] == "open"],
-        fixed=findings[is_waste & ~is_active],
+        verified=findings[findings["state"] == "verified"],
+        fixed=findings[is_waste & (findings["state"] == "ended")],
         ended=ended.drop_duplicates(["site_id", "meter_id"]),
     )
+
+
+def fallen_totals(earlier: pd.DataFrame, findings: pd.DataFrame) -> dict[str, str]:
+    """By meter, why an open waste's running total is lower than in an ``earlier`` table of findings."""
+    before, now = (
+        rows[(rows["kind"] == "waste") & rows["state"].isin(ACTIVE)] for rows in (earlier, findings)
+    )
+    reasons = {}
+    for row in records(now.merge(before, on="meter_id", suffixes=("", "_then"))):
+        fell = [row[name] < (1 - _NOTICED_FALL) * row[f"{name}_then"] for name in ("size_kwh", "cost_so_far")]
+        if not any(fell) or row["date"] < row["date_then"]:
+            continue
+        if not fell[0]:
+            reasons[row["meter_id"]] = "Its cost so far has fallen, since its kWh are now priced lower"
+            continue
+        cause = (
+            f"its start is now put at {row['since']}, and not {row['since_then']}"
+            if row["since"] != row["since_then"]
+            else "later or corrected readings have changed what the meter is expected to use"
+        )
+        reasons[row["meter_id"]] = (
+            f"Its total has fallen from {amount(row['size_kwh_then'])} kWh, since {cause}"
+        )
+    return reasons

@@ -21,3 +21,8 @@ def events_to_review(events: pd.DataFrame) -> pd.DataFrame:
     other_project = large["project_id"] != large["project_id"].shift()
     repeated: pd.Series[bool] = other_project & (days_apart <= DRIFT_DAYS)
     return large[~repeated]
+
+
+def is_same_rise(waste_since: date, event_start: date, impact_kwh: float) -> bool:
+    """Whether a waste and a savings event of one meter are one change, as two methods date it."""
+    return bool(impact_kwh > 0 and abs((event_start - waste_since).days) <= 2 * DRIFT_DAYS)

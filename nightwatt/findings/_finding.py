@@ -8,8 +8,8 @@ from typing import Literal
 Kind = Literal[
     "fault", "unusual", "alarm", "silent", "late", "event", "waste", "submeters", "bill", "capacity"
 ]
-State = Literal["new", "continuing", "open", "ended"]
-"""In the order of the ranking. ``open`` is for an event that awaits review."""
+State = Literal["new", "continuing", "open", "verified", "ended"]
+"""In the order of the ranking. ``open`` is for an event that awaits review, and ``verified`` for a fix."""
 ACTIVE = ("new", "continuing")
 DEPARTURES = ("unusual", "alarm")
 """Two methods' names for a meter that has left its habit. A finding may pass from one to the other."""
@@ -40,5 +40,10 @@ class Finding:
     """What a caretaker can look at, one thing on each line."""
     last_reading: Date | None = None
     """The last complete day of the meter, or of most of the site's."""
+    decision: str = ""
+    """``assigned``; or ``fixed``, and then ``verified`` or ``not fixed`` once the readings tell."""
+    avoided_kwh: float = math.nan
+    """By a verified fix of a waste, since it was made."""
+    avoided_cost: float = math.nan
     worth: float = math.nan
     """What it is ranked by, in money: its yearly cost, or else the cost of its size. Not in the table."""

@@ -14,6 +14,8 @@ _AMOUNTS = (
     "yearly_low_kwh",
     "yearly_high_kwh",
     "cost_so_far",
+    "avoided_kwh",
+    "avoided_cost",
     "worth",
 )
 

@@ -20,16 +20,17 @@ from nightwatt.findings._arrival import (
     telling_periods,
     with_periods,
 )
-from nightwatt.findings._events import events_to_review
+from nightwatt.findings._decisions import Decision, by_subject, decision_on, in_force
+from nightwatt.findings._events import events_to_review, is_same_rise
 from nightwatt.findings._finding import ACTIVE, Finding
+from nightwatt.findings._fixes import judged_fix
 from nightwatt.findings._flags import Basis, Flag, Trouble
 from nightwatt.findings._histories import NO_DAYS, History, SiteResults, histories, meters_by_day
 from nightwatt.findings._ranking import ranked
-from nightwatt.findings._reviews import FindingReview, by_subject, decision_on, returned_on
 from nightwatt.findings._runs import run_finding
 from nightwatt.findings._shared import Split, split_shared
 from nightwatt.findings._submeters import named_once
-from nightwatt.findings._waste import explains, is_accepted_rise, waste_finding
+from nightwatt.findings._waste import explains, settled_flags, waste_finding
 
 _SHARED_BASES: tuple[Basis, ...] = ("hours", "day")
 """Meters of each are compared among themselves. Bills run over different days, and share nothing."""
@@ -41,7 +42,7 @@ class Listing:
 
     min_kwh: float = 0
     min_yearly_kwh: float = 0
-    reviews: Sequence[FindingReview] = ()
+    decisions: Sequence[Decision] = ()
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,13 @@ def site_findings(
     Each meter is judged up to its own last complete day. What holds on that day is ``new`` if it was first
     worth listing then and the data is not yet late, and otherwise ``continuing``.
     """
-    site, reviews = _gathered(batches, late_after_days), by_subject(listing.reviews)
+    site, reviews = _gathered(batches, late_after_days), by_subject(in_force(list(listing.decisions)))
     if estate:
         site = replace(site, meters=named_once(site.meters, estate))
     unexplained = {
         meter_id: _unexplained(meter, reviews[meter_id]) for meter_id, meter in site.meters.items()
     }
-    findings = late_finding(site.arrivals) + site.events
+    findings = late_finding(site.arrivals)
     own = _of_basis(unexplained, "bill")
     for basis in _SHARED_BASES:
         reporting = meters_by_day(meter.measured.get(basis, NO_DAYS) for meter in site.meters.values())
@@ -88,7 +89,10 @@ def site_findings(
         own = {meter_id: flags + split.own[meter_id] for meter_id, flags in own.items()}
     for meter_id, meter in site.meters.items():
         flags = sorted(own[meter_id], key=lambda flag: flag.date)
-        findings += _meter_findings(meter_id, meter, flags, site.arrivals[meter_id], listing)
+        findings += _meter_findings(
+            meter_id, meter, flags, site.arrivals[meter_id], listing, reviews[meter_id]
+        )
+    findings = _with_events(findings, site.events)
     findings = [replace(each, checks=each.checks or checks_of_kind(each.kind)) for each in findings]
     listed, snoozed = _reviewed(findings, site, reviews)
     rows = pd.DataFrame(map(vars, listed), columns=[column.name for column in fields(Finding)])
@@ -112,15 +116,38 @@ def _of_basis(flags: Mapping[str, list[Flag]], basis: Basis) -> dict[str, list[F
     return {meter_id: [flag for flag in each if flag.basis == basis] for meter_id, each in flags.items()}
 
 
-def _unexplained(meter: History, reviews: list[FindingReview]) -> list[Flag]:
-    if not (meter.wastes or reviews):
+def _unexplained(meter: History, decisions: list[Decision]) -> list[Flag]:
+    if not (meter.wastes or decisions):
         return meter.flags
+    settled = {id(flag) for decision in decisions for flag in settled_flags(decision, meter.flags)}
     return [
         flag
         for flag in meter.flags
-        if not any(explains(waste, flag) for waste in meter.wastes)
-        and not any(is_accepted_rise(review, flag) for review in reviews)
+        if id(flag) not in settled and not any(explains(waste, flag) for waste in meter.wastes)
     ]
+
+
+def _with_events(findings: list[Finding], events: list[Finding]) -> list[Finding]:
+    """A rise that is both a waste and a savings event is listed as the waste."""
+    wastes = defaultdict(list)
+    for place, finding in enumerate(findings):
+        if finding.kind == "waste" and finding.state in ACTIVE:
+            wastes[finding.meter_id].append(place)
+    findings = list(findings)
+    for event in events:
+        same = [
+            p
+            for p in wastes[event.meter_id]
+            if event.kind == "event" and is_same_rise(findings[p].since, event.since, event.size_kwh)
+        ]
+        if same:
+            reason = (
+                f"{findings[same[0]].reason}. It lowers a project's saving too: accepting it adjusts that"
+            )
+            findings[same[0]] = replace(findings[same[0]], reason=reason)
+        else:
+            findings.append(event)
+    return findings
 
 
 def _by_trouble(flags: Iterable[Flag]) -> dict[Trouble, list[Flag]]:
@@ -131,15 +158,22 @@ def _by_trouble(flags: Iterable[Flag]) -> dict[Trouble, list[Flag]]:
 
 
 def _meter_findings(
-    meter_id: str, meter: History, own_flags: list[Flag], arrival: Arrival, listing: Listing
+    meter_id: str,
+    meter: History,
+    own_flags: list[Flag],
+    arrival: Arrival,
+    listing: Listing,
+    decisions: list[Decision],
 ) -> list[Finding]:
     findings = silent_finding(meter_id, meter.recent_day_kwh, arrival, meter.rates.price)
     for flags in _by_trouble(own_flags).values():
         judged = meter.charted if flags[-1].kind == "alarm" else meter.labelled
         findings += run_finding(meter_id, flags, judged, arrival, listing.min_kwh)
     for waste in meter.wastes:
-        if np.fmax(waste["yearly_kwh"], waste["size_kwh"]) >= listing.min_yearly_kwh:
-            findings += waste_finding(waste, meter.flags, arrival, listing.min_kwh)
+        decision = decision_on(decisions, meter_id, "waste", waste["since"])
+        fixed_on = decision.fixed_on if decision else None
+        if fixed_on or np.fmax(waste["yearly_kwh"], waste["size_kwh"]) >= listing.min_yearly_kwh:
+            findings += waste_finding(waste, meter.flags, arrival, listing.min_kwh, fixed_on)
     return findings
 
 
@@ -156,17 +190,25 @@ def _shared_findings(split: Split, site: _Site, listing: Listing) -> list[Findin
 
 
 def _reviewed(
-    findings: list[Finding], site: _Site, reviews: Mapping[str, list[FindingReview]]
+    findings: list[Finding], site: _Site, decisions: Mapping[str, list[Decision]]
 ) -> tuple[list[Finding], int]:
-    """Those that no review settles, and how many active ones are snoozed."""
+    """Those that no decision settles, each with its own, and how many active ones are snoozed."""
     listed, snoozed = [], 0
     for finding in findings:
         subject, is_active = finding.meter_id or site.site_id, finding.state in ACTIVE
-        if review := decision_on(reviews[subject], subject, finding.kind, finding.since, site.as_of):
-            snoozed += is_active and review.decision == "snoozed"
-            continue
-        returned = returned_on(reviews[subject], subject, finding.kind, finding.since, site.as_of)
-        listed.append(replace(finding, state="new") if is_active and returned == site.as_of else finding)
+        decision = decision_on(decisions[subject], subject, finding.kind, finding.since)
+        if decision is None:
+            listed.append(finding)
+        elif decision.hides_on(site.as_of):
+            snoozed += is_active and decision.outcome == "snoozed"
+        elif decision.outcome == "snoozed":
+            listed.append(
+                replace(finding, state="new") if is_active and decision.until == site.as_of else finding
+            )
+        else:
+            finding = replace(finding, decision=finding.decision or decision.outcome)
+            fixed_on = None if finding.kind == "waste" else decision.fixed_on
+            listed.append(judged_fix(finding, fixed_on) if fixed_on else finding)
     return listed, snoozed
 
 

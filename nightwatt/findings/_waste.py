@@ -1,5 +1,6 @@
 """Findings of lasting waste, and the alarms and unusual days that a waste explains."""
 
+from calendar import SATURDAY
 from datetime import date, timedelta
 from typing import Any
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from nightwatt.findings._advice import checks_of_waste
 from nightwatt.findings._arrival import Arrival
+from nightwatt.findings._decisions import Decision
 from nightwatt.findings._finding import Finding, State
+from nightwatt.findings._fixes import VERIFIED_DAYS, judged_waste_fix
 from nightwatt.findings._flags import Flag
-from nightwatt.findings._reviews import FindingReview
 from nightwatt.findings._runs import is_worth_listing
 from nightwatt.waste import DRIFT_DAYS
 
@@ -19,8 +21,10 @@ _EXPLAINED_FACTOR = 2
 """A waste explains a day's departure up to this many times its own excess on its worst day of the week."""
 _ADAPTING_DAYS = 14
 """For so long after a change of level, the labels and the charts may still flag it."""
+_ECHO_DAYS = 91
+"""Days off have few like days, and so may flag it for as long as this."""
 _ADAPTING_BILLS = 3
-"""The same, in bills."""
+"""The bills in which a change of level may still be flagged."""
 
 
 def explains(waste: dict[str, Any], flag: Flag) -> bool:
@@ -41,10 +45,30 @@ def _coincides(waste: dict[str, Any], flag: Flag) -> bool:
     return False
 
 
-def is_accepted_rise(review: FindingReview, flag: Flag) -> bool:
-    """Whether the flag is the start of a waste that is now the normal, and so has no row of ``waste``."""
-    accepted = (review.kind, review.decision, flag.trouble) == ("waste", "accepted", "rise")
-    return accepted and -DRIFT_DAYS <= (flag.date - review.since).days <= _adapting_days(flag)
+def settled_flags(decision: Decision, flags: list[Flag]) -> list[Flag]:
+    """Those that only show a rise that is now the normal, or the drop of a fix.
+
+    Such a rise has no row of ``waste``. Its first flags tell its days of the week and its size.
+    """
+    first_day = decision.since if decision.makes_normal else decision.fixed_on
+    if first_day is None or not (decision.makes_normal or decision.kind == "waste"):
+        return []
+    trouble = "rise" if decision.makes_normal else "drop"
+    later = [
+        (f, (f.date - first_day).days)
+        for f in flags
+        if f.trouble == trouble and f.date >= first_day - timedelta(DRIFT_DAYS)
+    ]
+    first = [flag for flag, days in later if days <= _adapting_days(flag)]
+    most_kwh = _EXPLAINED_FACTOR * max((flag.daily_kwh for flag in first), default=0)
+    weekends = {flag.date.weekday() >= SATURDAY for flag in first}
+    return first + [
+        flag
+        for flag, days in later
+        if days <= _ECHO_DAYS
+        and not flag.daily_kwh > most_kwh
+        and (flag.date.weekday() >= SATURDAY) in weekends
+    ]
 
 
 def _adapting_days(flag: Flag) -> int:
@@ -52,13 +76,11 @@ def _adapting_days(flag: Flag) -> int:
 
 
 def waste_finding(
-    waste: dict[str, Any], flags: list[Flag], arrival: Arrival, min_kwh: float
+    waste: dict[str, Any], flags: list[Flag], arrival: Arrival, min_kwh: float, fixed_on: date | None
 ) -> list[Finding]:
     """A waste that was on the list as an alarm is not new. ``flags`` are all of the meter's."""
     state: State
     if waste["ended"]:
-        if arrival.days_since(waste["ended"]) >= _LISTED_FIXED_DAYS:
-            return []
         state = "ended"
     else:
         forerunners = [flag for flag in flags if flag.date < waste["seen"] and explains(waste, flag)]
@@ -84,4 +106,7 @@ def waste_finding(
         last_reading=arrival.last_day,
         worth=yearly_kwh * waste["price"],
     )
-    return [finding]
+    if fixed_on and arrival.days_since(fixed_on) <= VERIFIED_DAYS:
+        finding = judged_waste_fix(finding, waste, fixed_on)
+    is_over = finding.state == "ended" and arrival.days_since(waste["ended"]) >= _LISTED_FIXED_DAYS
+    return [] if is_over else [finding]

@@ -1,8 +1,9 @@
 """The morning report: static pages that work offline. It computes no finding, and none of it is public."""
 
-from nightwatt.report._account_pages import accounts_page, building_page, last_whole_month
+from nightwatt.report._account_pages import accounts_of, accounts_page, building_page, last_whole_month
 from nightwatt.report._checks import check_lines, file_accounts
 from nightwatt.report._demand_response_page import CHARTED_EVENTS, demand_response_page
+from nightwatt.report._desk import Desk
 from nightwatt.report._front_page import (
     day_bounds,
     day_chart,
@@ -10,7 +11,7 @@ from nightwatt.report._front_page import (
     front_page,
     portfolio_forecasts,
 )
-from nightwatt.report._html import render
+from nightwatt.report._html import at_desk, render
 from nightwatt.report._meter_list import COUNTED_DAYS, Latest, latest_labels
 from nightwatt.report._meter_page import CHARTED_DAYS, PAGE_COLUMNS, meter_page
 from nightwatt.report._opportunities_page import opportunities_page

@@ -63,6 +63,8 @@ def finding_sections(
 
     return {state: section(findings, _CHARTED_OTHERS) for state, findings in listed.others.items()} | {
         "waste": section(listed.waste, _CHARTED_WASTES),
+        "verified": section(listed.verified, _CHARTED_OTHERS),
+        "events": section(listed.events, 0),
         "fixed": section(listed.fixed, _CHARTED_OTHERS),
         "ended": section(listed.ended, 0, _MOST_ENDED),
     }
@@ -115,7 +117,7 @@ def _total_forecast(rows: pd.DataFrame, fuel: str, zone: str) -> dict[str, Any]:
     return {
         "fuel": fuel,
         "zone": zone,
-        "chart": line_chart(f"Forecast, {fuel}", hours, lines, "kW", (460, 200)),
+        "chart": line_chart(f"Forecast, {fuel}", hours, lines, "kW", (320, 150)),
         "kwh": by_hour["kwh"].sum(),
         "peak_kw": by_hour["kwh"].max(),
         "peak_at": f"{by_hour['kwh'].idxmax():%H:%M}",

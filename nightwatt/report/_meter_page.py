@@ -52,11 +52,12 @@ def meter_page(
     *,
     periods: pd.DataFrame,
     wastes: list[dict[str, Any]],
+    findings: list[dict[str, Any]],
     **context: Any,
 ) -> str:
     """From the meter's ``meter_days``, ``load_shapes``, ``forecasts``, their scores and ``waste``.
 
-    ``periods`` are its rows of ``meter_periods``.
+    ``periods`` are its rows of ``meter_periods``, and ``findings`` those that the front page shows.
     """
     known = meter.days[~np.isnan(meter.days)]
     low, high = (quantile(known, share) for share in _COLOUR_QUANTILES) if len(known) else (0, 1)
@@ -71,6 +72,8 @@ def meter_page(
         charted = shapes["statistic"] == statistic
         if charted.any():
             controls[name] = _control_chart(statistic, take_rows(shapes, charted))
+    charts = {waste["since"]: waste_chart(waste, meter.timeline.calendar) for waste in wastes}
+    listed = {finding["since"] for finding in findings if finding["kind"] == "waste"}
     has_forecast = len(forecast["kwh"]) > 0
     return render(
         "meter.html",
@@ -85,7 +88,10 @@ def meter_page(
         controls=controls,
         has_hours=len(known) > 0 or periods.empty,
         periods=_periods(periods, meter),
-        wastes=[waste | {"chart": waste_chart(waste, meter.timeline.calendar)} for waste in reversed(wastes)],
+        findings=[
+            f | {"chart": charts.get(f["since"], "") if f["kind"] == "waste" else ""} for f in findings
+        ],
+        wastes=[w | {"chart": charts[w["since"]]} for w in reversed(wastes) if w["since"] not in listed],
         forecast=_forecast(meter, forecast) if has_forecast else None,
         basis={name: forecast[name][0] for name in ("method", "weather")} if has_forecast else None,
         accuracy=_accuracy(scores),

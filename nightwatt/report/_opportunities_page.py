@@ -1,34 +1,25 @@
 """The page of opportunities: the total, the largest, and what the estimates assume."""
 
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
 from nightwatt.core import some
+from nightwatt.findings import OPPORTUNITY_NAMES
 from nightwatt.report._html import render
 
 _LISTED = 100
 _FIGURES = ["yearly_kwh", "yearly_cost", "yearly_co2_kg"]
-_NAMES = {
-    "base_load": "Base load",
-    "out_of_hours": "Out of hours",
-    "holiday_use": "Holiday use",
-    "summer_heating": "Summer heating",
-    "night_setback": "No night setback",
-    "weekend_setback": "No weekend setback",
-    "closure_heating": "Heating through closures",
-    "early_start": "Early start",
-    "long_season": "Long heating season",
-    "kwh_per_m2": "kWh per m²",
-    "capacity": "Spare capacity",
-}
 
 
-def opportunities_page(rows: pd.DataFrame, profiles: pd.DataFrame, currency: str, as_of: date) -> str:
+def opportunities_page(
+    rows: pd.DataFrame, profiles: pd.DataFrame, currency: str, as_of: date, **context: Any
+) -> str:
     """``rows`` is the table of opportunities in order, and ``profiles`` what was measured of each meter."""
     meters = profiles.drop_duplicates("meter_id")
     judged, skipped = meters[meters["skipped"] == ""], meters[meters["skipped"] != ""]
-    rows = rows.assign(name=rows["kind"].map(_NAMES))
+    rows = rows.assign(name=rows["kind"].map(OPPORTUNITY_NAMES))
     by_kind = rows.groupby("name")
     kinds = by_kind[_FIGURES].sum(min_count=1).assign(meters=by_kind.size())
     return render(
@@ -53,4 +44,5 @@ def opportunities_page(rows: pd.DataFrame, profiles: pd.DataFrame, currency: str
         currency=currency,
         root="",
         as_of=as_of,
+        **context,
     )

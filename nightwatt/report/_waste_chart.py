@@ -11,7 +11,7 @@ from nightwatt.report._figures import CLOCK_HOURS
 from nightwatt.report._html import GREY, RED, day
 from nightwatt.report._svg import Line, line_chart
 
-_SIZE = (400, 150)
+_SIZE = (320, 125)
 
 
 def waste_chart(waste: dict[str, Any], calendar: Calendar) -> str:
@@ -25,7 +25,7 @@ def _year_chart(waste: dict[str, Any]) -> str:
     weeks = [last - timedelta(weeks=n_weeks - 1 - week) for week in range(n_weeks)]
     lines = [Line("this year", waste["this_year_kwh"], RED)]
     if not np.isnan(waste["last_year_kwh"]).all():
-        lines.insert(0, Line("last year, in this weather", waste["last_year_kwh"], GREY))
+        lines.insert(0, Line("last year, adjusted", waste["last_year_kwh"], GREY))
     axis = {place: f"{week:%b}" for place, week in enumerate(weeks) if week.month % 2 and week.day <= 7}
     labels = (f"Week to {day(week)}" for week in weeks)
     return line_chart(

@@ -55,6 +55,13 @@ class Rise:
             baseline_kw[during] = np.fmin(baseline_kw, episode_kw)[during]
         return np.repeat(baseline_kw, rows.days)
 
+    @property
+    def lasting_baseline_kw(self) -> FloatArray:
+        """``baseline_kw`` for every day from the first on, also after the load has come back."""
+        first, rows = self.episodes[0], self.whole_day.last_year
+        later_kw = np.repeat(self.whole_day.baseline_kw(first.start, first.is_step), rows.days)
+        return np.where(np.isnan(self.baseline_kw), later_kw, self.baseline_kw)[self.first :]
+
     @cached_property
     def excess_kw(self) -> FloatArray:
         """NaN on the days that do not measure it."""

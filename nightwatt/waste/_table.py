@@ -26,7 +26,8 @@ from nightwatt.waste._yearly import fall_share, yearly
 
 _COLUMNS = (
     "meter_id since date seen ended pattern reason size_kwh yearly_kwh before_kwh now_kwh yearly_low_kwh "
-    "yearly_high_kwh if_it_stays_kwh standing fuel hours rise_kw weather this_year_kwh last_year_kwh"
+    "yearly_high_kwh if_it_stays_kwh standing fuel hours rise_kw weather this_year_kwh last_year_kwh "
+    "daily_excess_kwh daily_baseline_kwh daily_off is_seasonal"
 )
 _FLAT_MULTIPLE = 5
 """A profile must double in its base and in its swing. A load without one must grow this many times."""
@@ -50,7 +51,8 @@ def _row(rise: Rise) -> dict[str, Any]:
         "seen": dates[rise.seen],
         "ended": None if rise.ended is None else dates[rise.ended],
         "pattern": hours.pattern,
-        "size_kwh": max(float(rise.excess_kwh.sum()), 0),
+        # A running total, which a few low days do not take back.
+        "size_kwh": max(float(rise.excess_kwh.cumsum().max()), 0),
         "before_kwh": _week(rise, hours.baseline_kw),
         "now_kwh": _week(rise, rise.load.kw[rise.latest]),
         "standing": _standing(rise),
@@ -62,6 +64,13 @@ def _row(rise: Rise) -> dict[str, Any]:
         "last_year_kwh": _weeks(rise, rise.whole_day.last_year.expected, rise.ended or rise.last_read),
     }
     figures = _open if rise.ended is None else _ended
+    baseline_kwh = 24 * rise.lasting_baseline_kw
+    row |= {
+        "daily_excess_kwh": 24 * rise.whole_day.load.kw[rise.first :, 0] - baseline_kwh,
+        "daily_baseline_kwh": baseline_kwh,
+        "daily_off": rise.load.timeline.off_day[rise.first :].astype(float),
+        "is_seasonal": yearly(rise).is_seasonal,
+    }
     return row | figures(rise, _change(rise, hours), row["standing"])
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from nightwatt import report
 from nightwatt.accounts import Estate, FinancialYear, MeterFacts, finance_rows, write_finance_workbook
 from nightwatt.core import records
-from nightwatt.findings import ACTIVE
+from tasks.report.desks import desk_of, shown_findings
 from tasks.report.meters import page_path, project_rows
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import buckets
@@ -55,13 +55,12 @@ def building_pages(whole: WholeSite, buildings: list[str], review_form: str) -> 
 
     months, outlook = read("consumption", "building", buildings), read("outlook", "building", buildings)
     meter_months = read("consumption", "meter", owner)
-    listed: Filters = [("meter_id", "in", list(owner)), ("state", "in", list(ACTIVE))]
-    findings = by_building(records(store.read("findings", filters=listed).assign(chart="")), "meter_id")
+    findings = by_building(shown_findings(store, [("meter_id", "in", list(owner))]), "meter_id")
     projects = by_building(records(project_rows(store, site_id, owner)), "meter_id")
     billed: Filters = [("meter_id", "in", list(owner)), ("month", "==", report.last_whole_month(whole.as_of))]
     cost_keys = store.manifest().stage("accounts").part_keys(site_id, "meters/")
     costs = by_building(records(store.read("costs", cost_keys, billed)), "meter_id")
-    outputs = Outputs(whole.root)
+    outputs, desk = Outputs(whole.root), desk_of(Workspace(whole.root, whole.settings), review_form)
     for building in buildings:
         html = report.building_page(
             meters[building],
@@ -76,7 +75,7 @@ def building_pages(whole: WholeSite, buildings: list[str], review_form: str) -> 
             costs=costs[building],
             root="../",
             currency=whole.settings.currency,
-            review_form=review_form,
+            desk=desk,
         )
         outputs.write(page_path(whole.root, "buildings", building), html)
     return outputs.failures

@@ -11,8 +11,9 @@ from nightwatt import report
 from nightwatt.core import counted, records, some
 from nightwatt.findings import Agenda, agenda, events_to_review
 from nightwatt.report import render
-from tasks.findings import portfolio_arrivals, portfolio_snoozed
+from tasks.findings import portfolio_arrivals, portfolio_snoozed, why_totals_fell
 from tasks.forecast import readers_tomorrow
+from tasks.report.desks import desk_of
 from tasks.report.meters import page_path, project_pages, project_rows
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch
@@ -60,9 +61,11 @@ def front_pages(workspace: Workspace, batches: list[Batch], summary: Summary) ->
         ),
     )
     outputs.write(folder / "demand-response.html", _demand_response_page(workspace, shared))
+    desk = desk_of(workspace, summary.review_form)
+    outputs.write(folder / "decisions.html", render("decisions.html", desk=desk, **shared))
     listed = agenda(store.read("findings"))
     today: dict[str, Any] = _today(workspace, manifest, batches, listed) | shared
-    today |= {"meters": len(meters) - len(closed), "review_form": summary.review_form}
+    today |= {"meters": len(meters) - len(closed), "desk": desk}
     today["failures"] = [*shared["failures"], *outputs.failures]
     outputs.write(folder / "index.html", report.front_page(**today))
     current = {
@@ -146,6 +149,8 @@ def _today(workspace: Workspace, manifest: Manifest, batches: list[Batch], liste
         "sections": report.finding_sections(listed, chart),
         "n_fixed": len(listed.fixed),
         "open_waste": listed.open_waste,
+        "avoided": listed.avoided,
+        "fallen": why_totals_fell(store),
         "unpriced_fuels": sorted({groups[meter_id][0] for meter_id in unpriced if meter_id in groups}),
         "currency": workspace.settings.currency,
         "counts": listed.counts,

@@ -1,4 +1,4 @@
-"""The pages of meters and of their projects."""
+"""The pages of meters, of their projects and of their opportunities."""
 
 from collections.abc import Container
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from nightwatt import report
 from nightwatt.core import Columns, records, slug
 from schemas.tables import TABLES
 from tasks.findings import valued_waste
+from tasks.report.desks import desk_of, shown_findings
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch
 from tasks.run.planning.projects import project_keys, project_meter, project_title
@@ -45,7 +46,7 @@ def project_rows(
 
 
 @stage_task("meter pages {batch}")
-def meter_pages(batch: Batch) -> tuple[Written, list[str]]:
+def meter_pages(batch: Batch, review_form: str = "") -> tuple[Written, list[str]]:
     """Also sums the batch's daily profiles for its site's page, while the readings are at hand."""
     store, site_id, as_of = batch.store, batch.site.site_id, batch.as_of
     manifest, of_batch = store.manifest(), [("meter_id", "in", batch.meter_ids)]
@@ -70,7 +71,8 @@ def meter_pages(batch: Batch) -> tuple[Written, list[str]]:
     meters = [
         meter.between(max(meter.timeline.first, as_of - timedelta(364)), as_of) for meter in batch.load()
     ]
-    outputs = Outputs(batch.root)
+    findings, leads = shown_findings(store, of_batch), records(store.read("opportunities", filters=of_batch))
+    outputs, desk = Outputs(batch.root), desk_of(Workspace(batch.root, batch.settings), review_form)
     for meter, stored in zip(meters, batch.meters, strict=True):
         chain = [each.facts.meter_id for each in stored.chain]
         rows = [table[meter.meter_id] for table in by_meter]
@@ -83,6 +85,9 @@ def meter_pages(batch: Batch) -> tuple[Written, list[str]]:
                 for waste in wastes
                 if waste["meter_id"] == meter.meter_id and not stored.facts.generates
             ],
+            findings=[finding for finding in findings if finding["meter_id"] == meter.meter_id],
+            opportunities=[lead for lead in leads if lead["meter_id"] == meter.meter_id],
+            desk=desk,
             root="../",
             as_of=as_of,
             projects=[project for project in projects if project["meter_id"] in chain],
@@ -118,7 +123,7 @@ def project_pages(workspace: Workspace) -> list[ProjectPage]:
 
 
 @stage_task("project page {page.title}")
-def project_page(page: ProjectPage, root: Path, as_of: date, review_form: str) -> list[str]:
+def project_page(page: ProjectPage, root: Path, as_of: date, desk: report.Desk) -> list[str]:
     names = ("savings", "baselines", "counterfactuals", "nre_events", "project_signatures")
     saving, fit, counted_rows, events, signature = (Store(root).read(table, [page.key]) for table in names)
     html = report.project_page(
@@ -133,8 +138,22 @@ def project_page(page: ProjectPage, root: Path, as_of: date, review_form: str) -
         root="../",
         as_of=as_of,
         currency=page.currency,
-        review_form=review_form,
+        desk=desk,
     )
     outputs = Outputs(root)
     outputs.write(page_path(root, "projects", page.name), html)
+    return outputs.failures
+
+
+@stage_task("opportunities page")
+def opportunities_page(workspace: Workspace, as_of: date, review_form: str = "") -> list[str]:
+    store, outputs = workspace.store, Outputs(workspace.root)
+    html = report.opportunities_page(
+        store.read("opportunities"),
+        store.read("opportunity_profiles", store.manifest().stage("opportunities").part_keys()),
+        workspace.settings.currency,
+        as_of,
+        desk=desk_of(workspace, review_form),
+    )
+    outputs.write(workspace.root / "reports" / "opportunities.html", html)
     return outputs.failures

@@ -177,5 +177,10 @@ def recorded_night(
         yield recorder
     except BaseException as error:
         recorder.end(error)
+        if is_full_run and isinstance(error, Exception):
+            # It loads pandas, which `nightwatt status` does without.
+            from tasks.run.notifications.notify import tell_of_stop
+
+            tell_of_stop(root, "nightly", error)
         raise
     recorder.end(None)

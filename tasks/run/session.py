@@ -26,7 +26,7 @@ from tasks.run.execution.progress import Progress
 from tasks.run.execution.workers import Submit, open_workers
 from tasks.run.links import review_form
 from tasks.run.night_records import start_records
-from tasks.run.notifications.notify import notify
+from tasks.run.notifications.notify import notify, stopped
 from tasks.run.ownership import deployment_warnings, mark_run
 from tasks.run.pruning import prune
 from tasks.run.summary import Summary
@@ -93,7 +93,7 @@ class Run:
     def finish(self, error: BaseException | None) -> None:
         summary, tracker, settings = self.summary, self.tracker, self.workspace.settings
         if error:
-            summary.failures.append(f"The run stopped: {str(error) or type(error).__name__}")
+            summary.failures.append(stopped(error))
         try:
             has_findings = summary.flow == "nightly" and "report" in summary.seconds and not error
             notify(self.workspace, summary, self.store.read("findings") if has_findings else None)

@@ -1,8 +1,7 @@
 """Tables as CSV, Parquet or xlsx, in each site's local time, with users' text kept as text."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,16 @@ from nightwatt.core import MAX_ROWS, iso_times, new_workbook, write_sheet
 from schemas.settings import SettingsError
 from schemas.tables import TABLES
 from tasks.store.outputs import replacing
+from tasks.store.reviews.record import decisions_table
+from tasks.store.sheets import write_csv
 from tasks.store.workspace import Workspace
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def table_frames(workspace: Workspace, table: str) -> Iterator[pd.DataFrame]:
     """The table in order. The readings come a meter at a time, since they need not fit in memory."""
+    if table == "decisions":
+        yield decisions_table(workspace)
+        return
     store, names = workspace.store, TABLES[table].schema.names
     keys = store.manifest().keys_of(table)
     for group in [[key] for key in keys] if table == "readings" and keys else [keys]:
@@ -41,18 +43,6 @@ def with_local_times(frame: pd.DataFrame, zone_of: Callable[[str], str]) -> pd.D
             texts[rows.index] = iso_times(pd.DatetimeIndex(rows).tz_convert(zone))
         frame[name] = texts
     return frame
-
-
-def write_csv(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    for i, frame in enumerate(frames):
-        frame = frame.copy()
-        for name, kind in frame.dtypes.items():
-            if pd.api.types.infer_dtype(frame[name]) == "boolean":
-                frame[name] = frame[name].map({True: "true", False: "false"})
-            elif isinstance(kind, pd.StringDtype):
-                frame[name] = frame[name].mask(frame[name].str.startswith(_FORMULA_STARTS), "'" + frame[name])
-        frame.to_csv(out, header=i == 0, index=False, lineterminator="\n", float_format="%.15g")
 
 
 def local_frames(workspace: Workspace, table: str) -> Iterator[pd.DataFrame]:

@@ -12,10 +12,10 @@ from zoneinfo import ZoneInfo
 from nightwatt import InputError
 from nightwatt.accounts import Estate, MeterFacts
 from nightwatt.core import Calendar, Timeline, checked_weekend, shared_timeline
-from nightwatt.findings import FindingReview
+from nightwatt.findings import Decision
 from nightwatt.readers import FUEL_NAMES
 from nightwatt.tariffs import Tariff, flat_tariff
-from schemas.lists import DEFAULT_SITE, FINDING_REVIEWS, Listed, read_finding_reviews, read_meters
+from schemas.lists import DEFAULT_SITE, EVENT_REVIEWS, FINDING_REVIEWS, Listed, read_decisions, read_meters
 from schemas.settings import Rate, Settings, SettingsError, SiteSettings, each_day, load_settings
 from schemas.workspace import STATE_FOLDER as STATE_FOLDER
 from tasks.store.suite_files import SuiteFile, suite_files
@@ -98,12 +98,19 @@ class Workspace:
         zone = ZoneInfo(self.settings.timezone)
         return datetime.combine(as_of, time(), zone) if self.settings.historical else datetime.now(zone)
 
-    def finding_reviews(self) -> Listed[FindingReview]:
-        """A file that cannot be read gives no rows and one problem, so that it hides no finding."""
-        try:
-            return read_finding_reviews(self.root / FINDING_REVIEWS)
-        except InputError as error:
-            return Listed(problems=[("", str(error))])
+    def decisions(self, *names: str) -> Listed[Decision]:
+        """Those of some lists of reviews, by default of both, with the undone ones.
+
+        A file that cannot be read gives no rows and one problem, so that it hides no finding.
+        """
+        every: Listed[Decision] = Listed()
+        for name in names or (FINDING_REVIEWS, EVENT_REVIEWS):
+            try:
+                listed = read_decisions(self.root / name)
+            except InputError as error:
+                listed = Listed(problems=[("", str(error))])
+            every = Listed(every.rows + listed.rows, every.problems + listed.problems)
+        return every
 
     def check(self) -> None:
         """Raises at once what would otherwise stop a run after its slow start."""

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from nightwatt.core import slug
-from tasks.store.export import with_local_times, write_csv
+from tasks.store.export import with_local_times
+from tasks.store.sheets import write_csv
 from tasks.store.workspace import Workspace
 
 MOST_ROWS, MOST_CHARTS = 5_000, 20

@@ -69,6 +69,7 @@ def test_schedule_backfill_form_and_comparison(small, browser):
     )
     try:
         assert prefect in up.stdout.readline() and mlflow in up.stdout.readline()
+        report = up.stdout.readline().split()[-1]
         deployments = {own["name"]: own["id"] for own in api.post("/deployments/filter").json()}
         assert set(deployments) == {f"{flow}-north" for flow in FLOWS}
         bring_a_night_forward(api, due)
@@ -98,10 +99,8 @@ def test_schedule_backfill_form_and_comparison(small, browser):
             page.get_by_text("Completed").first.wait_for()
             photograph(page, "prefect-run")
 
-            # The review flow has tests of its own, so the form's request goes no further.
-            page.route("**/create_flow_run", lambda route: route.abort())
             page.set_content((small / "reports" / "index.html").read_text("utf-8"))
-            page.goto(page.locator("a", has_text="in a form").first.get_attribute("href"))
+            page.goto(page.locator("a", has_text="Prefect's form").first.get_attribute("href"))
             assert page.url.startswith(f"{prefect}/v2/deployments/deployment/{deployments['review-north']}/")
             page.get_by_role("button", name="Select decision").click()
             page.get_by_role("option", name="accept").click()
@@ -116,6 +115,15 @@ def test_schedule_backfill_form_and_comparison(small, browser):
                 "kind": "silent",
                 "since": "2024-03-11",
             }
+
+            eventually(lambda: completed_runs(api, "review"), 300)
+            assert "d" not in set(table(small, "findings").meter_id)
+
+            page.goto(f"{report}decisions.html")
+            page.get_by_label("Your name").fill("Ana")
+            page.get_by_role("button", name="Undo").click()
+            assert "being renewed" in page.inner_text("main")
+            eventually(lambda: "d" in set(table(small, "findings").meter_id), 300)
 
             ids = json.dumps([run.info.run_id for run in runs])
             page.goto(f'{mlflow}/#/compare-runs?runs={ids}&experiments=["{experiment}"]')

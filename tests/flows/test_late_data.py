@@ -6,6 +6,7 @@ import pytest
 
 from schemas.settings import parse_settings
 from tasks.run.notifications import notify
+from tasks.run.notifications.targets import Target
 from tasks.run.summary import Summary
 from tasks.store.workspace import Workspace
 from tests.portfolio import buildings, table, workspace
@@ -55,7 +56,7 @@ def test_the_front_page_and_the_summary_say_what_is_late(late_done):
 
 def test_a_late_site_is_sent_once(late_done, tmp_path, monkeypatch):
     sent = []
-    monkeypatch.setattr(notify, "send", lambda _settings, _title, body: sent.append(body) or True)
+    monkeypatch.setattr(Target, "send", lambda _target, _title, body: sent.append(body) or True)
     settings = parse_settings({"timezone": "UTC", "notify": {"urls": ["json://localhost"]}})
     late = table(late_done[0], "findings").query("kind == 'late'")
     for rows in (late, late.assign(date=date(2024, 2, 15)), late.assign(site_id="other")):

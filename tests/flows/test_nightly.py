@@ -79,10 +79,9 @@ def test_confirming_an_event_adjusts_the_saving(large, run, capsys):
     arguments = ["works", "2024-03-06", "--start", "2024-03-04", "--end", "2024-03-17", "--note", "=exams"]
     assert main(["events", "confirm", *arguments, "-w", str(large)]) == 0
     assert main(["events", "reject", "works", "2023-07-01", "-w", str(large)]) == 2
-    assert (large / "nre_reviews.csv").read_text().splitlines()[1:] == [
-        "works,2024-01-25,2024-01-25,rejected,,Ana",
-        "works,2024-03-04,2024-03-17,confirmed,'=exams,",
-    ]
+    _, theirs, ours = (large / "nre_reviews.csv").read_text().splitlines()
+    assert theirs == "works,2024-01-25,2024-01-25,rejected,,Ana,,,"
+    assert ours.startswith("works,2024-03-04,2024-03-17,confirmed,'=exams,")
     assert main(["events", "list", "-w", str(large)]) == 0
     assert "candidate" not in capsys.readouterr().out
     run(large, stages=["savings"])

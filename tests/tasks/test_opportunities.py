@@ -5,7 +5,8 @@ import pytest
 
 from schemas.tables import TABLES
 from tasks.findings import portfolio_arrivals
-from tasks.opportunities import measure_meters, opportunities_page, rank_opportunities
+from tasks.opportunities import measure_meters, rank_opportunities
+from tasks.report.meters import opportunities_page
 from tasks.run.planning.batches import plan_batches
 from tasks.store.tables.manifest import Stage
 from tasks.store.tables.parts import Result

@@ -6,5 +6,5 @@ what they could save. The thresholds are cautious choices: none is fitted to sav
 """
 
 from nightwatt.findings._opportunities._profile import Wasted, opportunity_profile, profile_columns
-from nightwatt.findings._opportunities._ranking import opportunities
+from nightwatt.findings._opportunities._ranking import OPPORTUNITY_NAMES, opportunities
 from nightwatt.findings._opportunities._when import pool_hours

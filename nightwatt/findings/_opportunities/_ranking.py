@@ -1,5 +1,7 @@
 """What each pool could save, and the order of the portfolio's opportunities."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,19 @@ from nightwatt.findings._opportunities._reasons import reason
 from nightwatt.findings._submeters import claimed_once
 
 _COLUMNS = ["meter_id", "kind", "yearly_kwh", "yearly_cost", "yearly_co2_kg", "reason", "site_id", "rank"]
+OPPORTUNITY_NAMES = {
+    "base_load": "Base load",
+    "out_of_hours": "Out of hours",
+    "holiday_use": "Holiday use",
+    "summer_heating": "Summer heating",
+    "night_setback": "No night setback",
+    "weekend_setback": "No weekend setback",
+    "closure_heating": "Heating through closures",
+    "early_start": "Early start",
+    "long_season": "Long heating season",
+    "kwh_per_m2": "kWh per m²",
+    "capacity": "Spare capacity",
+}
 _MARGIN = 1.2
 """A meter stands out from its group once its measure is this many times the target."""
 _CAPS = {"base_load": 0.2, "kwh_per_m2": 0.2, "out_of_hours": 0.5, "holiday_use": 0.5, "summer_heating": 0.5}
@@ -19,7 +34,10 @@ _MIN_KWH, _MIN_SHARE = 100, 0.002
 
 
 def opportunities(
-    profiles: pd.DataFrame, estate: Estate | None = None, spare: pd.DataFrame | None = None
+    profiles: pd.DataFrame,
+    estate: Estate | None = None,
+    spare: pd.DataFrame | None = None,
+    settled: Collection[tuple[str, str]] = (),
 ) -> pd.DataFrame:
     """The table of opportunities: those with a price by cost, and then the others by kWh.
 
@@ -28,10 +46,14 @@ def opportunities(
             ``co2_kg_per_kwh``, which are NaN where unknown.
         estate: Says which meters lie within others.
         spare: The rows of ``spare_capacity``, which save money and no kWh.
+        settled: The meter and kind of each that a decision keeps off the list.
     """
     rows = _of_pools(profiles, estate)
     if spare is not None and len(spare):
         rows = pd.concat([*([rows] if len(rows) else []), spare.assign(yearly_kwh=0.0, yearly_co2_kg=0.0)])
+    rows = rows[
+        np.array([pair not in settled for pair in zip(rows["meter_id"], rows["kind"], strict=True)], bool)
+    ]
     rows = rows.sort_values(
         ["yearly_cost", "yearly_kwh", "meter_id", "kind"], ascending=[False, False, True, True]
     )

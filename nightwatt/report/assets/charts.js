@@ -10,16 +10,21 @@ const LOOK = {
   legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
 };
 const AXIS = { automargin: true, gridcolor: "#e9edf1", zerolinecolor: "#cbd2d9", tickangle: 0 };
-const waiting = new Set(document.querySelectorAll(".chart"));
+const PAPER_PX = 660;
+const charts = [...document.querySelectorAll(".chart")];
+const waiting = new Set(charts);
+// A swipe over a chart scrolls the page.
+const fixedrange = matchMedia("(pointer: coarse), (max-width: 640px)").matches;
 
-function draw(chart) {
+function draw(chart, width) {
   if (!waiting.delete(chart)) return;
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
   const axes = {
-    xaxis: { ...AXIS, nticks: Math.max(3, Math.floor(chart.clientWidth / 90)), ...layout.xaxis },
-    yaxis: { ...AXIS, separatethousands: true, exponentformat: "none", ...layout.yaxis },
+    dragmode: !fixedrange && "zoom",
+    xaxis: { ...AXIS, fixedrange, nticks: Math.max(3, Math.floor(chart.clientWidth / 90)), ...layout.xaxis },
+    yaxis: { ...AXIS, fixedrange, separatethousands: true, exponentformat: "none", ...layout.yaxis },
   };
-  Plotly.newPlot(chart, data, { ...LOOK, ...layout, ...axes }, { displayModeBar: false, responsive: true });
+  Plotly.newPlot(chart, data, { ...LOOK, ...layout, ...axes, ...(width && { width }) }, { displayModeBar: false, responsive: true });
 }
 
 const observer = new IntersectionObserver(
@@ -27,4 +32,19 @@ const observer = new IntersectionObserver(
   { rootMargin: "1500px" },
 );
 waiting.forEach((chart) => observer.observe(chart));
-addEventListener("beforeprint", () => [...waiting].forEach(draw));
+
+// The page is laid out for paper only after this event, so the charts are given its width.
+addEventListener("beforeprint", () =>
+  charts.forEach((chart) => {
+    draw(chart, PAPER_PX);
+    Plotly.relayout(chart, { width: PAPER_PX });
+    const box = `0 0 ${PAPER_PX} ${chart.layout.height}`;
+    chart.querySelectorAll(".main-svg").forEach((svg) => svg.setAttribute("viewBox", box));
+  }),
+);
+addEventListener("afterprint", () =>
+  charts.forEach((chart) => {
+    chart.querySelectorAll(".main-svg").forEach((svg) => svg.removeAttribute("viewBox"));
+    Plotly.relayout(chart, { width: chart.clientWidth });
+  }),
+);

@@ -25,6 +25,7 @@ from nightwatt.core import (
     Timeline,
     one_frame,
 )
+from nightwatt.findings import in_force
 from nightwatt.readers import EVERY_SITE, VARIABLE
 from nightwatt.tariffs import Dated, Tariff, flat_tariff
 from schemas.settings import Settings
@@ -221,9 +222,9 @@ class Batch:
         That of a sub-meter is its parent's too.
         """
         by_id = defaultdict(list)
-        for review in Workspace(self.root, self.settings).finding_reviews().rows:
-            if (review.kind, review.decision) == ("waste", "accepted"):
-                by_id[review.subject].append(review.since)
+        for decision in in_force(Workspace(self.root, self.settings).decisions().rows):
+            if decision.makes_normal and decision.since:
+                by_id[decision.subject].append(decision.since)
         return {
             meter.facts.meter_id: [
                 since

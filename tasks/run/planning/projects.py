@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from nightwatt.core import did_you_mean
 from nightwatt.savings import MOST_PEERS, Review
-from schemas.lists import Project, read_projects, read_reviews
+from schemas.lists import EVENT_REVIEWS, Project, read_projects, read_reviews
 from tasks.run.planning.batches import Batch, by_site
 from tasks.store.fingerprints import fingerprint
 from tasks.store.tables.manifest import Manifest
@@ -48,7 +48,7 @@ class Plan:
 
 def plan_projects(workspace: Workspace, batches: list[Batch]) -> Plan:
     projects = read_projects(workspace.root / "projects.csv")
-    reviews = read_reviews(workspace.root / "nre_reviews.csv")
+    reviews = read_reviews(workspace.root / EVENT_REVIEWS)
     problems = projects.problems + reviews.problems
     failures = [message for _, message in problems]
     with_project = {project.meter_id for project in projects.rows} | dict(projects.problems).keys()

@@ -1,1 +1,1 @@
-"""People's decisions on findings and on savings events."""
+"""People's decisions. ``deciding`` is the one way to make or undo one, and ``record`` keeps them."""

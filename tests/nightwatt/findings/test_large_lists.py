@@ -11,6 +11,7 @@ import pytest
 from nightwatt import report
 from nightwatt.core import Calendar, amount
 from nightwatt.findings import agenda, arrivals, telling_days
+from nightwatt.report import Desk
 from schemas.tables import TABLES
 from tests.nightwatt.findings.letters import AS_OF, days_of, table_of
 
@@ -38,7 +39,8 @@ def front_page(count, id_letters, chart_letters, saved=0.1):
         last_month=None,
         n_fixed=len(listed.fixed),
         arrivals=Counter(reported=count),
-        review_form="http://127.0.0.1:4200/form",
+        desk=Desk(review_form="http://127.0.0.1:4200/form"),
+        avoided=listed.avoided,
         root="",
         as_of=AS_OF,
         currency="GBP",
@@ -54,7 +56,7 @@ def test_the_front_page_stays_under_a_megabyte_and_counts_what_it_leaves_out(id_
     page = front_page(3000, id_letters, chart_letters)
     assert len(page.encode()) < 1_000_000
     active, fixed = (int(text.replace(",", "")) for text in re.findall(r"([\d,]+) smaller ones", page))
-    assert active + page.count("Commands to accept or snooze") == 9000
+    assert active + page.count("How to decide") == 9000
     assert fixed + page.count("the fix saves") == 3000
     assert f"project {2999:0{id_letters}}" in page and "largest of 3,000 projects" in page
     assert "3,000 of 3,000 meters reported" in page
@@ -70,13 +72,16 @@ def test_a_figure_that_rounds_to_zero_has_no_sign():
     assert amount(-1e-5) == "0.00"
 
 
+SITE = {"as_of": AS_OF, "root": "", "site_id": "s", "month": "2024-02", "accounts": [], "findings": []}
+
+
 @pytest.mark.parametrize(("flagged_days", "warns"), [(10, False), (11, True)])
 def test_the_site_page_warns_where_aldi_flags_most_days(flagged_days, warns):
     days = days_of(a="." * 20)[["meter_id", "date", "label"]]
     tests = days[["date"]].assign(fuel="gas", ks_d=0.1, ks_p=0.01, aldi_plus=False)
     tests["aldi"] = np.arange(20) < flagged_days
     batches = [(days, empty("meter_periods"))]
-    page = report.site_page(tests, batches, [], 0.01, Calendar(), as_of=AS_OF, root="", site_id="s")
+    page = report.site_page(tests, batches, [], 0.01, Calendar(), **SITE)
     assert ("ALDI flags most days" in page) == warns
 
 
@@ -84,9 +89,7 @@ def test_the_site_page_maps_the_most_flagged_meters_of_all_batches():
     texts = {f"m{number:03}": "." * (100 - number % 90) + "u" * (number % 90) for number in range(180)}
     days = days_of(**texts)[["meter_id", "date", "label"]]
     batches = [(rows, empty("meter_periods")) for _, rows in days.groupby(days.meter_id.str[-1])]
-    page = report.site_page(
-        empty("site_days"), batches, [], 0.01, Calendar(), as_of=AS_OF, root="", site_id="s"
-    )
+    page = report.site_page(empty("site_days"), batches, [], 0.01, Calendar(), **SITE)
     expected = [f"m{number:03}" for flagged in range(89, 59, -1) for number in (flagged, flagged + 90)]
     assert re.findall(r">(m\d+)</a>", page) == expected and "180 meters" in page
 

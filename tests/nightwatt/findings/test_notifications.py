@@ -7,6 +7,7 @@ import pytest
 from nightwatt.tariffs import Rates
 from schemas.settings import parse_settings
 from tasks.run.notifications import notify
+from tasks.run.notifications.targets import Target
 from tasks.run.summary import Summary
 from tasks.store.workspace import Workspace
 from tests.nightwatt.findings.letters import AS_OF, ago, table_of, waste
@@ -21,7 +22,7 @@ def send(tmp_path, monkeypatch):
 
     def run(findings, as_of=AS_OF):
         sent = []
-        monkeypatch.setattr(notify, "send", lambda _settings, _title, body: sent.append(body) or True)
+        monkeypatch.setattr(Target, "send", lambda _target, _title, body: sent.append(body) or True)
         notify.notify(Workspace(tmp_path, settings), Summary("nightly", as_of=as_of), findings)
         return sent
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from nightwatt.findings import FindingReview, Listing, agenda
+from nightwatt.findings import Decision, Listing, agenda
 from nightwatt.tariffs import Rates
 from tests.nightwatt.findings.letters import AS_OF, ago, findings_of, found, table_of, waste
 
@@ -77,29 +77,27 @@ def test_the_total_says_what_has_no_price():
 @pytest.mark.parametrize(
     ("review", "states", "snoozed"),
     [
-        (FindingReview("m", "waste", ago(33), "accepted"), [], 0),
-        (FindingReview("m", "waste", ago(38), "accepted"), ["continuing"], 0),
-        (FindingReview("m", "waste", ago(30), "snoozed", ago(-1)), [], 1),
-        (FindingReview("m", "waste", ago(30), "snoozed", ago(0)), ["new"], 0),
-        (FindingReview("m", "waste", ago(30), "snoozed", ago(1)), ["continuing"], 0),
-        (FindingReview("m", "alarm", ago(30), "snoozed", ago(-1)), [], 1),
-        (FindingReview("m", "alarm", ago(30), "accepted"), ["continuing"], 0),
+        (Decision("m", "waste", ago(33), "accepted"), [], 0),
+        (Decision("m", "waste", ago(38), "accepted"), ["continuing"], 0),
+        (Decision("m", "waste", ago(30), "snoozed", ago(-1)), [], 1),
+        (Decision("m", "waste", ago(30), "snoozed", ago(0)), ["new"], 0),
+        (Decision("m", "waste", ago(30), "snoozed", ago(1)), ["continuing"], 0),
+        (Decision("m", "alarm", ago(30), "snoozed", ago(-1)), [], 1),
+        (Decision("m", "alarm", ago(30), "accepted"), ["continuing"], 0),
     ],
 )
 def test_reviews_of_a_waste(review, states, snoozed):
-    site = findings_of(wastes=[waste("m", 30, seen=20)], listing=Listing(reviews=[review]), m=DAYS)
+    site = findings_of(wastes=[waste("m", 30, seen=20)], listing=Listing(decisions=[review]), m=DAYS)
     assert (list(site.rows.state), site.snoozed) == (states, snoozed)
 
 
 @pytest.mark.parametrize("kind", ["unusual", "alarm", "waste"])
 def test_an_accepted_rise_does_not_return_under_another_name(kind):
-    assert (
-        found(listing=Listing(reviews=[FindingReview("m", kind, ago(3), "accepted")]), m="...u.34") == set()
-    )
+    assert found(listing=Listing(decisions=[Decision("m", kind, ago(3), "accepted")]), m="...u.34") == set()
 
 
 def test_a_sites_row_is_reviewed_under_the_sites_id():
-    listing = Listing(reviews=[FindingReview("north", "unusual", ago(0), "accepted")])
+    listing = Listing(decisions=[Decision("north", "unusual", ago(0), "accepted")])
     assert found(listing=listing, x="..d", y="..d", z="..d", broken="..s") == {("broken", "fault", "new", 0)}
 
 

@@ -93,7 +93,8 @@ def test_random_layouts_with_decoys_are_read_right_or_refused(read):
             refused += 1
             continue
         assert totals(found) == pytest.approx(right), text[:300]
-        assert [decoy for decoy in decoys if repr(decoy) not in " ".join(said(found, "not read"))] == []
+        accounted = " ".join([*said(found, "not read"), *said(found, "billed amount")])
+        assert [decoy for decoy in decoys if repr(decoy) not in accounted] == []
     assert refused <= 7
 
 

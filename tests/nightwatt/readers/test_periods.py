@@ -334,7 +334,7 @@ def test_inspect_shows_periods_and_daily_means(tmp_path, capsys):
     (tmp_path / "air.csv").write_text(lines("date,Tmin,Tmax|2024-01-15,0,8|2024-01-16,1,9"))
     inspect_file(tmp_path / "gas.csv", None, ZONE)
     out, err = capsys.readouterr()
-    assert out.splitlines()[-1] == "gas,2024-03-18T00:00:00+00:00,2024-04-16T00:00:00+01:00,700,false"
+    assert out.splitlines()[-1] == "gas,2024-03-18T00:00:00+00:00,2024-04-16T00:00:00+01:00,700,false,"
     assert "3 periods of 1 meter, 2,400.000 kWh" in err
     inspect_file(tmp_path / "air.csv", None, ZONE)
     assert "2 daily mean temperatures, 4.0 to 5.0 °C" in capsys.readouterr().err

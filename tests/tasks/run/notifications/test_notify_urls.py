@@ -11,9 +11,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from schemas.settings import NotifySettings
-from tasks.run.notifications.notify import send
 from tasks.run.notifications.notify_urls import unset_variables
+from tasks.run.notifications.targets import Target
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +47,7 @@ def inbox():
 def test_the_login_arrives_as_it_was_meant(inbox, monkeypatch, url, value, login):
     host, logins = inbox
     monkeypatch.setenv("SECRET", value.replace("HOST", host))
-    assert send(NotifySettings(urls=(url.replace("HOST", host),)), "title", "body")
+    assert Target(url.replace("HOST", host)).send("title", "body")
     assert logins.pop() == login
 
 
