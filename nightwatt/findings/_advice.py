@@ -53,7 +53,7 @@ _BY_KIND = {
     ),
     "event": (
         "Ask what changed in the building on those dates",
-        "Confirm or reject it on the project's page",
+        "See its days and its effect on the project's page",
     ),
 }
 
