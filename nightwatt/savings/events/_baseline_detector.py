@@ -7,6 +7,7 @@ at which it began. Levels and sizes are logs, so 0.1 is about 10% of the load.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -37,7 +38,8 @@ class _Step:
 
 def detect_baseline_events(year: Readings, other_years: Sequence[Readings]) -> list[Dates]:
     """Permanent steps, and temporary events that ``other_years`` show to be no season, by their starts."""
-    timeline = year[0].timeline
+    last = year[0].timeline.last
+    timeline = year[0].timeline.between(last - timedelta(BASELINE_DAYS - 1), last)
     levels, points = net_levels(year, other_years)
     permanent, remaining = _permanent_steps(levels, _unseasonal_steps(levels, points))
     events: list[Dates] = [(timeline.dates[step.day], None) for step in permanent]

@@ -13,9 +13,8 @@ from nightwatt.savings._reviews import Dates, Review, open_candidates
 from nightwatt.savings.baseline._baseline import Baseline, BaselineKind, fit_baseline
 from nightwatt.savings.baseline._hours import BASELINE_DAYS, MIN_BASELINE_BILLS, Hours
 from nightwatt.savings.baseline._kept import KeptFits
-from nightwatt.savings.baseline._period_meter import PeriodMeter, whole_periods
+from nightwatt.savings.baseline._period_meter import whole_periods
 from nightwatt.savings.events._baseline_detector import detect_baseline_events
-from nightwatt.savings.events._bill_detector import detect_baseline_step
 from nightwatt.savings.events._events import Reporting
 from nightwatt.savings.events._levelling import can_level, levelled
 from nightwatt.savings.events._net_levels import Readings
@@ -91,24 +90,16 @@ def baseline_candidates(
 ) -> list[Dates]:
     """The detections in the baseline year that nobody has decided on."""
     metered = years.year(())
-    if isinstance(metered.meter, PeriodMeter) and metered.meter.resolution == "billing":
-        return _undecided_step(metered.meter, metered.hours, reviews)
     other_years: list[Readings] = [(period.meter, period.counted)] if period else []
     first = years.start - timedelta(BASELINE_DAYS)
     if years.meter.timeline.first < first:
         earlier, hours = baseline_year(years.meter, first)
         other_years.append((earlier, hours.usable))
     detected = detect_baseline_events((metered.meter, metered.hours.usable), other_years)
-    return open_candidates(detected, reviews, metered.meter.timeline, works_start=years.start)
-
-
-def _undecided_step(year: PeriodMeter, hours: Hours, reviews: Sequence[Review]) -> list[Dates]:
-    """Bills date a step only to the bill, so a decision in the one before or after it settles it."""
-    if (step := detect_baseline_step(year, hours.usable)) is None:
-        return []
-    first, last = whole_periods(year, step - timedelta(1), step)
-    days = [day for review in reviews for day in review.dates if day]
-    return [] if any(first <= day <= (last or step) for day in days) else [(step, None)]
+    # Bills date a step only to the bill, so a decision on any day of one stands for both of its edges.
+    edges = [whole_periods(metered.meter, review.start, review.start) for review in reviews if not review.end]
+    decided = [*reviews, *(Review(day, None) for pair in edges for day in pair if day)]
+    return open_candidates(detected, decided, metered.meter.timeline, works_start=years.start)
 
 
 def sized_events(

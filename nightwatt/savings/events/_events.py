@@ -12,9 +12,8 @@ from nightwatt.savings._reviews import Dates
 from nightwatt.savings.adjustment._adjustment import Adjustment, AdjustmentMethod, adjust
 from nightwatt.savings.baseline._period_meter import bill_of_day, hours_touched, resolution_of
 from nightwatt.savings.baseline._seasonal import at_rest, usual_ratios
-from nightwatt.savings.events._bill_detector import detect_bill_events
-from nightwatt.savings.events._detector import Span, detect_events
 from nightwatt.savings.events._pattern import Daily
+from nightwatt.savings.events._search import Span, detect_events
 from nightwatt.savings.events._touzani import Algorithm, change_days
 
 Detector = Literal["nightwatt", "cort", "euclidean", "daily_total"]
@@ -77,9 +76,7 @@ class Reporting:
 
 def detect(period: Reporting, detector: Detector) -> list[Dates]:
     timeline = period.meter.timeline
-    if resolution_of(period.meter) == "billing":
-        spans = detect_bill_events(_daily(period), bill_of_day(period.meter))
-    elif detector == "nightwatt":
+    if detector == "nightwatt" or resolution_of(period.meter) == "billing":
         spans = detect_events(_daily(period))
     else:
         spans = _from_change_points(period, detector)
@@ -117,6 +114,7 @@ def _daily(period: Reporting) -> Daily:
         day_in_week=meter.timeline.day_in_week,
         temp_c=meter.day_temp_c,
         disagreement=log_ratio(first_kwh, second_kwh, 1),
+        bill=bill_of_day(meter),
     )
 
 

@@ -7,10 +7,11 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import EXPECTED_USE_POINTS, BoolArray, FloatArray, Meter, degrees
+from nightwatt.core import EXPECTED_USE_POINTS, PEER_POINTS, BoolArray, FloatArray, Meter, degrees
 from nightwatt.savings.baseline._hours import BASELINE_DAYS
-from nightwatt.savings.events._detector import fit_shifts
+from nightwatt.savings.baseline._period_meter import bill_of_day, evened, resolution_of
 from nightwatt.savings.events._events import MIN_DAY_HOURS
+from nightwatt.savings.events._search import fit_shifts
 
 WINDOW_DAYS = 21
 """A level is the median of this many days, which a week's holiday does not move."""
@@ -75,11 +76,18 @@ def recent_degrees(meter: Meter) -> FloatArray:
     return np.hstack([degrees(temp_c, EXPECTED_USE_POINTS) for temp_c in recent_c]) / _DEGREES_SCALE_C
 
 
+def _degree_days(meter: Meter) -> FloatArray:
+    return degrees(meter.temp_c, PEER_POINTS) / _DEGREES_SCALE_C
+
+
 def _daily_means(meter: Meter, usable: BoolArray) -> pd.DataFrame:
-    """By date: the load, each variable, then the weather. Days without enough hours are left out."""
-    hours = pd.DataFrame(
-        np.column_stack([meter.kwh, *meter.variables.values(), recent_degrees(meter)])[usable]
+    """By date: the load, its bill, each variable, then the weather, for the days with enough hours."""
+    bill = bill_of_day(meter)[meter.timeline.day]
+    # A bill shows no more of the weather than its degree days.
+    weather = evened(
+        meter, recent_degrees(meter) if resolution_of(meter) != "billing" else _degree_days(meter)
     )
+    hours = pd.DataFrame(np.column_stack([meter.kwh, bill, *meter.variables.values(), weather])[usable])
     by_day = hours.groupby(meter.timeline.day[usable])
     days = by_day.mean()[by_day.size() >= MIN_DAY_HOURS]
     return days.set_axis([meter.timeline.dates[day] for day in days.index])
@@ -88,22 +96,26 @@ def _daily_means(meter: Meter, usable: BoolArray) -> pd.DataFrame:
 def net_levels(year: Readings, other_years: Sequence[Readings]) -> tuple[Levels, list[int]]:
     """The levels, and the days of the baseline year on which they change. Only that year is fitted."""
     meter, span = year[0], timedelta(BASELINE_DAYS)
-    timeline = meter.timeline.between(meter.timeline.first - span, meter.timeline.last + span)
+    timeline = meter.timeline.between(
+        meter.timeline.last + timedelta(1) - 2 * span, meter.timeline.last + span
+    )
     means = pd.concat([_daily_means(*readings) for readings in (year, *other_years)])
-    columns = means.reindex(timeline.dates).to_numpy(float)
-    kwh, (variables, weather) = columns[:, 0], np.hsplit(columns[:, 1:], [len(meter.variables)])
-    known = ~np.isnan(kwh) & ~timeline.year_end & ~timeline.holiday
-    in_year = timeline.days_between(meter.timeline.first, meter.timeline.last)
+    columns = means[~means.index.duplicated()].reindex(timeline.dates).to_numpy(float)
+    (kwh, bill), (variables, weather) = columns[:, :2].T, np.hsplit(columns[:, 2:], [len(meter.variables)])
+    by_day = resolution_of(meter) != "billing"
+    known = ~np.isnan(kwh) & ~(by_day & (timeline.year_end | timeline.holiday))
+    in_year = timeline.days_between(meter.timeline.last + timedelta(1) - span, meter.timeline.last)
     days = np.flatnonzero(known & in_year)
     unknown = Levels(np.full(len(kwh), np.nan))
     if len(days) < 2 * WINDOW_DAYS:
         return unknown, []
     variables = variables / np.maximum(variables[days].std(axis=0), 1e-12)
-    weekdays = np.eye(7)[timeline.day_in_week]
-    terms = np.column_stack([weather, weather * timeline.off_day[:, None], weekdays, variables])
+    kinds = [weather * timeline.off_day[:, None], np.eye(7)[timeline.day_in_week]]
+    terms = np.column_stack([weather, *(kinds if by_day else [np.ones(len(kwh))]), variables])
     expected_kwh = terms @ np.linalg.lstsq(terms[days], kwh[days])[0]
     low_kwh = _LOW_DAY_SHARE * np.abs(kwh[days]).mean() + 1e-9
-    known &= expected_kwh >= low_kwh
+    # A bill has averaged out most of the noise of such days.
+    known &= expected_kwh >= low_kwh * (1 if by_day else _FLOOR_SHARE)
     days = np.flatnonzero(known & in_year)
     if len(days) < 2 * WINDOW_DAYS:
         return unknown, []
@@ -111,7 +123,7 @@ def net_levels(year: Readings, other_years: Sequence[Readings]) -> tuple[Levels,
     log_kwh, log_expected = np.log(np.maximum([kwh, expected_kwh], _FLOOR_SHARE * low_kwh))
     # A heating load is linear in degrees, so its log is not. The log of a linear model has the same bend.
     terms = np.column_stack([terms, _EXPECTED_SCALE * log_expected])
-    shifts = fit_shifts(log_kwh[days], terms[days], timeline.off_day[days])
+    shifts = fit_shifts(log_kwh[days], terms[days], timeline.off_day[days], bill[days])
     net = np.where(known, log_kwh - terms @ shifts.slopes, np.nan)
     for of_kind in (timeline.off_day, ~timeline.off_day):
         if of_kind[days].any():

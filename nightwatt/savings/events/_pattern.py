@@ -42,6 +42,8 @@ class Daily:
     temp_c: FloatArray
     disagreement: FloatArray
     """The log ratio of the baseline's two models, which shows where it is least sure."""
+    bill: FloatArray
+    """From ``bill_of_day``."""
 
 
 def pattern_terms(daily: Daily) -> FloatArray:
@@ -53,6 +55,8 @@ def pattern_terms(daily: Daily) -> FloatArray:
     same_day_of_three_weeks = sliding_window_view(padded, 2 * _WEEK_DAYS + 1)[:, ::_WEEK_DAYS]
     disagreement = _DISAGREEMENT_SCALE * np.nan_to_num(median(same_day_of_three_weeks))
     on_all_days = np.column_stack([weather, disagreement])
+    if not np.isnan(daily.bill).all():
+        return weather[:, 1:]
     on_days_off = on_all_days * daily.off_day[:, None]
     week_edges = [daily.day_in_week == day for day in (FIRST_WORKING_DAY, LAST_WORKING_DAY, FIRST_DAY_OFF)]
     return np.column_stack([on_all_days, on_days_off, *week_edges])
@@ -66,6 +70,8 @@ def slopes_from_neighbours(ratio: FloatArray, terms: FloatArray, off: BoolArray)
             later_days.append(like_days[lag:])
             earlier_days.append(like_days[:-lag])
     later, earlier = np.concatenate(later_days), np.concatenate(earlier_days)
+    if not len(later):
+        return np.zeros(terms.shape[1])
     return _robust_slopes(terms[later] - terms[earlier], ratio[later] - ratio[earlier], np.ones(len(later)))
 
 

@@ -12,8 +12,8 @@ from nightwatt.core import BoolArray, FloatArray, IntArray, pelt
 
 MIN_SEGMENT_DAYS = 3
 """The shortest level between two change points. Anything shorter is left to the search for odd days."""
-_PENALTY_PER_LOG_DAYS = 5.0
-"""Times the log of the number of days: the squared error, in noise variances, that a change must save."""
+_PENALTY_PER_LOG_READINGS = 5.0
+"""Times the log of their number: the squared error, in noise variances, that a change must save."""
 _STEP_WINDOW_DAYS = 14
 """A step is measured on at most this many days on each side, so that a gradual drift makes a small one."""
 _MIN_SHIFT = 0.05
@@ -76,9 +76,9 @@ class NetRatios:
         return [Stretch(start, end) for start, end in pairwise([0, *points, len(self.values)])]
 
 
-def change_points(net: NetRatios) -> list[int]:
+def change_points(net: NetRatios, n_readings: int) -> list[int]:
     """Changes in the means of working days and days off together, less the small and the gradual."""
-    points = _optimal_points(net)
+    points = _optimal_points(net, n_readings)
     while points:
         steps = [_step(net, before, after) for before, after in pairwise(net.segments(points))]
         if min(steps) >= _MIN_SHIFT:
@@ -88,7 +88,7 @@ def change_points(net: NetRatios) -> list[int]:
     return points
 
 
-def _optimal_points(net: NetRatios) -> list[int]:
+def _optimal_points(net: NetRatios, n_readings: int) -> list[int]:
     weights = net.weight * np.array([net.off_day, ~net.off_day])
     # For each kind of day, the running sums of the weights and then of the weighted values.
     running = np.pad(np.cumsum([*weights, *(weights * net.values)], axis=1), ((0, 0), (1, 0)))
@@ -99,8 +99,7 @@ def _optimal_points(net: NetRatios) -> list[int]:
         explained = sums[2:] ** 2 / np.maximum(sums[:2], 1e-9)
         return np.asarray(-(explained[0] + explained[1]))
 
-    n_days = len(net.values)
-    return pelt(cost, n_days, _PENALTY_PER_LOG_DAYS * np.log(n_days), MIN_SEGMENT_DAYS)
+    return pelt(cost, len(net.values), _PENALTY_PER_LOG_READINGS * np.log(n_readings), MIN_SEGMENT_DAYS)
 
 
 def _step(net: NetRatios, before: Stretch, after: Stretch) -> float:
