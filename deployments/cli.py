@@ -27,6 +27,7 @@ _COMMANDS = (
     "status",
     "findings",
     "events",
+    "savings",
     "export",
     "retract",
 )

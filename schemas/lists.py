@@ -67,6 +67,8 @@ _COLUMNS = {
         "project_id": "",
         "reporting_end": "reportingenddate",
         "project_cost": "cost capitalcost",
+        "expected_fraction": "expectedsaving",
+        "group_id": "group",
     },
     EVENT_REVIEWS: _SPAN | {"decision": "status"} | _SIGNED,
     FINDING_REVIEWS: {"meter_id": _METER_ID, "kind": "", "since": "start from date", "decision": "status"}
@@ -117,6 +119,8 @@ class Project:
     reporting_end: date | None = None
     """The last day that may count. The meter's next works end the reporting too."""
     project_cost: float | None = None
+    expected_fraction: float | None = None
+    group_id: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "project_id", self.project_id or self.start.isoformat())
@@ -268,8 +272,9 @@ def read_projects(path: Path) -> Listed[Project]:
     with _named(path):
         typed = read_list(path, _COLUMNS["projects.csv"], list(_SPAN))
         starts, ends, reporting_ends = typed.times(["start", "end", "reporting_end"], "UTC")
-        costs = typed.numbers("project_cost")
-    ids, variables, project_ids = map(typed.text, ("meter_id", "variables", "project_id"))
+        costs, expected = map(typed.numbers, ("project_cost", "expected_fraction"))
+    ids, variables, project_ids, groups = map(typed.text, ("meter_id", "variables", "project_id", "group_id"))
+    in_percent = [text.endswith("%") for text in typed.text("expected_fraction")]
     earlier: dict[str, list[tuple[int, Project]]] = defaultdict(list)
 
     def build(i: int) -> Project:
@@ -281,6 +286,8 @@ def read_projects(path: Path) -> Listed[Project]:
             raise InputError(f"reporting_end ({reporting_end}) must lie after the works' end ({end}).")
         if costs[i] < 0:
             raise InputError(f"project_cost is {costs[i]:g}, and cannot be negative.")
+        if (fraction := expected[i] / (100 if in_percent[i] else 1)) > 1:
+            raise InputError(f"expected_fraction is {fraction:g}. Write a saving of a tenth as 0.1 or 10%.")
         names = tuple(filter(None, (name.strip() for name in re.split("[;,|]", variables[i]))))
         project = Project(
             ids[i],
@@ -290,6 +297,8 @@ def read_projects(path: Path) -> Listed[Project]:
             project_ids[i],
             reporting_end,
             None if math.isnan(costs[i]) else costs[i],
+            None if math.isnan(fraction) else fraction,
+            groups[i],
         )
         for row, other in earlier[ids[i]]:
             if other.start <= end and start <= other.end:

@@ -51,6 +51,16 @@ _MONTH = (
     "month:text days:int kwh generated_kwh estimated_kwh coarse_kwh cost co2_kg peak_kw peak_interval_min "
     "compared_kwh last_year_kwh expected_kwh"
 )
+_SAVING = (
+    "meter_id:text baseline_kwh observed_kwh raw_fraction adjusted_fraction provisional_fraction "
+    "low_fraction high_fraction interval_method:text verdict:text site_id:text fuel:text start:date "
+    "end:date adjusted_kwh saving_kwh cost co2_kg normalised_kwh normalised_fraction "
+    "guideline14_half_width peers:int hours:int missing_hours:int fault_hours:int weather_hours:int "
+    "variable_hours:int project_id:text reporting_end:date project_cost payback_years "
+    "peer_adjusted_fraction peer_adjusted_low_fraction peer_adjusted_high_fraction peer_note:text "
+    "detectable_fraction resolution:text peak_kw_saved yearly_cost expected_fraction group_id:text "
+    "rule_out:text log_half_width drift adjustment_doubt"
+)
 TABLES = {
     "source_readings": _table(None, "", _ANY_LENGTH, open_ended=True),
     "source_weather": _table(None, "", _WEATHER, open_ended=True),
@@ -188,13 +198,7 @@ TABLES = {
     "savings": _table(
         "savings",
         "meter_id start",
-        "meter_id:text baseline_kwh observed_kwh raw_fraction adjusted_fraction provisional_fraction "
-        "low_fraction high_fraction interval_method:text verdict:text site_id:text fuel:text start:date "
-        "end:date adjusted_kwh saving_kwh cost co2_kg normalised_kwh normalised_fraction "
-        "guideline14_half_width peers:int hours:int missing_hours:int fault_hours:int weather_hours:int "
-        "variable_hours:int project_id:text reporting_end:date project_cost payback_years "
-        "peer_adjusted_fraction peer_adjusted_low_fraction peer_adjusted_high_fraction peer_note:text "
-        "detectable_fraction resolution:text peak_kw_saved",
+        _SAVING,
         key="meter_id project_id",
     ),
     "monthly_savings": _table(
@@ -209,6 +213,20 @@ TABLES = {
         "fuel",
         "fuel:text projects:int baseline_kwh saving_kwh adjusted_fraction low_kwh high_kwh cost co2_kg "
         "cautioned_projects:int cautioned_kwh pooled_low_kwh pooled_high_kwh",
+    ),
+    "group_savings": _table(
+        "savings",
+        "group_id fuel",
+        "group_id:text fuel:text meters:int days:int baseline_kwh adjusted_kwh saving_kwh adjusted_fraction "
+        "low_kwh high_kwh cost co2_kg project_cost payback_years verdict:text",
+    ),
+    "signed_savings": _table(
+        "savings",
+        "meter_id through",
+        f"{_SAVING} since:date through:date signed_by:text signed_at:time note:text",
+    ),
+    "project_days": _table(
+        None, "", "meter_id:text project_id:text date:date baseline_kwh adjusted_kwh cost co2_kg"
     ),
     "project_peers": _table(
         None,

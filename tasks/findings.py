@@ -38,7 +38,8 @@ def _results_by_batch(whole: WholeSite) -> Iterator[SiteResults]:
     store, site, as_of, manifest = whole.store, whole.site, whole.as_of, whole.store.manifest()
     site_id, shapes = site.site_id, manifest.stage("shapes")
     events = store.read("nre_events", manifest.stage("savings").part_keys(site_id, "project/"))
-    stated = store.read("account_findings", manifest.stage("accounts").part_keys(site_id))
+    stating = [key for stage in ("accounts", "savings") for key in manifest.stage(stage).part_keys(site_id)]
+    stated = store.read("account_findings", stating)
     for name, fuels in whole.fuels.items():
         of_batch: Filters = [("meter_id", "in", list(fuels))]
         so_far: Filters = [*of_batch, ("date", "<=", as_of)]

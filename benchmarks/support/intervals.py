@@ -62,7 +62,7 @@ def projects_of(data, period):
         )
         figures = _result.saving_figures(reviewed)
         figures["detectable_fraction"] = detectable_fraction(meter, fitted.before, fitted.hours, peer_rows)
-        cvrmse = _result.fit_row(fitted.before, fitted.hours, fitted.baseline, "blend", np.empty(0))["cvrmse"]
+        cvrmse = _result.fit_row(fitted.before, fitted.hours, fitted.baseline, "blend")["cvrmse"]
         by_guideline = estimate_uncertainty(reviewed, None, cvrmse).guideline14_half_width
         projects.append(
             Project(meter.meter_id, figures, *subject_and_peers(reviewed, peer_rows), by_guideline)

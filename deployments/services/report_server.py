@@ -20,8 +20,10 @@ from starlette.routing import Route
 from deployments.services.embedded import LOOPBACK
 from deployments.services.renewal import Renewal
 from nightwatt import NightwattError
-from nightwatt.report import Desk, at_desk
+from nightwatt.report import at_desk
 from schemas.settings import SettingsError
+from tasks.report.desks import desk_of
+from tasks.savings.signing import sign
 from tasks.store.reviews import deciding
 from tasks.store.workspace import Workspace
 
@@ -46,7 +48,7 @@ def report_app(
         path = _file(workspace.root / "reports", request.path_params["path"])
         if path.suffix != ".html":
             return FileResponse(path, headers=_PAGE_HEADERS)
-        desk = Desk(workspace.decisions().rows, settings.timezone, is_served=True, notice=notice())
+        desk = replace(desk_of(workspace), is_served=True, notice=notice())
         desk = replace(
             desk, user=(typed or {}).get("who") or user(request), asks_name=not header, typed=typed or {}
         )
@@ -58,7 +60,10 @@ def report_app(
         if header and not who:
             raise HTTPException(403, f"The proxy gave no name in {header}, so nothing was recorded.")
         try:
-            deciding.decide(workspace, _asked(form, who))
+            if (asked := _asked(form, who)).verb == "sign":
+                sign(workspace, asked.subject, asked.until or date.min, who, asked.note or "")
+            else:
+                deciding.decide(workspace, asked)
         except NightwattError as error:
             return page(request, form | {"error": str(error), "who": who})
         renew()
@@ -120,7 +125,7 @@ def _asked(form: dict[str, str], who: str) -> deciding.Request:
         verb,
         form.get("kind"),
         day("since"),
-        day("until") if verb == "snooze" else None,
+        day("until") if verb in ("snooze", "sign") else None,
         form.get("note", ""),
         who,
         form.get("assignee"),

@@ -5,7 +5,7 @@ from tasks.publish import keys_once_published, publish
 from tasks.run.nights import Night
 from tasks.run.planning.projects import plan_projects
 from tasks.run.session import Run
-from tasks.savings import estimate_project, peer_days, savings_log, total_savings, write_workbooks
+from tasks.savings.stage import estimate_project, peer_days, savings_log, total_savings, write_workbooks
 from tasks.tracking.tracker import Log
 
 
@@ -18,7 +18,9 @@ def estimate_savings(run: Run, night: Night) -> Log:
     projects = run.each(estimate_project, [(job, peers_of.get(job.batch.site.site_id)) for job in plan.jobs])
     every_project = keys_once_published(run, "savings", night, projects)
     estate = run.workspace.estate(night.as_of)
-    total = run.call(total_savings, run.store, estate, every_project, plan.failures, plan.notes)
+    total = run.call(
+        total_savings, run.store, estate, every_project, plan.group_sizes, plan.failures, plan.notes
+    )
     publish(run, "savings", night, [*peers, *projects, total])
     run.summary.failures += run.call(write_workbooks, run.workspace.root)
     return savings_log(run)

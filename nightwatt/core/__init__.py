@@ -29,6 +29,7 @@ from nightwatt.core._arrays import (
     shifted,
 )
 from nightwatt.core._columns import Columns, as_frame, joined, one_frame, repeated, take_rows
+from nightwatt.core._long_sheets import add_rows
 from nightwatt.core._sheets import MAX_ROWS, iso_times, new_workbook, records, write_sheet
 from nightwatt.core._words import amount, counted, did_you_mean, money, slug, some, span
 from nightwatt.core.meter._intervals import MAX_INTERVAL_MIN, infer_intervals, usual_step

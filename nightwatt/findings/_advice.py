@@ -51,6 +51,10 @@ _BY_KIND = {
         "Find what ran together at the peak, and whether it can start in turn",
         "If the load is needed, ask the network to raise the agreed capacity",
     ),
+    "restated": (
+        "Compare the signed workbook with the project's current one",
+        "Settle the difference with whoever was paid by the signed figure, which stays as it is",
+    ),
     "event": (
         "Ask what changed in the building on those dates",
         "See its days and its effect on the project's page",

@@ -6,7 +6,17 @@ from datetime import date as Date
 from typing import Literal
 
 Kind = Literal[
-    "fault", "unusual", "alarm", "silent", "late", "event", "waste", "submeters", "bill", "capacity"
+    "fault",
+    "unusual",
+    "alarm",
+    "silent",
+    "late",
+    "event",
+    "waste",
+    "submeters",
+    "bill",
+    "capacity",
+    "restated",
 ]
 State = Literal["new", "continuing", "open", "verified", "ended"]
 """In the order of the ranking. ``open`` is for an event that awaits review, and ``verified`` for a fix."""

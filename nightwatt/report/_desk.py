@@ -27,6 +27,8 @@ class Desk:
     review_form: str = ""
     """The address of the Prefect form, where there is one."""
     report_url: str = ""
+    signed: Sequence[Mapping[str, Any]] = ()
+    """Rows of ``signed_savings``, each with the ``name`` of its workbook."""
     is_served: bool = False
     """The fields below are for the server alone."""
     user: str = ""

@@ -29,6 +29,7 @@ def project_page(
     **context: Any,
 ) -> str:
     charts: dict[str, Figure] = {}
+    last_day = None
     # A saving that an earlier version stored has no resolution.
     resolution = saving["resolution"] if saving.get("resolution") in ("daily", "billing") else "hourly"
     if signature is not None and len(signature):
@@ -40,6 +41,7 @@ def project_page(
             (rows[_ENERGIES] if resolution == "hourly" else _over_days(rows)).resample("D").sum(min_count=1)
         )
         dates = texts(pd.DatetimeIndex(daily.index).date)
+        last_day = dates[-1]
         charts["daily"] = _daily_chart(daily, dates, events)
         if pd.notna(saving["low_fraction"]):
             charts["cumulative"] = _cumulative_chart(daily, dates, saving)
@@ -48,6 +50,7 @@ def project_page(
         saving=saving,
         fit=fit,
         charts=charts,
+        last_day=last_day,
         resolution=resolution,
         events=events.to_dict("records"),
         **context,

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import get_args
 
+import numpy as np
 import pandas as pd
 
 from nightwatt._errors import InputError
@@ -26,6 +28,7 @@ from nightwatt.savings.adjustment._adjustment import AdjustmentMethod
 from nightwatt.savings.baseline._baseline import BaselineKind
 from nightwatt.savings.events._events import Detector
 from nightwatt.savings.uncertainty._peers import peer_days
+from nightwatt.savings.verdict._doubts import Works
 
 
 def estimate_savings(
@@ -44,6 +47,7 @@ def estimate_savings(
     model: str = "blend",
     detector: str = "nightwatt",
     adjustment: str = "nightwatt",
+    expected_fraction: float | None = None,
 ) -> Savings:
     """The saving of works that ran from ``start`` to ``end``, against the 365 days before them.
 
@@ -82,6 +86,8 @@ def estimate_savings(
             one of their own.
         adjustment: What replaces the load in an event. ``nightwatt`` models the saving on the event-free
             reporting days, and ``touzani`` their load, as the paper does.
+        expected_fraction: What the works were designed to save, such as 0.1. The verdict cautions where the
+            interval lies well away from it. Without it, a rise in use or a saving over two thirds is doubted.
 
     Returns:
         The saving with its 90% interval, the baseline's fit, the events and the hours behind them. Too
@@ -96,6 +102,10 @@ def estimate_savings(
     chosen_model: BaselineKind = checked_choice(model, get_args(BaselineKind), "model")
     chosen_detector: Detector = checked_choice(detector, get_args(Detector), "detector")
     method: AdjustmentMethod = checked_choice(adjustment, get_args(AdjustmentMethod), "adjustment")
+    if expected_fraction is not None and not (
+        isinstance(expected_fraction, Real) and -np.inf < expected_fraction <= 1
+    ):
+        raise InputError(f"expected_fraction is {expected_fraction!r}. Give a fraction up to 1: 0.1 is 10%.")
     decisions = checked_reviews(reviews)
     typical_c = None if typical_temp_c is None else checked_series(typical_temp_c, "typical_temp_c")
     meter = meter_from_series(
@@ -104,7 +114,16 @@ def estimate_savings(
     peer_meters = [_peer(name, values, temp_c, meter) for name, values in _checked_peers(peers).items()]
     peer_rows = peer_days(peer_meters)
     return project_savings(
-        meter, start, end, decisions, peer_rows, typical_c, chosen_model, chosen_detector, method
+        meter,
+        start,
+        end,
+        decisions,
+        peer_rows,
+        typical_c,
+        chosen_model,
+        chosen_detector,
+        method,
+        works=Works(expected_fraction),
     )
 
 

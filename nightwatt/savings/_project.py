@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from datetime import date, timedelta
 
-import numpy as np
 import pandas as pd
 
 from nightwatt._errors import NotEnoughDataError
 from nightwatt.core import Meter
-from nightwatt.savings import _result, _verdict
+from nightwatt.savings import _result
 from nightwatt.savings._event_table import baseline_event_table
 from nightwatt.savings._result import Savings
 from nightwatt.savings._reviews import Review, latest_decisions
@@ -16,7 +15,7 @@ from nightwatt.savings._signature import signature
 from nightwatt.savings._typical_year import normalised_saving
 from nightwatt.savings.adjustment._adjustment import AdjustmentMethod
 from nightwatt.savings.baseline._baseline import BaselineKind
-from nightwatt.savings.baseline._hours import MIN_BASELINE_BILLS, MIN_BASELINE_DAYS
+from nightwatt.savings.baseline._hours import MIN_BASELINE_BILLS, MIN_BASELINE_DAYS, usable_hours
 from nightwatt.savings.baseline._kept import KeptFits
 from nightwatt.savings.baseline._period_meter import resolution_of
 from nightwatt.savings.baseline._resolution import comparable
@@ -27,6 +26,8 @@ from nightwatt.savings.events._periods import baseline_dates, last_day_of_works,
 from nightwatt.savings.events._reviewed import Reviewed, review_period
 from nightwatt.savings.uncertainty._peers import peers_for
 from nightwatt.savings.uncertainty._uncertainty import detectable_fraction, estimate_uncertainty
+from nightwatt.savings.verdict import _verdict
+from nightwatt.savings.verdict._doubts import Works, doubts
 
 
 def project_savings(
@@ -40,12 +41,15 @@ def project_savings(
     detector: Detector = "nightwatt",
     adjustment: AdjustmentMethod = "nightwatt",
     kept: KeptFits | None = None,
+    works: Works | None = None,
+    since: date = date.min,
 ) -> Savings:
     """``estimate_savings`` for a meter that ends on the as-of day. ``peer_rows`` come from ``peer_use``.
 
-    ``kept`` saves time, and changes no figure.
+    ``kept`` saves time, and changes no figure. Reporting days before ``since`` help to find and adjust for
+    events, but do not count.
     """
-    kept = kept or KeptFits()
+    kept, works = kept or KeptFits(), works or Works()
     meter = comparable(meter, start, end)
     peer_rows = peers_for(meter, peer_rows)
     last_day = meter.timeline.last
@@ -67,7 +71,7 @@ def project_savings(
         fit = _result.blank_fit(model if resolution_of(meter) == "hourly" else "change points", baseline_days)
         return Savings(summary | {"verdict": verdict}, fit | {"verdict": verdict})
     baseline = years.baseline(confirmed)
-    fit = _result.fit_row(before, baseline_hours, baseline, model, reporting_temp_c=np.empty(0))
+    fit = _result.fit_row(before, baseline_hours, baseline, model)
     summary["detectable_fraction"] = detectable_fraction(meter, before, baseline_hours, peer_rows, kept)
 
     def without_saving(reason: str) -> Savings:
@@ -85,23 +89,29 @@ def project_savings(
         return without_saving(_verdict.no_reporting_day(end))
     if (works_end := last_day_of_works(meter, end)) >= last_day:
         return without_saving(_verdict.no_reporting_bill(end))
-    period, reporting_hours = reporting_period(meter, works_end, baseline, peer_rows, adjustment)
-    summary |= _result.hour_counts(reporting_hours)
-    if not reporting_hours.usable.any():
-        return without_saving(_verdict.no_reporting_hour(meter, reporting_hours))
+    period, reporting_hours = reporting_period(
+        meter, works_end, baseline, peer_rows, adjustment, works.closes_meter
+    )
+    is_due = period.meter.timeline.days_between(since, None)[period.meter.timeline.day]
+    due_hours = reporting_hours.last(int(is_due.sum()))
+    summary |= _result.hour_counts(due_hours)
+    if not due_hours.usable.any():
+        return without_saving(_verdict.no_reporting_hour(meter, due_hours))
 
     unreviewed = Fitted(before, baseline_hours, model, baseline, period, kept=kept)
-    reviewed = _reviewed(years, unreviewed, in_baseline, reviews, detector)
+    reviewed = _reviewed(years, unreviewed, in_baseline, reviews, detector).counting(is_due)
     # Confirmed events that come back every year have taken days out of the baseline.
-    fitted = reviewed.fitted
-    fit = _result.fit_row(before, fitted.hours, fitted.baseline, model, period.meter.temp_c[period.counted])
+    fitted, period = reviewed.fitted, reviewed.fitted.period
+    fit = _result.fit_row(before, fitted.hours, fitted.baseline, model, period)
     summary |= _result.saving_figures(reviewed)
 
     uncertainty = estimate_uncertainty(reviewed, peer_rows, fit["cvrmse"])
     summary |= _result.interval_figures(summary["adjusted_fraction"], uncertainty)
     cautions = _verdict.baseline_cautions(reviewed.baseline_events, year.weakness)
+    cautions += doubts(summary, reviewed, works) if reviewed.adjusted else []
+    summary["rule_out"] = _verdict.to_rule_out(before, period.meter)
     summary["verdict"] = _verdict.saving_verdict(
-        summary, fit["verdict"], reporting_hours, reviewed.adjusted, cautions
+        summary, fit["verdict"], due_hours, reviewed.adjusted, cautions
     )
 
     if typical_temp_c is not None and reviewed.adjusted:
@@ -112,7 +122,23 @@ def project_savings(
         except NotEnoughDataError as error:
             summary["verdict"] += f"; not normalised: {error}"
     metered_kwh = years.year(()).meter.kwh
+    reporting_hours = reporting_hours.without("signed earlier", ~is_due)
     return _result.with_tables(summary, fit, reviewed, reporting_hours, uncertainty.peers, metered_kwh)
+
+
+def added_load(meter: Meter, start: date, end: date, since: date = date.min) -> Savings:
+    """A meter that the works put in has a baseline of zero, which is certain."""
+    meter = comparable(meter, start, end)
+    summary = _result.blank_summary(start, end, resolution_of(meter))
+    fit = _result.blank_fit("none", 0) | {"verdict": "good: the meter is new with the works"}
+    if end >= meter.timeline.last:
+        return Savings(summary | {"verdict": _verdict.no_reporting_day(end)}, fit)
+    after = meter.between(max(end + timedelta(1), since), meter.timeline.last)
+    hours = usable_hours(after, screened=False)
+    used_kwh = float(after.kwh[hours.usable].sum())
+    summary |= _result.hour_counts(hours) | {"baseline_kwh": 0.0, "log_half_width": 0.0, "verdict": "good"}
+    summary |= {"observed_kwh": used_kwh, "adjusted_kwh": used_kwh, "saving_kwh": -used_kwh}
+    return _result.with_rows(Savings(summary, fit), after, hours, 0 * after.kwh, after.kwh, "")
 
 
 def first_baseline_day(meter: Meter, start: date, end: date) -> date:

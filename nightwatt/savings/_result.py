@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightwatt.core import FloatArray, Meter, mean, utc_times
+from nightwatt.core import FloatArray, Meter, utc_times
 from nightwatt.savings._event_table import EVENT_COLUMNS, event_table
 from nightwatt.savings._signature import signature
-from nightwatt.savings._verdict import fit_verdict
 from nightwatt.savings.baseline._baseline import Baseline, BaselineKind, fit_statistics
 from nightwatt.savings.baseline._hours import Hours
 from nightwatt.savings.baseline._period_meter import PeriodMeter, Resolution
+from nightwatt.savings.events._events import Reporting
 from nightwatt.savings.events._reviewed import Reviewed
 from nightwatt.savings.uncertainty._comparison import peer_note
 from nightwatt.savings.uncertainty._peers import TRAITS, Peers
 from nightwatt.savings.uncertainty._uncertainty import Uncertainty, interval
+from nightwatt.savings.verdict._verdict import TEMPERATURES, fit_verdict, outside_shares
 
 _SUMMARY_FIGURES = (
     "baseline_kwh",
@@ -37,11 +38,15 @@ _SUMMARY_FIGURES = (
     "peer_adjusted_low_fraction",
     "peer_adjusted_high_fraction",
     "detectable_fraction",
+    "log_half_width",
+    "drift",
+    "adjustment_doubt",
 )
 _PEER_COLUMNS = {
     "peer_id": str,
     "matched": bool,
     **dict.fromkeys(["baseline_kwh", "observed_kwh", *TRAITS, "project_error", "peer_adjusted_error"], float),
+    **dict.fromkeys(["error", "drift"], float),
 }
 _FIT_FIGURES = (
     "cvrmse",
@@ -77,6 +82,7 @@ class Savings:
             takes ten peers, and ``peer_note`` explains a wide gap between the two savings.
             ``detectable_fraction`` is the smallest saving that a year of this meter could show.
             ``resolution`` is ``hourly``, ``daily`` or ``billing``: that of the comparison.
+            ``rule_out`` says what the readings cannot tell from the works.
         fit: A row of the ``baselines`` table: ``cvrmse``, ``nmbe`` (both as fractions) and ``r2`` on held-out
             readings of that resolution, the usable ``days``, and the baseline's ``verdict``. A model of days
             or bills has ``heating_balance_c`` and ``cooling_balance_c``, NaN for a side that it lacks.
@@ -91,7 +97,8 @@ class Savings:
             and ``observed_kwh`` over the project's reporting days, and the three ratios that it is matched
             on. ``project_error`` is the log of actual over predicted use that the project would show
             without works if it fared as this peer did, and ``peer_adjusted_error`` the size of what would
-            be left of it after the comparison with matched peers.
+            be left of it after the comparison with matched peers. Its own log ``error`` and ``drift`` set
+            the interval.
         periods: In place of ``hourly``, every reporting day or bill, with its ``start``, its exclusive
             ``end`` and the ``hours`` that it counts for.
         baseline_periods: The same in place of ``baseline_hourly``.
@@ -136,6 +143,7 @@ def blank_summary(start: date, end: date, resolution: Resolution) -> dict[str, A
         "interval_method": "",
         "peers": 0,
         "peer_note": "",
+        "rule_out": "",
         "hours": 0,
         **{f"{reason}_hours": 0 for reason in _COUNTED_REASONS},
         "resolution": resolution,
@@ -167,6 +175,9 @@ def interval_figures(saving_fraction: float, uncertainty: Uncertainty) -> dict[s
     return {
         "low_fraction": low,
         "high_fraction": high,
+        "log_half_width": uncertainty.log_half_width,
+        "drift": uncertainty.subject.drift,
+        "adjustment_doubt": uncertainty.subject.adjustment_doubt,
         "guideline14_half_width": uncertainty.guideline14_half_width,
         "interval_method": uncertainty.method,
         "peers": len(uncertainty.peers.errors),
@@ -193,20 +204,18 @@ def blank_fit(model: str, days: int) -> dict[str, Any]:
 
 
 def fit_row(
-    before: Meter, hours: Hours, baseline: Baseline, model: BaselineKind, reporting_temp_c: FloatArray
+    before: Meter, hours: Hours, baseline: Baseline, model: BaselineKind, period: Reporting | None = None
 ) -> dict[str, Any]:
     usable, days = hours.usable, hours.days(before)
     statistics = fit_statistics(before.kwh[usable], baseline.held_out_kwh[usable])
-    seen_c = before.temp_c[usable]
-    outside = (reporting_temp_c < seen_c.min()) | (reporting_temp_c > seen_c.max())
-    outside_share = float(mean(outside.astype(float)))
+    outside = outside_shares(before, usable, period) if period else {}
     return {
         **blank_fit(model, days),
         **statistics,
         **{f"{name}_cvrmse": float(cvrmse) for name, cvrmse in baseline.cvrmse_by_model.items()},
         **_model_figures(baseline),
-        "outside_temperature_fraction": outside_share,
-        "verdict": fit_verdict(before, hours, statistics, outside_share),
+        "outside_temperature_fraction": outside.get(TEMPERATURES, np.nan),
+        "verdict": fit_verdict(before, hours, statistics, outside),
     }
 
 
@@ -231,25 +240,36 @@ def with_tables(
     event_start = np.full(len(period.counted), "", dtype=object)
     for start, end in reversed(reviewed.confirmed):
         event_start[period.inside([(start, end)])] = start.isoformat()
-    hourly = _hourly(
-        period.meter,
-        reporting_hours,
-        baseline_kwh=np.where(period.counted, period.baseline_kwh, np.nan),
-        adjusted_kwh=np.where(period.counted, reviewed.adjusted_kwh, np.nan),
-        event=event_start,
+    before = _hourly(fitted.before, fitted.hours, held_out_kwh=fitted.baseline.held_out_kwh)
+    before = before.assign(observed_kwh=metered_kwh, adjusted_kwh=fitted.before.kwh)
+    savings = Savings(summary, fit, event_table(reviewed, peers), peers=peers.table[list(_PEER_COLUMNS)])
+    savings = with_rows(
+        savings, period.meter, reporting_hours, period.baseline_kwh, reviewed.adjusted_kwh, event_start
     )
-    baseline_hourly = _hourly(fitted.before, fitted.hours, held_out_kwh=fitted.baseline.held_out_kwh)
-    baseline_hourly = baseline_hourly.assign(observed_kwh=metered_kwh, adjusted_kwh=fitted.before.kwh)
-    events, peer_table = event_table(reviewed, peers), peers.table[list(_PEER_COLUMNS)]
-    savings = Savings(summary, fit, events, monthly=_monthly(hourly), peers=peer_table)
-    if not (isinstance(period.meter, PeriodMeter) and isinstance(fitted.before, PeriodMeter)):
-        return replace(savings, hourly=hourly, baseline_hourly=baseline_hourly)
+    if not isinstance(fitted.before, PeriodMeter):
+        return replace(savings, baseline_hourly=before)
     return replace(
         savings,
-        periods=_by_period(period.meter, hourly),
-        baseline_periods=_by_period(fitted.before, baseline_hourly),
+        baseline_periods=_by_period(fitted.before, before),
         signature=signature(fitted.before, fitted.hours, fitted.baseline, period),
     )
+
+
+def with_rows(
+    savings: Savings,
+    after: Meter,
+    hours: Hours,
+    baseline_kwh: FloatArray,
+    adjusted_kwh: FloatArray,
+    event: Any,
+) -> Savings:
+    """With the reporting period's hours or periods, and its months."""
+    baseline_kwh, adjusted_kwh = np.where(hours.usable, [baseline_kwh, adjusted_kwh], np.nan)
+    hourly = _hourly(after, hours, baseline_kwh=baseline_kwh, adjusted_kwh=adjusted_kwh, event=event)
+    savings = replace(savings, monthly=_monthly(hourly))
+    if isinstance(after, PeriodMeter):
+        return replace(savings, periods=_by_period(after, hourly))
+    return replace(savings, hourly=hourly)
 
 
 def _by_period(meter: PeriodMeter, hourly: pd.DataFrame) -> pd.DataFrame:

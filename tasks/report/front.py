@@ -159,6 +159,7 @@ def _today(workspace: Workspace, manifest: Manifest, batches: list[Batch], liste
             row | {"candidates": candidates.get((row["meter_id"], row["project_id"]), 0)}
             for row in records(savings)
         ],
+        "groups": records(store.read("group_savings").query("fuel == 'all'").head(_LISTED)),
         "total": next(iter(store.read("portfolio_savings").query("fuel == 'all'").to_dict("records")), None),
         "forecasts": report.portfolio_forecasts(forecasts, tomorrow.days, groups),
         "last_month": _last_month(store, manifest, as_of),

@@ -17,6 +17,7 @@ from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch
 from tasks.run.planning.projects import project_keys, project_meter, project_title
 from tasks.store.outputs import Outputs
+from tasks.store.tables.manifest import WHOLE_PORTFOLIO
 from tasks.store.tables.meter_rows import rows_by_meter
 from tasks.store.tables.parts import Result, Store
 from tasks.store.tables.replacing import Written
@@ -111,12 +112,18 @@ class ProjectPage:
     key: str
     timezone: str
     currency: str
+    total_keys: list[str]
 
 
 def project_pages(workspace: Workspace) -> list[ProjectPage]:
-    currency = workspace.settings.currency
+    currency, totals = (
+        workspace.settings.currency,
+        workspace.store.manifest().stage("savings").part_keys(WHOLE_PORTFOLIO),
+    )
     return [
-        ProjectPage(name, project_title(name), key, workspace.meter_zone(project_meter(name)), currency)
+        ProjectPage(
+            name, project_title(name), key, workspace.meter_zone(project_meter(name)), currency, totals
+        )
         for name, key in project_keys(workspace.store.manifest()).items()
         if "savings" in workspace.store.part(key).tables
     ]
@@ -126,6 +133,7 @@ def project_pages(workspace: Workspace) -> list[ProjectPage]:
 def project_page(page: ProjectPage, root: Path, as_of: date, desk: report.Desk) -> list[str]:
     names = ("savings", "baselines", "counterfactuals", "nre_events", "project_signatures")
     saving, fit, counted_rows, events, signature = (Store(root).read(table, [page.key]) for table in names)
+    groups = Store(root).read("group_savings", page.total_keys)
     html = report.project_page(
         records(saving)[0],
         records(fit)[0],
@@ -133,6 +141,11 @@ def project_page(page: ProjectPage, root: Path, as_of: date, desk: report.Desk) 
         events,
         page.timezone,
         signature,
+        group=records(
+            groups[groups["group_id"].isin(saving["group_id"])].sort_values(
+                "fuel", key=lambda f: f == "all", kind="stable"
+            )
+        ),
         name=page.name,
         title=page.title,
         root="../",

@@ -14,13 +14,15 @@ from schemas.tables import TABLES
 from tasks.store.outputs import replacing
 from tasks.store.reviews.record import decisions_table
 from tasks.store.sheets import write_csv
+from tasks.store.signed import signed_table
 from tasks.store.workspace import Workspace
 
 
 def table_frames(workspace: Workspace, table: str) -> Iterator[pd.DataFrame]:
     """The table in order. The readings come a meter at a time, since they need not fit in memory."""
-    if table == "decisions":
-        yield decisions_table(workspace)
+    if table in ("decisions", "signed_savings"):
+        # People add to these between runs.
+        yield decisions_table(workspace) if table == "decisions" else signed_table(workspace.root)
         return
     store, names = workspace.store, TABLES[table].schema.names
     keys = store.manifest().keys_of(table)

@@ -28,7 +28,7 @@ from nightwatt.savings.baseline._kept import KeptFits
 from nightwatt.savings.baseline._level import ANY_CHANGE, FALLS_ONLY, NO_CHANGE, LevelLimits, level_factor
 from nightwatt.savings.baseline._period_meter import PeriodMeter, evened, resolution_of
 from nightwatt.savings.baseline._period_model import fit_period_model
-from nightwatt.savings.baseline._towt import HOLIDAY, SLOTS, fit_towt
+from nightwatt.savings.baseline._towt import HOLIDAY, SLOTS, fit_towt, spread_of
 
 BaselineKind = Literal["blend", "lightgbm", "towt"]
 
@@ -169,8 +169,22 @@ def _weather_trend(inputs: _Inputs, kwh: FloatArray) -> _Predictor:
     return lambda new: (terms(new) - seen.mean(axis=0)) @ slopes
 
 
+def _variables_line(inputs: _Inputs, kwh: FloatArray) -> _Predictor:
+    """TOWT's slopes for the variables. Trees alone would stay flat beyond the values that they have seen."""
+    if not (count := inputs.towt_variables.shape[1] - _CLOSING_BLOCKS.max() - 1):
+        return lambda new: np.zeros(len(new.slot))
+    slopes = fit_towt(inputs.slot, inputs.temp_c, inputs.towt_variables, kwh).slopes
+    slopes = slopes[-inputs.towt_variables.shape[1] :][:count]
+    return lambda new: new.towt_variables[:, :count] @ slopes
+
+
 def _lightgbm(inputs: _Inputs, kwh: FloatArray, kept: KeptFits | None = None) -> _Predictor:
-    trend = _weather_trend(inputs, kwh)
+    line = _variables_line(inputs, kwh)
+    weather = _weather_trend(inputs, kwh - line(inputs))
+
+    def trend(hours: _Inputs) -> FloatArray:
+        return line(hours) + weather(hours)
+
     detrended_kwh = kwh - trend(inputs)
     levels = _season_levels(inputs, detrended_kwh)
 
@@ -250,7 +264,7 @@ def fit_baselines(
     """The ``fit_baseline`` of each model. A blend and its parts share their training."""
     if isinstance(meter, PeriodMeter):
         return {model: _period_baseline(meter, hours, model) for model in models}
-    spreads = {name: max(values[hours].std(), 1e-12) for name, values in meter.variables.items()}
+    spreads = {name: spread_of(values[hours]) for name, values in meter.variables.items()}
 
     def inputs_of(period: Meter) -> _Inputs:
         scaled = [period.variables[name] / spread for name, spread in spreads.items()]

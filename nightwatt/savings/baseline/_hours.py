@@ -54,9 +54,9 @@ class Hours:
         left_out = {reason: hours[tail] for reason, hours in self.left_out.items()}
         return replace(self, usable=self.usable[tail], left_out=left_out)
 
-    def without_event(self, hours: BoolArray) -> "Hours":
-        event = self.left_out["event"] | (hours & self.usable)
-        return replace(self, usable=self.usable & ~hours, left_out=self.left_out | {"event": event})
+    def without(self, reason: str, hours: BoolArray) -> "Hours":
+        left_out = self.left_out.get(reason, False) | (hours & self.usable)
+        return replace(self, usable=self.usable & ~hours, left_out=self.left_out | {reason: left_out})
 
     def lacks(self) -> str:
         """Such as "3 days without readings, 1 day with faults"."""
@@ -64,13 +64,15 @@ class Hours:
         return ", ".join(f"{counted(count, 'day')} {cause}" for cause, count in days.items() if count)
 
 
-def usable_hours(meter: Meter, events: Sequence[Dates] = (), record: Meter | None = None) -> Hours:
+def usable_hours(
+    meter: Meter, events: Sequence[Dates] = (), record: Meter | None = None, *, screened: bool = True
+) -> Hours:
     """``record`` is the same meter over all its days, whose other years tell what a stop was."""
     no_hours = np.zeros(len(meter.kwh), dtype=bool)
     event_hours = [hours_touched(meter, start, end) for start, end in events]
     reasons = {
         "missing": np.isnan(meter.kwh),
-        "fault": _faulty_hours(meter, record or meter),
+        "fault": _faulty_hours(meter, record or meter) if screened else no_hours,
         "weather": np.isnan(evened(meter, meter.temp_c)),
         "variable": np.any([no_hours, *map(np.isnan, meter.variables.values())], axis=0),
         "event": np.any([no_hours, *event_hours], axis=0),

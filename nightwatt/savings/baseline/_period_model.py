@@ -14,6 +14,7 @@ from nightwatt.core import (
     fit_balance_points,
 )
 from nightwatt.savings.baseline._period_meter import PeriodMeter, evened
+from nightwatt.savings.baseline._towt import spread_of
 
 _ROUNDS = 3
 """Times that the variables' slopes and the change points are fitted in turn."""
@@ -53,6 +54,7 @@ def fit_period_model(meter: PeriodMeter, hours: BoolArray) -> PeriodModel:
 def _slopes(meter: PeriodMeter, hours: BoolArray, weather: FloatArray) -> dict[str, tuple[float, float]]:
     values = np.column_stack(list(meter.variables.values()))[hours]
     least = values.min(axis=0)
+    values = np.where([np.isinf(spread_of(column)) for column in values.T], least, values)
     terms = np.column_stack([values - least, np.ones(len(values)), evened(meter, weather)[hours]])
     slopes = np.linalg.lstsq(terms, meter.kwh[hours])[0]
     return {name: (least[place], slopes[place]) for place, name in enumerate(meter.variables)}

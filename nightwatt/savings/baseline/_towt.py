@@ -43,6 +43,11 @@ def _terms(occupied: BoolArray, temp_c: FloatArray, variables: FloatArray) -> Fl
     return np.hstack([segments * occupied[:, None], segments * ~occupied[:, None], variables])
 
 
+def spread_of(variable: FloatArray) -> float:
+    """What to divide a variable by. One that never varied says nothing of the load, and becomes zero."""
+    return float(variable.std()) if np.ptp(variable) > 1e-9 * np.abs(variable).max() else np.inf
+
+
 def fit_towt(slot: IntArray, temp_c: FloatArray, variables: FloatArray, kwh: FloatArray) -> Towt:
     """``slot`` is 24 × the kind of day + the hour. ``variables`` has a column each, with a spread near 1."""
     if few_holidays := (slot >= 24 * HOLIDAY).sum() < 24 * _MIN_HOLIDAYS:

@@ -90,7 +90,9 @@ def baseline_candidates(
 ) -> list[Dates]:
     """The detections in the baseline year that nobody has decided on."""
     metered = years.year(())
-    other_years: list[Readings] = [(period.meter, period.counted)] if period else []
+    other_years: list[Readings] = []
+    if period and period.meter.kwh[period.counted].any():
+        other_years.append((period.meter, period.counted))
     first = years.start - timedelta(BASELINE_DAYS)
     if years.meter.timeline.first < first:
         earlier, hours = baseline_year(years.meter, first)

@@ -38,7 +38,7 @@ class Fitted:
             return self
         timeline = self.before.timeline
         twin_days = [timeline.index_of(twin) for twin in twins.values()]
-        hours = self.hours.without_event(np.isin(timeline.day, twin_days))
+        hours = self.hours.without("event", np.isin(timeline.day, twin_days))
         baseline = fit_baseline(self.before, hours.usable, self.model, self.kept)
         return replace(self.with_baseline(self.before, hours, baseline), twins=twins)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from nightwatt.core import EXPECTED_USE_POINTS, PEER_POINTS, BoolArray, FloatArray, Meter, degrees
 from nightwatt.savings.baseline._hours import BASELINE_DAYS
 from nightwatt.savings.baseline._period_meter import bill_of_day, evened, resolution_of
+from nightwatt.savings.baseline._towt import spread_of
 from nightwatt.savings.events._events import MIN_DAY_HOURS
 from nightwatt.savings.events._search import fit_shifts
 
@@ -109,7 +110,7 @@ def net_levels(year: Readings, other_years: Sequence[Readings]) -> tuple[Levels,
     unknown = Levels(np.full(len(kwh), np.nan))
     if len(days) < 2 * WINDOW_DAYS:
         return unknown, []
-    variables = variables / np.maximum(variables[days].std(axis=0), 1e-12)
+    variables = variables / [spread_of(values) for values in variables[days].T]
     kinds = [weather * timeline.off_day[:, None], np.eye(7)[timeline.day_in_week]]
     terms = np.column_stack([weather, *(kinds if by_day else [np.ones(len(kwh))]), variables])
     expected_kwh = terms @ np.linalg.lstsq(terms[days], kwh[days])[0]

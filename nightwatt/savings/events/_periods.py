@@ -55,11 +55,13 @@ def reporting_period(
     baseline: Baseline,
     peer_rows: pd.DataFrame | None = None,
     adjustment: AdjustmentMethod = "nightwatt",
+    closed: bool = False,
 ) -> tuple[Reporting, Hours]:
+    """The zeros of a meter that the works ``closed`` are no fault."""
     after = meter.between(end + timedelta(1), meter.timeline.last)
     with_habits = meter.between(max(end - timedelta(_HABIT_DAYS), meter.timeline.first), meter.timeline.last)
-    hours = usable_hours(with_habits, record=meter)
+    hours = usable_hours(with_habits, record=meter, screened=not closed)
     day_kwh = seasonal_day_kwh(with_habits, hours.left_out["fault"])
-    hours = replace(hours.last(len(after.kwh)), doubt=doubt_about(meter, after, peer_rows))
+    hours = replace(hours.last(len(after.kwh)), doubt="" if closed else doubt_about(meter, after, peer_rows))
     parts = baseline.predict_parts(after)
     return Reporting(after, baseline.blend(parts), parts, hours.usable, adjustment, day_kwh), hours

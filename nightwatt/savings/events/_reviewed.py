@@ -1,11 +1,11 @@
 """A reporting period after its events are detected, and people's decisions on them applied."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nightwatt.core import FloatArray
+from nightwatt.core import BoolArray, FloatArray
 from nightwatt.savings._reviews import Dates, Review, open_candidates
 from nightwatt.savings.adjustment._adjustment import Adjustment
 from nightwatt.savings.baseline._period_meter import whole_periods
@@ -36,6 +36,14 @@ class Reviewed:
     @property
     def provisional_kwh(self) -> FloatArray:
         return self._kwh_or_nan(self.provisional)
+
+    def counting(self, hours: BoolArray) -> "Reviewed":
+        """With only these hours counted. The adjustments stay those that the whole period gave."""
+        fitted, provisional = (
+            replace(each, period=replace(each.period, counted=each.period.counted & hours))
+            for each in (self.fitted, self.provisionally_fitted)
+        )
+        return replace(self, fitted=fitted, provisionally_fitted=provisional)
 
     def _kwh_or_nan(self, adjustment: Adjustment | None) -> FloatArray:
         return adjustment.kwh if adjustment else np.full(len(self.fitted.period.counted), np.nan)

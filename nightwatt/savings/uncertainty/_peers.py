@@ -251,7 +251,7 @@ class Peers:
     daily_ratio: pd.Series
     """By date, the peers' median log ratio."""
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """A row a peer, in the same order: ``peer_id``, ``baseline_kwh``, ``observed_kwh`` and the ``TRAITS``."""
+    """A row a peer, in the same order: its id, predicted and observed use, ``TRAITS``, error and drift."""
 
 
 def compare_peers(
@@ -288,6 +288,7 @@ def compare_peers(
     by_peer = np.reshape(list(ratios.values()), (len(ratios), timeline.n_days))
     daily_ratio = pd.Series(median(by_peer, axis=0), timeline.dates)
     table = pd.DataFrame(facts, columns=["baseline_kwh", "observed_kwh", *TRAITS], dtype=float)
+    table = table.assign(error=np.array(errors), drift=np.array(drifts))
     table.insert(0, "peer_id", pd.Series(list(ratios), dtype=str))
     return Peers(np.array(errors), np.array(drifts), daily_ratio, table)
 

@@ -20,11 +20,11 @@ from nightwatt.savings.uncertainty._peers import MIN_PEERS, Peers, compare_peers
 
 CONFIDENCE = 0.9
 
-_UNFORESEEN_DRIFT = 0.06
+UNFORESEEN_DRIFT = 0.06
 """A share of the load that is added to every drift: even a building that was steady for a year changes."""
-_BACKTEST_FACTOR = 1.55
+BACKTEST_FACTOR = 1.55
 """A year ahead is harder than a gap in the baseline. docs/benchmarks.md has the coverage that this gives."""
-_MAX_LOG_WIDTH = 5
+MAX_LOG_WIDTH = 5
 """A factor of about 150. It keeps the bounds finite where the mean load is near zero."""
 _GUIDELINE_K = 1.26
 """The empirical factor in Guideline 14's formula."""
@@ -46,6 +46,7 @@ class Subject:
 
 @dataclass(frozen=True)
 class Uncertainty:
+    subject: Subject
     log_half_width: float
     method: str
     peers: Peers
@@ -77,11 +78,11 @@ def _by_guideline(fitted: Fitted, cvrmse: float) -> float:
 def calibrate(subject: Subject, peers: Peers) -> Uncertainty:
     """The baseline's doubt and that of the adjustment, added as independent errors."""
     baseline_width, method = half_width(subject.drift, peers)
-    width = math.hypot(baseline_width, subject.adjustment_doubt)
+    width = min(math.hypot(baseline_width, subject.adjustment_doubt), MAX_LOG_WIDTH)
     comparison = comparison_group(subject.traits, peers)
     if comparison is None:
         table = peers.table.assign(matched=False, project_error=np.nan, peer_adjusted_error=np.nan)
-        return Uncertainty(width, method, replace(peers, table=table), None, math.nan)
+        return Uncertainty(subject, width, method, replace(peers, table=table), None, math.nan)
     # What the whole site did stays as it is: only a peer's departure from that is its own.
     shared = np.median(peers.errors)
     compared = np.abs(_as_project(comparison.peer_errors, subject, peers))
@@ -90,15 +91,17 @@ def calibrate(subject: Subject, peers: Peers) -> Uncertainty:
         project_error=shared + _as_project(peers.errors - shared, subject, peers),
         peer_adjusted_error=compared,
     )
-    return Uncertainty(width, method, replace(peers, table=table), comparison, _conformal_point(compared))
+    return Uncertainty(
+        subject, width, method, replace(peers, table=table), comparison, _conformal_point(compared)
+    )
 
 
 def _as_project(errors: FloatArray, subject: Subject, peers: Peers) -> FloatArray:
     """A log error for each peer, scaled from its drift to the project's and widened by the adjustment."""
-    scaled = errors * (subject.drift + _UNFORESEEN_DRIFT) / (peers.drifts + _UNFORESEEN_DRIFT)
+    scaled = errors * (subject.drift + UNFORESEEN_DRIFT) / (peers.drifts + UNFORESEEN_DRIFT)
     width = max(_conformal_point(np.abs(scaled)), 1e-12)
     widened = scaled * math.hypot(width, subject.adjustment_doubt) / width
-    return np.asarray(np.clip(widened, -_MAX_LOG_WIDTH, _MAX_LOG_WIDTH))
+    return np.asarray(np.clip(widened, -MAX_LOG_WIDTH, MAX_LOG_WIDTH))
 
 
 def _conformal_point(scores: FloatArray) -> float:
@@ -131,7 +134,7 @@ def detectable_fraction(
     peers = compare_peers(
         peer_rows, two_years, ~in_baseline, so_far, level_limits(before, "blend"), model.bill, kept
     )
-    return -math.expm1(-min(half_width(drift, peers)[0], _MAX_LOG_WIDTH))
+    return -math.expm1(-min(half_width(drift, peers)[0], MAX_LOG_WIDTH))
 
 
 def subject_and_peers(reviewed: Reviewed, peer_rows: pd.DataFrame) -> tuple[Subject, Peers]:
@@ -170,15 +173,15 @@ def _adjustment_doubt(reviewed: Reviewed) -> float:
 
 def half_width(drift: float, peers: Peers) -> tuple[float, str]:
     """In log units, and the method: ``peers`` (conformal, scaled by each meter's drift) or ``backtest``."""
-    scale = drift + _UNFORESEEN_DRIFT
+    scale = drift + UNFORESEEN_DRIFT
     if len(peers.errors) < MIN_PEERS:
-        return _BACKTEST_FACTOR * scale, "backtest"
-    return scale * _conformal_point(np.abs(peers.errors) / (peers.drifts + _UNFORESEEN_DRIFT)), "peers"
+        return BACKTEST_FACTOR * scale, "backtest"
+    return scale * _conformal_point(np.abs(peers.errors) / (peers.drifts + UNFORESEEN_DRIFT)), "peers"
 
 
 def interval(fraction: float, width: float) -> tuple[float, float]:
     """The true baseline may be a factor of exp(``width``) above or below ours."""
-    low, high = sorted(1 - (1 - fraction) * math.exp(sign * min(width, _MAX_LOG_WIDTH)) for sign in (1, -1))
+    low, high = sorted(1 - (1 - fraction) * math.exp(sign * min(width, MAX_LOG_WIDTH)) for sign in (1, -1))
     return low, high
 
 

@@ -1,14 +1,15 @@
 """The projects of a run, each with its meter, its reviews and its site's peers."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 from nightwatt.core import did_you_mean
 from nightwatt.savings import MOST_PEERS, Review
 from schemas.lists import EVENT_REVIEWS, Project, read_projects, read_reviews
-from tasks.run.planning.batches import Batch, by_site
+from tasks.run.planning.batches import Batch, StoredMeter, by_site
 from tasks.store.fingerprints import fingerprint
+from tasks.store.signed import Signed, signed_savings
 from tasks.store.tables.manifest import Manifest
 from tasks.store.workspace import Workspace
 
@@ -28,6 +29,9 @@ class Job:
     """Of its part, its page and its workbook. A meter's first project has the meter's id."""
     last_key: str | None = None
     """Of its part as the last run left it."""
+    generation: tuple[StoredMeter, ...] = ()
+    """The meters of what is generated behind this one."""
+    signed: tuple[Signed, ...] = ()
 
     @property
     def follows_another(self) -> bool:
@@ -42,6 +46,7 @@ class Plan:
     jobs: list[Job]
     peers: list[Batch]
     """One batch for each site that has a project."""
+    group_sizes: dict[str, int]
     failures: list[str]
     notes: list[str]
 
@@ -76,7 +81,17 @@ def plan_projects(workspace: Workspace, batches: list[Batch]) -> Plan:
         elif meter_id in batch_of:
             decisions = [review for owner, review in reviews.rows if owner == meter_id]
             jobs += _jobs_of_meter(batch_of[meter_id], in_turn, decisions)
-    jobs = [replace(job, last_key=last_keys.get(job.name)) for job in jobs]
+    generation = [meter for batch in batches for meter in batch.meters if meter.facts.generates]
+    signed = signed_savings(workspace.root)
+    jobs = [
+        replace(
+            job,
+            last_key=last_keys.get(job.name),
+            generation=tuple(each for each in generation if _is_behind(each, job.batch.meters[0])),
+            signed=tuple(each for each in signed if _is_of(each, job.project)),
+        )
+        for job in jobs
+    ]
     notes = [
         f"nre_reviews.csv: meter {meter_id!r} has no project, so its rows have no effect."
         for meter_id in sorted(dict(reviews.rows).keys() - with_project)
@@ -89,7 +104,27 @@ def plan_projects(workspace: Workspace, batches: list[Batch]) -> Plan:
         m.facts.meter_id for batch in batches for m in batch.meters if with_project.intersection(m.within)
     }
     peers = peer_batches(batches, [job.batch for job in jobs], with_project | touched)
-    return Plan(jobs, peers, failures, notes)
+    groups = Counter(project.group_id for project in projects.rows if project.group_id)
+    # A row that cannot be read may belong to any group.
+    groups.update(list(groups) if projects.problems else [])
+    return Plan(jobs, peers, dict(groups), failures, notes)
+
+
+def _is_behind(generation: StoredMeter, meter: StoredMeter) -> bool:
+    """Generation with no parent of its own feeds its building's main meter."""
+    facts = generation.facts
+    if facts.parent_id:
+        return facts.parent_id in (*meter.within, *(each.facts.meter_id for each in meter.chain))
+    is_main = not meter.facts.parent_id and not meter.facts.generates
+    return is_main and (facts.building, facts.generates) == (meter.facts.building, meter.facts.fuel)
+
+
+def _is_of(signed: Signed, project: Project) -> bool:
+    """By its days and not by the project's id, which changes with a corrected start."""
+    through: date = signed.row["through"]
+    return signed.row["meter_id"] == project.meter_id and project.start <= through <= (
+        project.reporting_end or through
+    )
 
 
 def _jobs_of_meter(batch: Batch, in_turn: list[Project], decisions: list[Review]) -> list[Job]:

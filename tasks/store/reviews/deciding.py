@@ -62,7 +62,7 @@ class Request:
 def decide(workspace: Workspace, request: Request) -> str:
     """Records it, and returns a sentence that says what was recorded."""
     texts = {
-        name: _text(text, name) for name in ("note", "who", "assignee") if (text := getattr(request, name))
+        name: one_line(text, name) for name in ("note", "who", "assignee") if (text := getattr(request, name))
     }
     request = replace(request, **texts)  # type: ignore[arg-type]
     who = request.who or _system_user()
@@ -91,7 +91,7 @@ def decide(workspace: Workspace, request: Request) -> str:
     return done + (f" It has no effect yet: the savings run to {as_of}." if is_ahead else "")
 
 
-def _text(text: str, name: str) -> str:
+def one_line(text: str, name: str) -> str:
     """On one line, so that a row of the list stays a row."""
     if len(text) > _LONGEST_TEXT:
         raise SettingsError(f"The {name} has over {_LONGEST_TEXT:,} characters. Shorten it.")

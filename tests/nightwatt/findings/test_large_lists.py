@@ -45,6 +45,7 @@ def front_page(count, id_letters, chart_letters, saved=0.1):
         as_of=AS_OF,
         currency="GBP",
         total=None,
+        groups=[],
         forecast_notice="",
         meters=count,
         **dict.fromkeys(["age_days", "snoozed"], 0),
@@ -56,7 +57,7 @@ def test_the_front_page_stays_under_a_megabyte_and_counts_what_it_leaves_out(id_
     page = front_page(3000, id_letters, chart_letters)
     assert len(page.encode()) < 1_000_000
     active, fixed = (int(text.replace(",", "")) for text in re.findall(r"([\d,]+) smaller ones", page))
-    assert active + page.count("How to decide") == 9000
+    assert active + page.count("How to decide") - page.count("the fix saves") == 9000
     assert fixed + page.count("the fix saves") == 3000
     assert f"project {2999:0{id_letters}}" in page and "largest of 3,000 projects" in page
     assert "3,000 of 3,000 meters reported" in page

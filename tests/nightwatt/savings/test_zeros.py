@@ -86,4 +86,4 @@ def test_a_change_of_scale_is_named():
 
 def test_a_doubt_stays_with_its_hours():
     hours = Hours(np.ones(4, dtype=bool), {"event": np.zeros(4, dtype=bool)}, "unsure")
-    assert hours.last(2).without_event(np.array([True, False])).doubt == "unsure"
+    assert hours.last(2).without("event", np.array([True, False])).doubt == "unsure"

@@ -3,7 +3,7 @@
 import pytest
 
 from deployments.cli import main
-from tasks.savings import WORKBOOKS, write_workbooks
+from tasks.savings.stage import WORKBOOKS, write_workbooks
 from tasks.store.outputs import Outputs
 from tests.stuck_files import stuck
 

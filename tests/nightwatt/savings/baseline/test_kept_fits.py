@@ -8,9 +8,8 @@ import pandas as pd
 import pytest
 from python_calamine import CalamineWorkbook
 
-from nightwatt.core import meter_from_series, new_workbook, write_sheet
+from nightwatt.core import add_rows, meter_from_series, new_workbook, write_sheet
 from nightwatt.savings import KeptFits, Review, peer_days, project_savings
-from nightwatt.savings.workbook._long_sheets import add_rows
 from tests.portfolio import REGION, buildings
 
 FIRST, START, END, LAST = date(2023, 1, 1), date(2024, 1, 2), date(2024, 1, 5), date(2024, 3, 1)

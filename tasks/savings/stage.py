@@ -1,8 +1,7 @@
 """Savings: a baseline, non-routine events and the adjusted saving for each project, and their total."""
 
-import tempfile
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -10,43 +9,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nightwatt import InputError
 from nightwatt.accounts import Estate, is_energy
-from nightwatt.core import HOUR_S, Meter, amount, counted, records, slug, some
+from nightwatt.core import amount, counted, records, slug, some
 from nightwatt.findings import events_to_review
-from nightwatt.readers import scan_weather, squeezed
 from nightwatt.report import Line, line_chart
-from nightwatt.savings import (
-    KeptFits,
-    Savings,
-    first_baseline_day,
-    peer_use,
-    portfolio_totals,
-    project_savings,
-    valued,
-    write_workbook,
-)
-from schemas.lists import Project
+from nightwatt.savings import KeptFits, Savings, counted_days, group_totals, peer_use, portfolio_totals
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch
 from tasks.run.planning.projects import Job, project_keys
-from tasks.run.planning.supplies import supply_of
 from tasks.run.session import Run
+from tasks.savings.estimating import Evidence, estimated, gather, workbook
+from tasks.savings.signing import restatements
 from tasks.store.fingerprints import method_version
 from tasks.store.outputs import Outputs
+from tasks.store.signed import FOLDER, WORKBOOK, signed_savings
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
 from tasks.store.tables.manifest_file import StoreError
 from tasks.store.tables.parts import Result, Store
 from tasks.store.tables.replacing import Written
-from tasks.store.tariff_files import dated
 from tasks.tracking.artifacts import artifacts
 from tasks.tracking.tracker import Log
 
 WORKBOOKS = "reports/workbooks"
-_STOPPED_DAYS = 30
-"""A meter that is further behind is not merely late, and its saving says so."""
-_RECENT_PERIODS = 3
-"""A meter that is read by periods is behind only after the longest of its last so many."""
 _LISTED_PROJECTS, _LOGGED_PROJECTS = 5, 100
 """How many the run's summary names, and how many get a metric of their own in MLflow."""
 
@@ -72,45 +56,35 @@ def peer_days(batch: Batch, label_keys: list[str]) -> Written:
 
 @stage_task("estimate the saving of {job}")
 def estimate_project(job: Job, peers: Written | None) -> Written:
-    batch, project = job.batch, job.project
-    (meter,), settings, site = batch.load(), batch.settings.savings, batch.site
-    typical = batch.root / site.typical_weather if site.typical_weather else None
-    rule = batch.settings.rule_for(site.typical_weather or "")
+    batch, site = job.batch, job.batch.site
 
     def compute() -> Result:
-        result, typical_c = Result(), None
-        if typical:
-            with result.local_failure(f"typical_weather = {site.typical_weather!r}"):
-                if not typical.is_file():
-                    raise InputError("there is no such file in the workspace.")
-                weather = scan_weather(typical, rule, lambda _: site.timezone)[0].weather
-                typical_c = weather.set_index("timestamp")["temp_c"]
+        result = Result()
         with result.local_failure(f"Project {job}"):
-            peer_keys = peers.keys.values() if peers else []
-            peer_rows = batch.store.read("peer_days", peer_keys, [("fuel", "==", meter.fuel)])
+            evidence = gather(job, list(peers.keys.values()) if peers else [], result)
             kept = KeptFits(_earlier_fits(batch.store, job.last_key))
-            savings = _estimated(job, meter, peer_rows, typical_c, kept)
-            result.tables = _tables(job, savings)
+            savings = estimated(job, evidence, kept)
+            result.tables = _tables(job, savings, evidence)
+            result.tables["account_findings"] = pd.DataFrame(restatements(job, evidence, kept))
             result.tables["kept_fits"] = pd.DataFrame(kept.used.items(), columns=["name", "content"])
             result.facts["method"] = method_version()
             if savings.summary["verdict"] != "good":
                 result.notes.append(f"Project {job}: {savings.summary['verdict']}.")
         return result
 
-    weather = typical.read_bytes() if typical and typical.is_file() else None
+    typical = batch.root / (site.typical_weather or "")
     inputs = (
-        meter,
+        *batch.load(),
         batch.meters[0].tariff,
         None if batch.meters[0].tariff.is_flat else batch.meters,
-        project,
-        job.reviews,
-        job.name,
+        [(each.facts, each.since) for each in batch.meters[0].chain],
+        (job.project, job.reviews, job.name, job.generation, job.signed),
         peers,
-        settings,
+        batch.settings.savings,
         batch.settings.currency,
         site,
-        weather,
-        rule,
+        typical.read_bytes() if typical.is_file() else None,
+        batch.settings.rule_for(site.typical_weather or ""),
     )
     return Written(site.site_id, {f"project/{job.name}": batch.store.cached(("savings", inputs), compute)})
 
@@ -123,100 +97,8 @@ def _earlier_fits(store: Store, key: str | None) -> dict[str, bytes]:
     return {}
 
 
-def _estimated(
-    job: Job, meter: Meter, peer_rows: pd.DataFrame, typical_c: pd.Series | None, kept: KeptFits
-) -> Savings:
-    project, settings = job.project, job.batch.settings.savings
-    due = min(project.reporting_end or date.max, meter.timeline.last)
-    meter = _with_variables(_without_late_tail(meter), project)
-    read_until = meter.timeline.last
-    overdue = (due - read_until).days > _STOPPED_DAYS + _days_between_reads(meter)
-    if read_until > due:
-        meter = meter.between(min(meter.timeline.first, due), due)
-    reviews = job.reviews
-    if job.follows_another:
-        first_day = first_baseline_day(meter, project.start, project.end)
-        reviews = [review for review in reviews if (review.end or review.start) >= first_day]
-    savings = project_savings(
-        meter,
-        project.start,
-        project.end,
-        reviews,
-        peer_rows,
-        typical_c,
-        settings.model,
-        settings.detector,
-        settings.adjustment,
-        kept,
-    )
-    # From a month's start, so that its bill is whole.
-    first = min(project.end, job.batch.as_of).replace(day=1)
-    savings = valued(
-        savings, supply_of(job.batch, job.batch.meters[0], first, job.batch.as_of), project.project_cost
-    )
-    summary = savings.summary | {"site_id": meter.site_id, "fuel": meter.fuel}
-    summary |= {"project_id": project.project_id, "reporting_end": project.reporting_end}
-    if overdue:
-        cautions = [summary["verdict"]] if summary["verdict"] != "good" else []
-        summary["verdict"] = "; ".join([*cautions, f"out of date: the readings end on {read_until}"])
-    return replace(savings, summary=summary)
-
-
-def _without_late_tail(meter: Meter) -> Meter:
-    """Up to the last day whose end the readings have reached. Later hours are not missing, but to come."""
-    timeline, known_hours = meter.timeline, np.flatnonzero(~np.isnan(meter.kwh))
-    if (end_s := _end_of_closing_period(meter)) is not None:
-        last_hour = (end_s - 1 - timeline.seconds[0]) // HOUR_S
-        return meter.between(timeline.first, timeline.dates[timeline.day[last_hour]])
-    if not len(known_hours) or known_hours[-1] == len(meter.kwh) - 1:
-        return meter
-    first_open_day = int(timeline.day[known_hours[-1] + 1])
-    return meter.between(timeline.first, timeline.dates[max(first_open_day - 1, 0)])
-
-
-def _end_of_closing_period(meter: Meter) -> int | None:
-    """Of the last actual period, unless hours follow it."""
-    ends_s = meter.periods.end_s[~meter.periods.estimated]
-    if not len(ends_s) or (meter.timeline.seconds[~np.isnan(meter.kwh)] >= ends_s[-1]).any():
-        return None
-    return int(ends_s[-1])
-
-
-def _days_between_reads(meter: Meter) -> float:
-    if _end_of_closing_period(meter) is None:
-        return 0
-    return float(meter.periods.days[-_RECENT_PERIODS:].max())
-
-
-def _with_variables(meter: Meter, project: Project) -> Meter:
-    available = {squeezed(name): values for name, values in meter.variables.items()}
-    for name in project.variables:
-        if squeezed(name) not in available:
-            held = ", ".join(meter.variables) or "none"
-            raise InputError(f"projects.csv names the variable {name!r}, but the meter's files have: {held}.")
-    return replace(meter, variables={name: available[squeezed(name)] for name in project.variables})
-
-
-def _tables(job: Job, savings: Savings) -> dict[str, pd.DataFrame]:
+def _tables(job: Job, savings: Savings, evidence: Evidence) -> dict[str, pd.DataFrame]:
     batch, project, fuel = job.batch, job.project, savings.summary["fuel"]
-    inputs = {
-        "meter_id": project.meter_id,
-        "as_of": batch.as_of,
-        "timezone": batch.site.timezone,
-        "holidays": batch.site.calendar.region,
-        "variables": ", ".join(project.variables),
-        "tariff": batch.meters[0].tariff.name,
-        "price_per_kwh": dated(batch.site.price_per_kwh.get(fuel)).value_on(batch.as_of)
-        if batch.meters[0].tariff.is_flat
-        else None,
-        "co2_kg_per_kwh": dated(batch.site.co2_kg_per_kwh.get(fuel)).value_on(batch.as_of),
-        "typical_weather": batch.site.typical_weather,
-        **batch.settings.savings.model_dump(),
-        "currency": batch.settings.currency,
-    }
-    with tempfile.TemporaryDirectory(prefix="nightwatt-") as folder:
-        write_workbook(Path(folder, "book.xlsx"), savings, inputs)
-        workbook = Path(folder, "book.xlsx").read_bytes()
     tables = {
         "savings": pd.DataFrame([savings.summary]),
         "baselines": pd.DataFrame([savings.fit]),
@@ -225,7 +107,10 @@ def _tables(job: Job, savings: Savings) -> dict[str, pd.DataFrame]:
         "project_signatures": savings.signature,
         "monthly_savings": savings.monthly,
         "project_peers": savings.peers.assign(site_id=batch.site.site_id, fuel=fuel),
-        "workbooks": pd.DataFrame({"xlsx": [workbook]}),
+        "workbooks": pd.DataFrame({"xlsx": [workbook(job, savings)]}),
+        "project_days": counted_days(savings, evidence.supply.timeline)
+        if project.group_id
+        else pd.DataFrame(),
     }
     owner = {"meter_id": project.meter_id, "project_id": project.project_id}
     return {name: table.assign(**owner) for name, table in tables.items()}
@@ -243,9 +128,20 @@ def _counterfactuals(savings: Savings) -> pd.DataFrame:
 
 @stage_task("total the savings")
 def total_savings(
-    store: Store, estate: Estate, keys: list[str], failures: list[str], notes: list[str]
+    store: Store,
+    estate: Estate,
+    keys: list[str],
+    group_sizes: Mapping[str, int],
+    failures: list[str],
+    notes: list[str],
 ) -> Written:
+    """``group_sizes`` counts the rows of each group in ``projects.csv``."""
     savings = store.read("savings", keys)
+    incomplete = [name for name, size in group_sizes.items() if (savings["group_id"] == name).sum() != size]
+    notes = [
+        *notes,
+        *(f"Group {name} has no total until each of its rows has a saving." for name in incomplete),
+    ]
     is_counted = _counted_once(savings, estate)
     if (within := savings["meter_id"][~is_counted & savings["fuel"].map(is_energy)]).any():
         notes = [
@@ -255,7 +151,14 @@ def total_savings(
 
     def compute() -> Result:
         totals = portfolio_totals(savings[is_counted], store.read("project_peers", keys))
-        return Result({"portfolio_savings": totals}, notes, failures)
+        days, groups = store.read("project_days", keys), [pd.DataFrame()]
+        for group_id, members in savings[savings["group_id"].fillna("") != ""].groupby("group_id"):
+            once = members[members["meter_id"].isin(estate.counted_once(members["meter_id"]))]
+            # What was spent on a meter within another is still part of the project's cost.
+            cost = members["project_cost"].sum(min_count=1)
+            if len(once) and group_id not in incomplete:
+                groups.append(group_totals(once, days, cost).assign(group_id=group_id))
+        return Result({"portfolio_savings": totals, "group_savings": pd.concat(groups)}, notes, failures)
 
     inputs = ("total", sorted(keys), is_counted.tolist(), failures, notes)
     return Written(WHOLE_PORTFOLIO, {"total": store.cached(inputs, compute)})
@@ -287,6 +190,11 @@ def write_workbooks(root: Path) -> list[str]:
         for row in store.arrow("workbooks", key).to_pylist():
             current.add(path := root / WORKBOOKS / f"{slug(name)}.xlsx")
             outputs.write(path, row["xlsx"])
+    for signed in signed_savings(root):
+        outputs.write(
+            root / WORKBOOKS / FOLDER / f"{signed.name}.xlsx",
+            (root / FOLDER / signed.name / WORKBOOK).read_bytes(),
+        )
     workbooks = (root / WORKBOOKS).glob("*-" + "[0-9a-f]" * 8 + ".xlsx")
     # Beside an open workbook, Excel keeps a file whose name starts with "~$".
     outputs.remove({path for path in workbooks if not path.name.startswith("~$")} - current)
@@ -294,7 +202,7 @@ def write_workbooks(root: Path) -> list[str]:
 
 
 def savings_log(run: Run) -> Log:
-    names = ("savings", "baselines", "nre_events", "monthly_savings", "portfolio_savings")
+    names = ("savings", "baselines", "nre_events", "monthly_savings", "portfolio_savings", "group_savings")
     tables = {name: run.store.read(name) for name in names}
     projects = tables["savings"]
     later = projects["meter_id"].duplicated()

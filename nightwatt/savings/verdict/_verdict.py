@@ -5,12 +5,14 @@ from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from nightwatt.core import Meter, counted
+from nightwatt.core import BoolArray, Meter, counted, mean
 from nightwatt.savings.adjustment._adjustment import Adjustment
 from nightwatt.savings.baseline._hours import FULL_YEAR_BILLS, FULL_YEAR_DAYS, Hours
-from nightwatt.savings.baseline._period_meter import Resolution, resolution_of
+from nightwatt.savings.baseline._period_meter import Resolution, resolution_of, whole_periods
 from nightwatt.savings.events._baseline_events import BaselineEvent
+from nightwatt.savings.events._events import Reporting
 
 _MAX_CVRMSE: dict[Resolution, float] = {"hourly": 0.25, "daily": 0.25, "billing": 0.15}
 """A baseline whose error reaches this share of the mean load is a poor fit. ASHRAE Guideline 14 has 25% for
@@ -18,7 +20,10 @@ a whole building's baseline, and 15% for a model that is calibrated on monthly d
 _MAX_NMBE = 0.05
 """A baseline whose mean error reaches this share of the mean load is biased."""
 _MAX_OUTSIDE_SHARE = 0.1
-"""Of reporting hours, at temperatures that the baseline never saw and can only extrapolate to."""
+"""Of reporting hours, with inputs that the baseline never saw and can only extrapolate to."""
+_VARIABLE_MARGIN = 0.05
+"""Of a variable's mean. A straight line holds so far beyond its range."""
+TEMPERATURES = "temperatures"
 _MIN_REPORTING_DAYS = 28
 """With fewer, a few odd days decide the figure."""
 _MIN_COUNTED_SHARE = 0.9
@@ -53,7 +58,10 @@ def no_reporting_hour(meter: Meter, hours: Hours) -> str:
     return f"insufficient data: no usable reporting {_unit(resolution_of(meter))} ({hours.lacks()})"
 
 
-def fit_verdict(before: Meter, hours: Hours, statistics: Mapping[str, float], outside_share: float) -> str:
+def fit_verdict(
+    before: Meter, hours: Hours, statistics: Mapping[str, float], outside: Mapping[str, float]
+) -> str:
+    """``outside`` comes from ``outside_shares``."""
     cvrmse, nmbe = statistics["cvrmse"], statistics["nmbe"]
     resolution = resolution_of(before)
     max_cvrmse = _MAX_CVRMSE[resolution]
@@ -66,13 +74,47 @@ def fit_verdict(before: Meter, hours: Hours, statistics: Mapping[str, float], ou
         cautions.append(f"poor fit: CV(RMSE) is {cvrmse:.0%}, and should be under {max_cvrmse:.0%}")
     if abs(nmbe) >= _MAX_NMBE:
         cautions.append(f"biased: NMBE is {nmbe:+.1%}, and should be within {_MAX_NMBE:.0%}")
-    if outside_share > _MAX_OUTSIDE_SHARE:
-        cautions.append(
-            f"extrapolated: {outside_share:.0%} of reporting {_unit(resolution)}s are outside "
-            "the baseline's temperatures"
-        )
+    cautions += [
+        f"extrapolated: {share:.0%} of reporting {_unit(resolution)}s are outside the baseline's {name}"
+        for name, share in outside.items()
+        if share > _MAX_OUTSIDE_SHARE
+    ]
     good = f"good: enough data, CV(RMSE) under {max_cvrmse:.0%} and NMBE within {_MAX_NMBE:.0%}"
     return "; ".join(cautions) or good
+
+
+def outside_shares(before: Meter, usable: BoolArray, period: Reporting) -> dict[str, float]:
+    """For each input, the share of counted hours beyond its range in the baseline.
+
+    A variable goes by the day's mean among days of its kind, or a Sunday's would vouch for a Monday's.
+    """
+    after, reported = period.meter, period.counted
+    seen_c, temp_c = before.temp_c[usable], after.temp_c[reported]
+    shares = {TEMPERATURES: float(np.mean((temp_c < seen_c.min()) | (temp_c > seen_c.max())))}
+    for name in before.variables:
+        seen, now = (
+            pd.Series(mean(meter.timeline.to_days(meter.variables[name])), meter.timeline.off_day).iloc[
+                meter.timeline.day[hours]
+            ]
+            for meter, hours in ((before, usable), (after, reported))
+        )
+        limits = seen.groupby(level=0).agg(["min", "max"]).reindex(now.index).to_numpy()
+        margin = _VARIABLE_MARGIN * seen.abs().mean()
+        outside = (now < limits[:, 0] - margin) | (now > limits[:, 1] + margin)
+        shares[f"values of {name}"] = float(outside.mean())
+    return shares
+
+
+def to_rule_out(before: Meter, after: Meter) -> str:
+    """Between the baseline's last day and the first reporting day, nothing in the readings has a date."""
+    first, last = before.timeline.last, after.timeline.first
+    if resolution_of(after) == "billing":
+        first, last = whole_periods(before, first, None)[0], whole_periods(after, last, last)[1] or last
+    return (
+        f"The readings cannot tell the works from anything else that happened from {first} to {last}. "
+        "Before signing, rule out a tenant or process that came or left, new hours of use, solar panels and "
+        "an exchanged meter."
+    )
 
 
 def baseline_cautions(events: Sequence[BaselineEvent], weakness: str) -> list[str]:
@@ -91,10 +133,10 @@ def saving_verdict(
     baseline_verdict: str,
     hours: Hours,
     adjusted: Adjustment | None,
-    of_baseline_events: Sequence[str],
+    others: Sequence[str],
 ) -> str:
     """``summary`` holds the saving and its interval, and ``hours`` are those of the reporting period."""
-    cautions = list(of_baseline_events)
+    cautions = list(others)
     if not baseline_verdict.startswith("good"):
         cautions.append(baseline_verdict)
     if hours.doubt:

@@ -1,0 +1,1 @@
+"""Whether a saving can be relied on, and why not."""

@@ -1,0 +1,1 @@
+"""Savings: each project's estimate, the stage that stores them, and signing."""
