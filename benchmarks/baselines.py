@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.support import adjustments, datasets, intervals, placebos, planted_events
+from benchmarks.support import adjustments, datasets, intervals, placebos, planted_events, start_months
 from benchmarks.support.markdown import header, row
 from nightwatt.savings.baseline._baseline import closing_level, fit_baseline, fit_baselines, fit_statistics
 from nightwatt.savings.events._periods import baseline_year
@@ -104,6 +104,7 @@ PARTS = {
     "queues": planted_events.show_queues,
     "adjustments": adjustments.show,
     "intervals": intervals.show,
+    "starts": start_months.show,
 }
 
 

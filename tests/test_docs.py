@@ -110,7 +110,7 @@ def test_the_walk_through_gives_its_figures(tmp_path):
     saving = estimate_savings(kwh, temp_c, "2025-01-06", "2025-01-17", holidays="GB-ENG", reviews=[closed])
     for line in (
         "a saving of {raw_fraction:.1%} (",
-        "a saving of {adjusted_fraction:.1%} (90% interval {low_fraction:.1%} to {high_fraction:.1%})",
+        "a saving of {saving_kwh:,.0f} kWh ({adjusted_fraction:.1%})",
     ):
         assert line.format(**saving.summary) in PAGES[page].read_text()
 

@@ -82,8 +82,8 @@ def estimate_savings(
         typical_temp_c: A typical year's temperature in °C, at zoned times, for the normalised saving.
         model: ``towt`` (CalTRACK's time of week and temperature), ``lightgbm``, or ``blend`` for both.
             Days and bills get change points whatever it is.
-        detector: ``nightwatt``, or the paper's ``cort``, ``euclidean`` or ``daily_total``. Bills have
-            one of their own.
+        detector: ``nightwatt``, or the paper's ``cort``, ``euclidean`` or ``daily_total``. Bills always
+            get the first.
         adjustment: What replaces the load in an event. ``nightwatt`` models the saving on the event-free
             reporting days, and ``touzani`` their load, as the paper does.
         expected_fraction: What the works were designed to save, such as 0.1. The verdict cautions where the

@@ -104,9 +104,9 @@ def test_schedule_backfill_form_and_comparison(small, browser):
             assert page.url.startswith(f"{prefect}/v2/deployments/deployment/{deployments['review-north']}/")
             page.get_by_role("button", name="Select decision").click()
             page.get_by_role("option", name="accept").click()
-            with page.expect_request("**/create_flow_run") as submitted:
+            with page.expect_response("**/create_flow_run") as submitted:
                 page.get_by_role("button", name="Submit").click()
-            sent = submitted.value.post_data_json["parameters"]
+            sent = submitted.value.request.post_data_json["parameters"]
             assert {name: value for name, value in sent.items() if value} == {
                 "workspace": str(small),
                 "meter_id": "d",
