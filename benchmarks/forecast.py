@@ -11,7 +11,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from benchmarks.support import datasets, mlforecast_peer
+from benchmarks.support import datasets, forecast_beside, mlforecast_peer
 from benchmarks.support.markdown import header, row
 from benchmarks.support.mlforecast_peer import Peer, Question, Settings
 from nightwatt.faults import screen
@@ -141,8 +141,17 @@ def main():
     parser.add_argument("--every", type=int, default=3, help="the days from one night scored to the next")
     parser.add_argument("--search", action="store_true", help="choose the rival's settings again")
     parser.add_argument("--with-faults", action="store_true", help="score faulty hours too")
+    parser.add_argument(
+        "--release", metavar="PYTHON", help="an interpreter with a release: compare with that"
+    )
+    parser.add_argument(
+        "--chronos", metavar="PYTHON", help="with --release, one that has chronos-forecasting"
+    )
     options = parser.parse_args()
     for name in options.sites:
+        if options.release:
+            forecast_beside.show(options.data, name, options.every, options.release, options.chronos)
+            continue
         meters, last = meters_of(options.data, name), date(TRAINING_YEARS[name], 12, 31)
         year = until(meters, last)
         peer = Peer(year, searched_settings(year) if options.search else PEER_SETTINGS)

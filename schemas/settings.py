@@ -227,6 +227,7 @@ class ForecastSettings(_Section):
     retrain: Literal["daily", "weekly", "monthly"] = Field(
         "weekly", description="A new model is trained every day, on Sundays, or on each month's last day."
     )
+    pin: int | None = Field(None, ge=1, description="The registered version to use, whatever is trained.")
 
 
 class DemandResponseSettings(_Section):

@@ -244,6 +244,19 @@ TABLES = {
         "meter_id issued timestamp",
         "meter_id:text issued:date timestamp:time kwh low_kwh high_kwh method:text weather:text naive_kwh",
     ),
+    "forecast_totals": _table(
+        "forecast",
+        "level id fuel issued timestamp",
+        "level:text id:text fuel:text issued:date timestamp:time kwh low_kwh high_kwh meters:int "
+        "missing_meters:int site_id:text",
+    ),
+    "peak_forecasts": _table(
+        "forecast",
+        "level id fuel issued date",
+        "level:text id:text fuel:text issued:date date:date kw low_kw high_kw hour:int interval_min:int "
+        "missing_meters:int site_id:text",
+    ),
+    "forecast_pasts": _table(None, "", "id:text fuel:text past:bytes"),
     "forecast_scores": _table(
         "forecast",
         "meter_id issued date",

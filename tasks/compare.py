@@ -3,6 +3,8 @@
 import json
 import time
 from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,7 +14,11 @@ from nightwatt.studies import Lead, Ranking, Study, Trial, ranked
 from tasks.run.session import Run
 from tasks.studies.plan import Plan
 from tasks.tracking.artifacts import artifacts
+from tasks.tracking.registry import log_model
 from tasks.tracking.tracker import Dataset, Log
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
 
 _RIVAL_COLOUR = "#9aa5b1"
 
@@ -43,8 +49,17 @@ def log_study(run: Run, plan: Plan, study: Study) -> None:
             keeps_unknown=True,
             dataset=dataset,
             table=trial.by_meter,
+            then=partial(_log_choice, run, trial),
         )
         run.tracker.log_child(trial.name, log, time.time())
+
+
+def _log_choice(run: Run, trial: Trial, client: "MlflowClient", run_id: str) -> None:
+    """What makes this trial the nightly one, and the model that it trained."""
+    if trial.settings:
+        client.log_text(run_id, "".join(f"{line}\n" for line in _as_toml(trial)), "nightwatt.toml")
+    if trial.model:
+        log_model(client, run_id, run.workspace.settings, trial.model)
 
 
 def _verdict(ranking: Ranking) -> Iterator[str]:

@@ -14,7 +14,7 @@ from tasks.run.planning.sites import WholeSite
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
 from tasks.store.tables.manifest_file import StoreError
 from tasks.store.tables.parts import Filters, Result, Store
-from tasks.store.tables.replacing import Written, keys_of
+from tasks.store.tables.replacing import TOTALS, Written, keys_of
 
 _DAY_COLUMNS = "meter_id date score label reason kind fault_hours kwh difference_kwh scope"
 _ALARM_COLUMNS = "meter_id date statistic alarm run_days excess_kwh reason"
@@ -39,6 +39,7 @@ def _results_by_batch(whole: WholeSite) -> Iterator[SiteResults]:
     site_id, shapes = site.site_id, manifest.stage("shapes")
     events = store.read("nre_events", manifest.stage("savings").part_keys(site_id, "project/"))
     stating = [key for stage in ("accounts", "savings") for key in manifest.stage(stage).part_keys(site_id)]
+    stating += manifest.stage("forecast").part_keys(site_id, f"{TOTALS}{as_of}/")
     stated = store.read("account_findings", stating)
     for name, fuels in whole.fuels.items():
         of_batch: Filters = [("meter_id", "in", list(fuels))]

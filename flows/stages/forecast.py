@@ -1,62 +1,105 @@
 """Forecast training and forecasts."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from itertools import groupby
 
 from flows._declare import stage
 from flows.stages.discords import find_site_discords
-from nightwatt.core import counted
-from tasks.forecast import (
-    forecast_log,
-    issue_forecasts,
-    keys_to_score,
-    sample_training_rows,
-    score_earlier_forecasts,
-    train_forecast_model,
-    training_day,
-)
+from nightwatt.core import Timeline, counted
+from nightwatt.forecast import PAST_DAYS
+from tasks.forecast.champion import choose_model, pinned_model
+from tasks.forecast.issuing import issue_forecasts, keys_to_score, score_earlier_forecasts
+from tasks.forecast.log import forecast_log
+from tasks.forecast.totals import total_portfolio, total_site
+from tasks.forecast.training import sample_training_rows, train_forecast_model, training_day
 from tasks.publish import publish
 from tasks.run.nights import Night
-from tasks.run.planning.batches import hourly_batches, plan_batches
+from tasks.run.planning.batches import by_site, hourly_batches, plan_batches, serving_batches
 from tasks.run.session import Run
-from tasks.store.tables.replacing import Written
+from tasks.store.tables.manifest import WHOLE_PORTFOLIO
+from tasks.store.tables.replacing import CHAMPION, PASTS, TOTALS, Written, keys_of, written_by_site
 from tasks.tracking.tracker import Log
 
 
 @stage("forecast", "Forecasting")
 def forecast_load(run: Run, night: Night) -> Log:
     """Issues each night's forecast with the model that the calendar gives for it, and scores earlier ones."""
-    retrain, model_keys = run.workspace.settings.forecast.retrain, []
+    settings, contests, used_key = run.workspace.settings, [], None
+    retrain = settings.forecast.retrain
+    pinned = run.call(pinned_model, run.workspace.root, settings) if settings.forecast.pin else None
     for trained_on, group in groupby(night.forecast_nights, lambda day: training_day(day, retrain)):
         nights = list(group)
-        model, inputs = _train(run, trained_on)
-        model_keys.append(model.keys["model"])
+        model, rows, inputs = _train(run, trained_on)
+        chosen = run.call(choose_model, run.store, trained_on, model.keys["model"], rows)
+        contests.append(chosen.keys[f"{CHAMPION}{trained_on}/contest"])
+        used_key = pinned or chosen.keys[f"{CHAMPION}{trained_on}/model"]
         batches = hourly_batches(plan_batches(run.workspace, nights[-1], night.forecast_sites))
-        issued = run.each(issue_forecasts, [(batch, nights, model_keys[-1]) for batch in batches])
+        issued = run.each(issue_forecasts, [(batch, nights, used_key) for batch in batches])
+        issued += [parts for day in nights for parts in _totals(run, day, night.forecast_sites, issued)]
+        issued = [_without_pasts(parts, but=night.as_of) for parts in issued]
         in_use = trained_on == training_day(night.as_of, retrain)
+        model = replace(model, keys=model.keys | ({"pinned": pinned} if pinned else {}))
         # Each model's nights are published at once, so that an interrupted backfill keeps what it has done.
-        written = [*issued, *inputs, model] if in_use else issued
+        written = [*issued, chosen, *([*inputs, *rows, model] if in_use else [])]
         publish(run, "forecast", replace(night, sites=night.forecast_sites), written)
     publish(run, "forecast", night, _score(run, night))
     if earlier := [day for day in night.forecast_nights if day != night.as_of]:
         days = f"{earlier[0]} to {earlier[-1]}" if len(earlier) > 1 else earlier[0]
         run.summary.found.append(f"Forecasts were issued for {counted(len(earlier), 'past night')}: {days}.")
-    return forecast_log(run, night.as_of, model_keys)
+    return forecast_log(run, night.as_of, contests, used_key)
 
 
-def _train(run: Run, day: date) -> tuple[Written, list[Written]]:
-    """The model of ``day``, which learns from every site, and the parts that it learned from."""
+def _train(run: Run, day: date) -> tuple[Written, list[Written], list[Written]]:
+    """The model of ``day``, which learns from every site, its rows, and the parts that cleaned them."""
     settings, batches = run.workspace.settings.forecast, hourly_batches(plan_batches(run.workspace, day))
     profiles, site_days = (
         find_site_discords(run, batches) if settings.cleaning.startswith("aldi") else ([], {})
     )
-    n_meters = sum(len(batch.meters) for batch in batches)
+    meter_ids = [meter_id for batch in batches for meter_id in batch.meter_ids]
     rows = run.each(
-        sample_training_rows, [(batch, n_meters, site_days.get(batch.site.site_id)) for batch in batches]
+        sample_training_rows,
+        [(batch, len(meter_ids), site_days.get(batch.site.site_id)) for batch in batches],
     )
-    (model,) = run.each(train_forecast_model, [(run.workspace.root, settings, day, rows)])
-    return model, [*profiles, *site_days.values(), *rows]
+    (model,) = run.each(train_forecast_model, [(run.workspace.root, settings, day, rows, meter_ids)])
+    return model, rows, [*profiles, *site_days.values()]
+
+
+def _totals(run: Run, day: date, site_ids: Sequence[str] | None, issued: list[Written]) -> list[Written]:
+    """The portfolio's takes the other sites as they were issued that night."""
+    workspace, estate, parts = run.workspace, run.workspace.estate(day), written_by_site(issued)
+    every_batch, calls = serving_batches(plan_batches(workspace, day)), []
+    for site_id, batches in by_site(every_batch).items():
+        own = {name: key for each in parts[site_id] for name, key in each.keys.items() if str(day) in name}
+        calls += [(batches, estate, day, own)] if own else []
+    sites = run.each(total_site, calls)
+    stage = run.store.manifest().stage("forecast")
+    others = [
+        site_id
+        for site_id in stage.parts
+        if site_ids is not None and site_id not in (*site_ids, WHOLE_PORTFOLIO)
+    ]
+    keys = [
+        *keys_of(sites),
+        *(key for site_id in others for key in stage.part_keys(site_id, f"{TOTALS}{day}/")),
+    ]
+    mains = estate.counted_once(meter_id for batch in every_batch for meter_id in batch.meter_ids)
+    days = Timeline(
+        day - timedelta(PAST_DAYS - 1),
+        day + timedelta(workspace.settings.forecast.days),
+        workspace.settings.timezone,
+        workspace.site("").calendar,
+    )
+    in_service = dict(Counter(estate.meters[meter_id].fuel for meter_id in mains))
+    return [*sites, run.call(total_portfolio, run.store, days, keys, in_service)]
+
+
+def _without_pasts(parts: Written, but: date) -> Written:
+    """They are large, and only the latest night's are read again."""
+    is_kept = {name: not name.startswith(PASTS) or name.startswith(f"{PASTS}{but}") for name in parts.keys}
+    return replace(parts, keys={name: key for name, key in parts.keys.items() if is_kept[name]})
 
 
 def _score(run: Run, night: Night) -> list[Written]:

@@ -2,7 +2,7 @@
 
 from flows.stages.discords import find_site_discords
 from nightwatt.studies import Study, forecast_study
-from tasks.forecast import sample_training_rows, train_forecast_model
+from tasks.forecast.training import sample_training_rows, train_forecast_model
 from tasks.run.session import Run
 from tasks.store.tables.replacing import keys_of
 from tasks.studies.forecast import (
@@ -26,17 +26,17 @@ def study_forecasts(run: Run, plan: Plan) -> Study:
     cleanings = {trial.cleaning: trial for trial in trials}
     needs_sites = any(cleaning.startswith("aldi") for cleaning in cleanings)
     site_days = find_site_discords(run, batches)[1] if needs_sites else {}
-    n_meters = sum(len(batch.meters) for batch in batches)
+    meter_ids = [meter_id for batch in batches for meter_id in batch.meter_ids]
     rows = {
         cleaning: run.each(
             sample_training_rows,
-            [(with_settings(b, trial), n_meters, site_days.get(b.site.site_id)) for b in batches],
+            [(with_settings(b, trial), len(meter_ids), site_days.get(b.site.site_id)) for b in batches],
         )
         for cleaning, trial in cleanings.items()
     }
     report_failures(run, keys_of(parts for written in rows.values() for parts in written))
     models = run.each(
-        train_forecast_model, [(root, trial, nights[0], rows[trial.cleaning]) for trial in trials]
+        train_forecast_model, [(root, trial, nights[0], rows[trial.cleaning], meter_ids) for trial in trials]
     )
     trained = list(zip(trials, keys_of(models), strict=True))
     keys = run.each(score_models, [(batch, trained, nights) for batch in sampled(run, plan, _SCORED_METERS)])

@@ -51,6 +51,10 @@ _BY_KIND = {
         "Find what ran together at the peak, and whether it can start in turn",
         "If the load is needed, ask the network to raise the agreed capacity",
     ),
+    "peak": (
+        "Move what can wait, such as charging or a test run, away from that hour",
+        "Start large plant in turn, and heat or cool the building ahead of time",
+    ),
     "restated": (
         "Compare the signed workbook with the project's current one",
         "Settle the difference with whoever was paid by the signed figure, which stays as it is",

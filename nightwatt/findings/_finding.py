@@ -17,6 +17,7 @@ Kind = Literal[
     "bill",
     "capacity",
     "restated",
+    "peak",
 ]
 State = Literal["new", "continuing", "open", "verified", "ended"]
 """In the order of the ranking. ``open`` is for an event that awaits review, and ``verified`` for a fix."""

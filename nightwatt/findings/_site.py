@@ -231,7 +231,7 @@ def _event_findings(site: SiteResults) -> list[Finding]:
 
 
 def _stated_findings(site: SiteResults) -> list[Finding]:
-    """Those that other stages state: sub-meters, bills, capacity and restated savings."""
+    """Those that other stages state: sub-meters, bills, capacity, peaks ahead, restated savings."""
     return [
         Finding(
             row["meter_id"],

@@ -1,6 +1,7 @@
 """Forecasts from plain frames, for notebooks and for the model in MLflow's registry."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 from numbers import Real
@@ -14,6 +15,7 @@ from nightwatt.core import Meter, Values, checked_columns, iso_times, meter_from
 from nightwatt.faults import screen
 from nightwatt.forecast._next_days import forecast_meters, is_silent
 from nightwatt.forecast._training import ForecastModel, train_model, training_rows
+from nightwatt.readers import column_times, site_zone
 
 MAX_DAYS = 7
 """Further ahead, the load of a week before is not known yet, and the model needs it."""
@@ -75,8 +77,9 @@ def predict_registered(model_json: str, rows: pd.DataFrame, params: Mapping[str,
     Args:
         model_json: The trained model, from ``ForecastModel.to_json``.
         rows: ``meter_id, timestamp, kwh, temp_c``. Those without ``kwh`` carry the weather forecast.
-        params: ``timezone``, and optionally ``holidays`` and a ``weekend`` such as ``"fri,sat"``. An empty
-            text means the default.
+            A time without a zone is on the site's clock.
+        params: ``timezone``, and optionally ``holidays``, a ``weekend`` such as ``"fri,sat"``, and
+            ``closed_days`` such as ``"2025-12-24,2025-12-31"``. An empty text means the default.
 
     Returns:
         ``meter_id, timestamp, kwh, low_kwh, high_kwh, method`` for each hour, with times as ISO 8601 text.
@@ -88,7 +91,14 @@ def predict_registered(model_json: str, rows: pd.DataFrame, params: Mapping[str,
     if not params.get("timezone"):
         raise InputError("params needs the site's timezone, such as Europe/London.")
     holidays, weekend = params.get("holidays") or None, params.get("weekend") or None
-    forecasts = _forecast_rows(_parsed_model(model_json), rows, params["timezone"], holidays, weekend)
+    forecasts = _forecast_rows(
+        _parsed_model(model_json),
+        rows,
+        params["timezone"],
+        holidays,
+        weekend,
+        params.get("closed_days") or "",
+    )
     forecasts["timestamp"] = iso_times(pd.DatetimeIndex(forecasts["timestamp"]))
     return forecasts[["meter_id", "timestamp", "kwh", "low_kwh", "high_kwh", "method"]]
 
@@ -115,30 +125,37 @@ def _checked_days(days: object) -> int:
 
 
 def _forecast_rows(
-    model: ForecastModel, rows: pd.DataFrame, timezone: str, holidays: str | None, weekend: str | None
+    model: ForecastModel,
+    rows: pd.DataFrame,
+    timezone: str,
+    holidays: str | None,
+    weekend: str | None,
+    closed_days: str = "",
 ) -> pd.DataFrame:
     if not isinstance(rows, pd.DataFrame) or not set(_INPUT_COLUMNS) <= set(rows.columns):
         raise InputError(f"The rows must be a frame with the columns {', '.join(_INPUT_COLUMNS)}.")
     try:
-        times = pd.DatetimeIndex(pd.to_datetime(rows["timestamp"], utc=True))
-    except (ValueError, TypeError) as error:
-        raise InputError(f"timestamp must hold ISO 8601 times: {error}") from None
-    try:
-        times = times.tz_convert(timezone)
-    except (KeyError, ValueError, TypeError):
+        site_zone(timezone)
+        closed = tuple(date.fromisoformat(day.strip()) for day in closed_days.split(",") if day.strip())
+    except InputError:
         raise InputError(f"timezone is {timezone!r}. Give an IANA name, such as Europe/London.") from None
-    meters = [
-        meter_from_series(
-            meter_rows["kwh"].rename(str(meter_id)),
-            meter_rows["temp_c"],
-            holidays=holidays,
-            weekend=weekend,
-            days_ahead=model.days + 1,
-        )
-        for meter_id, meter_rows in rows.set_index(times).groupby("meter_id")
+    except ValueError as error:
+        raise InputError(f"closed_days must be dates such as 2025-12-24, parted by commas: {error}") from None
+    meters = []
+    for meter_id, own in rows.groupby("meter_id"):
         # A single row does not show how long its interval is.
-        if len(meter_rows) > 1 and meter_rows["kwh"].notna().any()
-    ]
+        if len(own) > 1 and own["kwh"].notna().any():
+            times = column_times(own["timestamp"], timezone)
+            timed = own.set_index(times)[times.notna()].infer_objects()
+            meter = meter_from_series(
+                timed["kwh"].rename(str(meter_id)),
+                timed["temp_c"],
+                holidays=holidays,
+                weekend=weekend,
+                days_ahead=model.days + 1,
+            )
+            calendar = replace(meter.timeline.calendar, closed=closed)
+            meters.append(replace(meter, timeline=replace(meter.timeline, calendar=calendar)))
     meters, as_of = _live_meters(meters)
     return forecast_meters(meters, as_of, model.days, model)
 

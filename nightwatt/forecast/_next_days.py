@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from nightwatt._errors import NotEnoughDataError
-from nightwatt.core import Columns, DayMatrix, Meter, Timeline, joined, mean, repeated
+from nightwatt.core import Columns, DayMatrix, FloatArray, Meter, Timeline, joined, mean, repeated
 from nightwatt.faults import faulty_hours
+from nightwatt.forecast._bands import Hours, band_unit
 from nightwatt.forecast._features import MIN_KNOWN_HOURS, WINDOW_DAYS, Features, Windows, build_features
-from nightwatt.forecast._regression import HISTORY_DAYS, regression_forecast
-from nightwatt.forecast._training import ForecastModel, band_unit, blended
+from nightwatt.forecast._last_year import REMEMBERED_DAYS, LastYear
+from nightwatt.forecast._regression import HISTORY_DAYS, PAST_DAYS, Regressed, regression_forecast
+from nightwatt.forecast._training import ForecastModel, blended
 
 _RECENT_WEATHER_DAYS = 3
 """The mean of this many days stands in for a missing weather forecast."""
@@ -45,10 +48,14 @@ class _Known:
     issue: int
     """The day whose recent load the forecast rests on."""
     naive_kwh: DayMatrix
+    last_year: LastYear
 
     @classmethod
     def on(cls, meter: Meter, as_of: date, days: int) -> "_Known":
         first = max(meter.timeline.first, as_of - timedelta(HISTORY_DAYS - 1))
+        record = meter.between(
+            max(meter.timeline.first, as_of - timedelta(REMEMBERED_DAYS - 1)), as_of + timedelta(days)
+        )
         meter = meter.between(first, as_of + timedelta(days + 1))
         timeline, today = meter.timeline, meter.timeline.index_of(as_of)
         if is_silent(meter, as_of):
@@ -61,7 +68,11 @@ class _Known:
         issue = int(good[-1]) if len(good) and good[-1] < today - WINDOW_DAYS // 2 else today
         week_before = today + np.arange(1, days + 1) - 7
         naive_kwh = np.where(week_before[:, None] >= 0, meter.days[np.maximum(week_before, 0)], np.nan)
-        return cls(as_of, days, timeline, kwh, timeline.to_days(meter.temp_c), issue, naive_kwh)
+        # Older days are not screened, but a zero among them is more likely a dead meter than a closure.
+        older_kwh = record.days[: record.timeline.index_of(first)]
+        remembered_kwh = np.vstack([np.where(older_kwh == 0, np.nan, older_kwh), trusted_kwh])
+        last_year = LastYear.of(remembered_kwh, record.timeline, days)
+        return cls(as_of, days, timeline, kwh, timeline.to_days(meter.temp_c), issue, naive_kwh, last_year)
 
     @property
     def today(self) -> int:
@@ -94,12 +105,20 @@ class Night(_Known):
         ]
 
     @cached_property
-    def regression(self) -> DayMatrix:
-        """What the meter's own regression adds to the reference, in meter sizes."""
+    def regressed(self) -> Regressed:
         temp_c, _ = _with_recent_weather(self.temp_c, self.today, self.days)
         issue, horizon = np.full(self.days, self.today), np.arange(1, self.days + 1)
-        kwh = regression_forecast(self.kwh, temp_c, self.timeline, issue, horizon)
-        return (kwh - self.features.reference_kwh) / self.features.scale_kwh[:, None]
+        return regression_forecast(self.kwh, temp_c, self.timeline, issue, horizon)
+
+    @property
+    def regression(self) -> DayMatrix:
+        """What the meter's own regression adds to the reference, in meter sizes."""
+        return (self.regressed.kwh - self.features.reference_kwh) / self.features.scale_kwh[:, None]
+
+    @property
+    def past_kwh(self) -> DayMatrix:
+        """The sound hours of the ``PAST_DAYS``."""
+        return np.pad(self.kwh, ((PAST_DAYS, 0), (0, 0)), constant_values=np.nan)[-PAST_DAYS:]
 
     @property
     def ready(self) -> bool:
@@ -134,7 +153,14 @@ def forecast_meters(
     Raises:
         NotEnoughDataError: A meter is silent.
     """
-    nights = Night.of_each(meters, as_of, days)
+    return forecast_rows(meters, Night.of_each(meters, as_of, days), model)
+
+
+def forecast_rows(
+    meters: Sequence[Meter], nights: Sequence[Night], model: ForecastModel | None
+) -> pd.DataFrame:
+    """As ``forecast_meters``, from each meter's night."""
+    as_of, days = nights[0].as_of, nights[0].days
     future = nights[0].timeline.between(as_of + timedelta(1), as_of + timedelta(days))
     n_hours = len(future.seconds)
 
@@ -158,33 +184,60 @@ def forecast_meters(
 
 def forecast_nights(nights: Sequence[Night], model: ForecastModel | None) -> list[NightForecast]:
     """The forecast of each night, from one call of the model. The nights forecast equally many days."""
-    corrections = {}
+    found: dict[Night, tuple[DayMatrix, FloatArray | None]] = {}
     if model and model.beats_naive and (ready := [night for night in nights if night.ready]):
-        correction = model.tree_correction(np.stack([night.features.values for night in ready]))
-        if model.regression_weight:
-            regression = np.stack([night.regression for night in ready])
-            correction = blended(correction, regression, model.regression_weight)
-        corrections = dict(zip(ready, correction, strict=True))
-    return [_corrected(night, model, corrections.get(night)) for night in nights]
+        features = np.stack([night.features.values for night in ready])
+        trees, regression = model.tree_correction(features), np.stack([night.regression for night in ready])
+        margins: Any = [None] * len(ready)
+        if model.hourly_band:
+            margins = model.hourly_band.margins(_hours(ready, features, trees, regression)).reshape(
+                *trees.shape, 2
+            )
+        corrections = blended(trees, regression, model.regression_weight)
+        found = dict(zip(ready, zip(corrections, margins, strict=True), strict=True))
+    return [_corrected(night, model, *found.get(night, (None, None))) for night in nights]
 
 
-def _corrected(night: Night, model: ForecastModel | None, correction: DayMatrix | None) -> NightForecast:
-    """Without a ``correction``, the fallback."""
+def _hours(nights: Sequence[Night], features: FloatArray, trees: FloatArray, regression: FloatArray) -> Hours:
+    scale = np.stack([night.features.scale_kwh for night in nights])[..., None]
+    misses = np.stack([night.regressed.misses_kwh for night in nights]) / scale[..., None]
+    spread = np.stack([night.features.spread_kwh for night in nights]) / scale
+    off_day = np.repeat([night.timeline.off_day[night.today + 1 :][: night.days] for night in nights], 24)
+    size, hour = (trees.size, -1), np.arange(trees.size) % 24
+    return Hours(
+        features.reshape(size),
+        trees.ravel(),
+        regression.ravel(),
+        misses.reshape(size),
+        spread.ravel(),
+        hour,
+        off_day,
+    )
+
+
+def _corrected(
+    night: Night, model: ForecastModel | None, correction: DayMatrix | None, margins: FloatArray | None
+) -> NightForecast:
+    """Without a ``correction``, the fallback. Without ``margins``, the band follows the spread alone."""
     features = night.features
     scale, reference = features.scale_kwh[:, None], features.reference_kwh
     kwh = np.where(np.isnan(reference), mean(reference)[:, None], reference)
     if correction is not None:
         kwh = kwh + scale * correction
-    bands = [_UNCALIBRATED_BAND] * night.days
-    if model:
-        bands = model.fallback_band if correction is None else model.band
-    points = np.array(bands[: night.days])
-    unit = scale * band_unit(np.fmax(features.spread_kwh / scale, 0 if night.ready else _NEW_METER_SPREAD))
-    floor = features.floor_kwh[:, None]
+    if margins is None:
+        bands = [_UNCALIBRATED_BAND] * night.days
+        if model:
+            bands = model.fallback_band if correction is None else model.band
+        unit = band_unit(np.fmax(features.spread_kwh / scale, 0 if night.ready else _NEW_METER_SPREAD))
+        margins = np.array(bands[: night.days])[:, None] * unit[..., None]
+    # An older model keeps giving what it gave, and the fallback stays the plain method that it is.
+    is_new = model and model.hourly_band and correction is not None
+    shift_kwh, doubt_kwh = night.last_year.shift(kwh, scale) if is_new else (0, 0)
+    kwh, floor = kwh + shift_kwh, features.floor_kwh[:, None]
     return NightForecast(
         kwh=np.maximum(kwh, floor),
-        low_kwh=np.maximum(kwh + np.minimum(points[:, :1], 0) * unit, floor),
-        high_kwh=np.maximum(kwh + np.maximum(points[:, 1:], 0) * unit, floor),
+        low_kwh=np.maximum(kwh - np.hypot(np.minimum(margins[..., 0], 0) * scale, doubt_kwh), floor),
+        high_kwh=np.maximum(kwh + np.hypot(np.maximum(margins[..., 1], 0) * scale, doubt_kwh), floor),
         method="fallback" if correction is None else "model",
     )
 

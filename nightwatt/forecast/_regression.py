@@ -17,6 +17,12 @@ from nightwatt.forecast._features import MIN_SCALE_KWH
 HISTORY_DAYS = 365
 """The readings that a night learns from and judges faults by: every season once."""
 
+PAST_DAYS = 56
+"""Eight weeks, whose errors set the bands of totals and peaks."""
+N_MISSES = 4
+
+_MISS_HALF_LIVES = (4, 25)
+"""In like days."""
 _MAX_HORIZON = 3
 """Each day ahead needs a fit of its own. This bounds a night's cost, and the trees forecast later days."""
 _MIN_DAYS = 28
@@ -46,31 +52,51 @@ _NEIGHBOURS = np.exp(-_HOURS_APART) / np.exp(-_HOURS_APART).sum(axis=1, keepdims
 """How much each hour's fit learns from the other hours."""
 
 
+@dataclass(frozen=True)
+class Regressed:
+    """For each pair of issue day and horizon. All is NaN without a fit."""
+
+    kwh: DayMatrix
+    misses_kwh: FloatArray
+    """Shaped (pairs, 24, ``N_MISSES``): recent day-ahead errors, at that hour and on the whole day."""
+    past_kwh: DayMatrix
+    """What the last fit gives for each of the ``PAST_DAYS`` up to the last issue day, a day ahead."""
+
+
 def regression_forecast(
     kwh: DayMatrix, temp_c: DayMatrix, timeline: Timeline, issue: IntArray, horizon: IntArray
-) -> DayMatrix:
-    """A day for each pair of issue day and horizon, from ``kwh`` up to that issue day; NaN without a fit.
+) -> Regressed:
+    """From ``kwh`` up to each issue day.
 
     The year's end is neither learnt from nor forecast: a meter's year holds too few such days.
     """
-    forecast = np.full((len(issue), 24), np.nan)
+    shape = len(issue), 24
+    found = Regressed(
+        np.full(shape, np.nan), np.full((*shape, N_MISSES), np.nan), np.full((PAST_DAYS, 24), np.nan)
+    )
+    if not len(issue):
+        return found
     wanted = (horizon <= _MAX_HORIZON) & ~timeline.year_end[issue + horizon]
-    if not wanted.any():
-        return forecast
     first, known = max(issue.min() + 1 - HISTORY_DAYS, 0), issue.max() + 1
     days = slice(first, (issue + horizon).max() + 1)
     load = np.pad(kwh[first:known], ((0, days.stop - known), (0, 0)), constant_values=np.nan)
     load = np.where(timeline.year_end[days, None], np.nan, load).astype(np.float32)
     weekday = np.where(timeline.holiday, _HOLIDAY, timeline.day_in_week)
     history = _History(load, temp_c[days], timeline.off_day[days].astype(int), weekday[days])
-    span = (issue.max() - issue) // _REFIT_DAYS
-    for ahead in np.unique(horizon[wanted]).tolist():
+    span, issue = (issue.max() - issue) // _REFIT_DAYS, issue - first
+    for ahead in {1, *horizon[wanted].tolist()}:
         design = history.design(ahead)
-        chosen = wanted & (horizon == ahead)
-        for shared in np.unique(span[chosen]):
-            pairs = chosen & (span == shared)
-            forecast[pairs] = design.forecast(int(issue[pairs].min() - first), issue[pairs] + ahead - first)
-    return forecast
+        for shared in np.unique(span if ahead == 1 else span[wanted & (horizon == ahead)]):
+            pairs = span == shared
+            fitted = design.fitted(int(issue[pairs].min()))
+            chosen = pairs & wanted & (horizon == ahead)
+            found.kwh[chosen] = fitted[issue[chosen] + ahead]
+            if ahead == 1:
+                found.misses_kwh[pairs] = history.misses(fitted, issue[pairs], horizon[pairs])
+            if ahead == 1 and shared == 0:
+                past = fitted[: known - first][-PAST_DAYS:]
+                found.past_kwh[-len(past) :] = past
+    return found
 
 
 class _Kinds:
@@ -107,10 +133,14 @@ class _Kinds:
     def running_mean(self, values: FloatArray, half_life: float) -> FloatArray:
         return self.running_means(values, half_life)[0]
 
+    def latest_of(self, last: IntArray, like: IntArray) -> IntArray:
+        """The latest day up to each of ``last`` that is of the kind of each of ``like``, or -1."""
+        return np.asarray(self._latest[last, self.kind[like]])
+
     def latest(self, ahead: int) -> IntArray:
         """For each day, the latest day of its kind that is at least ``ahead`` days before it, or -1."""
         days = np.arange(len(self.kind))
-        return np.where(days >= ahead, self._latest[np.maximum(days - ahead, 0), self.kind], -1)
+        return np.where(days >= ahead, self.latest_of(np.maximum(days - ahead, 0), days), -1)
 
 
 @lru_cache(maxsize=16)
@@ -150,13 +180,13 @@ class _Design:
     expected_kwh: DayMatrix
     size_kwh: FloatArray
 
-    def forecast(self, last: int, targets: IntArray) -> DayMatrix:
-        """Fits on the year up to the day ``last``."""
+    def fitted(self, last: int) -> DayMatrix:
+        """Every day, by a fit on the year up to the day ``last``."""
         year = slice(max(last + 1 - HISTORY_DAYS, 0), last + 1)
         miss, terms = self.miss[year], self.terms[..., year]
         known, day_miss = ~np.isnan(miss), np.sqrt(mean(miss**2))
         if known.sum() < 24 * _MIN_DAYS:
-            return np.full((len(targets), 24), np.nan)
+            return np.full(self.miss.shape, np.nan)
         wild = _WILD_DAY_RATIO * np.nanmean(day_miss) + MIN_SCALE_KWH
         root_weights = (known / np.fmax(day_miss / wild, 1)[:, None]).T.astype(np.float32)
         terms = terms * root_weights[:, None]
@@ -167,8 +197,8 @@ class _Design:
         # The last part keeps a meter that never misses from giving a singular matrix.
         penalty = _PENALTY * variance + 1e-6 * (1 + gram.max(axis=(1, 2)))
         slopes = np.linalg.solve(gram + penalty[:, None, None] * np.eye(gram.shape[1]), moments)
-        correction = (slopes * self.terms[..., targets]).sum(axis=1).T
-        return np.asarray(self.expected_kwh[targets] + self.size_kwh[targets] * correction)
+        correction = (slopes.transpose(0, 2, 1).astype(np.float32) @ self.terms)[:, 0].T
+        return np.asarray(self.expected_kwh + self.size_kwh * correction)
 
 
 class _History:
@@ -200,6 +230,15 @@ class _History:
             degrees - _on(usual, like_day)
             for degrees, usual in zip(self.degrees, self.usual_degrees, strict=True)
         ]
+
+    def misses(self, fitted_kwh: DayMatrix, issue: IntArray, horizon: IntArray) -> FloatArray:
+        """As ``Regressed.misses_kwh``: on the days that are like each target, and on the issue day."""
+        errors, like_day = np.abs(self.kwh - fitted_kwh), self.day_kinds.latest_of(issue, issue + horizon)
+        recent, usual = (
+            _on(means, like_day) for means in self.day_kinds.running_means(errors, *_MISS_HALF_LIVES)
+        )
+        whole_days = (mean(values)[:, None] for values in (recent, errors[issue]))
+        return np.stack(np.broadcast_arrays(recent, usual, *whole_days), axis=-1)
 
     def design(self, ahead: int) -> _Design:
         issue = np.arange(len(self.kwh)) - ahead

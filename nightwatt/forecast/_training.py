@@ -4,7 +4,7 @@ import json
 import zlib
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -25,8 +25,9 @@ from nightwatt.core import (
     repeated,
     train_trees,
 )
+from nightwatt.forecast._bands import Band, Hours, band_unit, multiples
 from nightwatt.forecast._features import MIN_SCALE_KWH, Windows, build_features
-from nightwatt.forecast._regression import regression_forecast
+from nightwatt.forecast._regression import N_MISSES, regression_forecast
 
 if TYPE_CHECKING:
     from lightgbm import Booster
@@ -35,8 +36,8 @@ TRAINING_DAYS = 730
 """How far back the model learns: every season twice."""
 HELD_OUT_DAYS = 28
 """The latest days, on which the model must beat last week's load."""
-BAND = (0.1, 0.9)
-"""The quantiles that bound the 80% band."""
+CONTEST_DAYS = 7
+"""The latest days, from which no model learns, so that a new one can be held against the one in use."""
 
 _SAMPLED_METER_DAYS = 7_000
 """Over the whole portfolio. The cost of training does not grow beyond this."""
@@ -50,10 +51,6 @@ _TARGET_LIMIT = 3.0
 """In meter sizes. A larger miss is cut to this, so that one wild hour does not steer the trees."""
 _CALIBRATION_EVERY_WEEKS, _CALIBRATION_WEEK = 6, 3
 """Every sixth week also calibrates the band, or one calm or stormy month would set it for all."""
-_MIN_BAND_ROWS = 24 * 10
-"""A horizon with fewer held-out hours takes the band of all horizons together."""
-_MIN_BAND_UNIT = 0.005
-"""Of the meter's size. It keeps a very steady meter's band from closing."""
 _REGRESSION_WEIGHT = 0.6
 """The share of each meter's own regression in the forecast. The trees have the rest."""
 _PARAMS = {
@@ -66,7 +63,11 @@ _PARAMS = {
     "max_bin": 63,
     "rounds": 100,
 }
+_MISSES = [f"miss{place}" for place in range(N_MISSES)]
 _BOOKKEEPING = [
+    *_MISSES,
+    "hour",
+    "off_day",
     "meter_id",
     "age",
     "horizon",
@@ -95,6 +96,10 @@ class ForecastModel:
     metrics: dict[str, float]
     regression_weight: float = 0.0
     """A stored model that does not state it forecasts by its trees alone."""
+    hourly_band: Band | None = None
+    """It takes the place of ``band``, which only older models use."""
+    meters: list[int] = field(default_factory=list)
+    """The ``meter_marks`` of the portfolio on its training day."""
 
     @property
     def beats_naive(self) -> bool:
@@ -114,12 +119,8 @@ class ForecastModel:
 
     @classmethod
     def from_json(cls, text: str) -> "ForecastModel":
-        return cls(**json.loads(text))
-
-
-def band_unit(spread: FloatArray) -> FloatArray:
-    """What a band is measured in. Like ``spread``, it is a fraction of the meter's size."""
-    return spread + _MIN_BAND_UNIT
+        stored = json.loads(text)
+        return cls(**stored | {"hourly_band": (band := stored.get("hourly_band")) and Band(**band)})
 
 
 def blended(trees: FloatArray, regression: FloatArray, weight: float) -> FloatArray:
@@ -170,10 +171,12 @@ def training_columns(
     held = (last - targets < HELD_OUT_DAYS)[:, None]
     # The trees do not learn from the regression, so only the days that test the two together need it.
     tested = held[:, 0] | _calibrating(last - targets)
-    regression_kwh = np.full((len(targets), 24), np.nan)
-    regression_kwh[tested] = regression_forecast(
-        trusted_kwh, temp_c, timeline, issue[tested], horizon[tested]
+    regression_kwh, misses_kwh = (
+        np.full((len(targets), 24), np.nan),
+        np.full((len(targets), 24, N_MISSES), np.nan),
     )
+    regressed = regression_forecast(trusted_kwh, temp_c, timeline, issue[tested], horizon[tested])
+    regression_kwh[tested], misses_kwh[tested] = regressed.kwh, regressed.misses_kwh
     actual = np.where(held, trusted_kwh[targets], meter.days[targets])
     columns: dict[str, Any] = {
         "age": (last - targets)[:, None],
@@ -184,6 +187,9 @@ def training_columns(
         "spread": features.spread_kwh / scale,
         "level": np.abs(actual) / scale,
         "dropped": drop[targets, None],
+        "hour": np.arange(24),
+        "off_day": timeline.off_day[targets, None],
+        **{name: misses_kwh[..., place] / scale for place, name in enumerate(_MISSES)},
     }
     keep = (
         features.ready[:, None] & ~np.isnan(actual) & (held | ~drop[targets, None]) & (scale > MIN_SCALE_KWH)
@@ -194,12 +200,11 @@ def training_columns(
 
 
 def train_model(rows: pd.DataFrame, days: int, settings: Mapping[str, float] | None = None) -> ForecastModel:
-    """Fits without the latest days, scores and calibrates on them, then fits again with them."""
+    """Fits without the latest days, scores and calibrates on them, then fits again with all but a week."""
     held = (rows["age"] < HELD_OUT_DAYS).to_numpy() if len(rows) else np.empty(0, bool)
     if (~held).sum() < _MIN_ROWS or not held.any() or rows["last_week"][held].isna().all():
         raise NotEnoughDataError("a model needs about eight weeks of readings, up to its training day.")
-    names = sorted(rows.columns.difference(_BOOKKEEPING), key=lambda name: int(name[1:]))
-    features, target = rows[names].to_numpy(np.float32), rows["target"].to_numpy()
+    features, target = _features(rows), rows["target"].to_numpy()
     params: dict[str, Any] = _PARAMS | dict(settings or {})
     rounds = params.pop("rounds")
 
@@ -211,7 +216,7 @@ def train_model(rows: pd.DataFrame, days: int, settings: Mapping[str, float] | N
     aside = held | (clean & _calibrating(rows["age"].to_numpy()))
     test = rows.loc[aside, _BOOKKEEPING]
     with ThreadPoolExecutor(2) as pool:
-        trial, final = pool.map(fit, (~aside, clean))
+        trial, final = pool.map(fit, (~aside, clean & (rows["age"] >= CONTEST_DAYS).to_numpy()))
     by_trees = predict_trees(trial, features[aside])
     test = test.assign(
         error=test["target"] - blended(by_trees, test["regression"].to_numpy(), _REGRESSION_WEIGHT)
@@ -223,17 +228,30 @@ def train_model(rows: pd.DataFrame, days: int, settings: Mapping[str, float] | N
         "training_rows": float(clean.sum()),
         "held_out_rows": float(len(compared)),
     }
-    band, fallback_band = _band(test, "error", days), _band(test, "target", days)
-    return ForecastModel(final.model_to_string(), days, band, fallback_band, metrics, _REGRESSION_WEIGHT)
+    unit, horizon = band_unit(test["spread"].to_numpy()), test["horizon"].to_numpy() - 1
+    band, fallback_band = (
+        multiples(test[name].to_numpy() / unit, horizon, days) for name in ("error", "target")
+    )
+    known = (test[name].to_numpy() for name in ("regression", _MISSES, "spread", "hour", "off_day"))
+    hourly_band = Band.fit(Hours(features[aside], by_trees, *known), test["error"].to_numpy(), test["age"])
+    return ForecastModel(
+        final.model_to_string(), days, band, fallback_band, metrics, _REGRESSION_WEIGHT, hourly_band
+    )
+
+
+def errors_on(model: ForecastModel, rows: pd.DataFrame) -> FloatArray:
+    """On held-out training rows, in meter sizes."""
+    correction = blended(
+        model.tree_correction(_features(rows)), rows["regression"].to_numpy(), model.regression_weight
+    )
+    return np.asarray(np.clip(rows["target"].to_numpy() - correction, -_TARGET_LIMIT, _TARGET_LIMIT))
+
+
+def _features(rows: pd.DataFrame) -> FloatArray:
+    names = sorted(rows.columns.difference(_BOOKKEEPING), key=lambda name: int(name[1:]))
+    return rows[names].to_numpy(np.float32)
 
 
 def _median_cvrmse(rows: pd.DataFrame, error: pd.Series) -> float:
     by_meter = pd.DataFrame({"square": error**2, "level": rows["level"]}).groupby(rows["meter_id"]).mean()
     return float((np.sqrt(by_meter["square"]) / by_meter["level"].clip(lower=1e-6)).median())
-
-
-def _band(test: pd.DataFrame, column: str, days: int) -> list[list[float]]:
-    standard = test[column] / band_unit(test["spread"].to_numpy())
-    by_horizon = [standard[test["horizon"] == horizon] for horizon in range(1, days + 1)]
-    samples = [errors if len(errors) >= _MIN_BAND_ROWS else standard for errors in by_horizon]
-    return [list(errors.quantile(list(BAND))) for errors in samples]

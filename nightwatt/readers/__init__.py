@@ -22,6 +22,7 @@ from nightwatt.readers._rules import FileRule
 from nightwatt.readers._cells.headers import FUEL_NAMES, squeezed, unit_in
 from nightwatt.readers._cells.sentinels import SENTINEL
 from nightwatt.readers._ledger import Ledger
+from nightwatt.readers._pipelines.frame_times import column_times
 from nightwatt.readers._pipelines.meter_table import VARIABLE
 from nightwatt.readers._pipelines.meters import MeterScan
 from nightwatt.readers._pipelines.typed_lists import TypedList, read_list

@@ -17,6 +17,7 @@ from nightwatt.report._meter_page import CHARTED_DAYS, PAGE_COLUMNS, meter_page
 from nightwatt.report._opportunities_page import opportunities_page
 from nightwatt.report._period_charts import period_chart
 from nightwatt.report._project_page import project_page
+from nightwatt.report._site_forecast import site_forecast
 from nightwatt.report._site_page import MAPPED_DAYS, relative_profiles, site_page
 from nightwatt.report._svg import Line, line_chart
 from nightwatt.report._tomorrow import Tomorrow, forecast_tomorrow

@@ -57,7 +57,16 @@ def forecast_study(candidates: list[Candidate], errors: pd.DataFrame, nights: li
         lightgbm = {f"forecast.lightgbm.{name}": value for name, value in candidate.lightgbm.items()}
         params = {"method": "model", "cleaning": candidate.cleaning, "settings": candidate.settings}
         settings: dict[str, str | float] = {"forecast.cleaning": candidate.cleaning, **lightgbm}
-        trials.append(Trial(candidate.name, params, *scores[candidate.name], settings, candidate.in_use))
+        trials.append(
+            Trial(
+                candidate.name,
+                params,
+                *scores[candidate.name],
+                settings,
+                candidate.in_use,
+                model=candidate.model,
+            )
+        )
     trials += [
         Trial(name, {"method": name, "cleaning": "", "settings": ""}, *scores[name])
         for name in (_FALLBACK, _LAST_WEEK)

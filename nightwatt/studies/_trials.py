@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from nightwatt.forecast import ForecastModel
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -21,6 +23,7 @@ class Trial:
     """Whether the workspace has chosen it. It then wins a tie."""
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """Further results by name, for a criterion whose unit is not the meter."""
+    model: ForecastModel | None = None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from nightwatt.tariffs._tariff import Tariff
 
 # isort: split
 # The rest serves the application, and is not public.
-from nightwatt.tariffs._capacity import capacity_exceeded, spare_capacity
+from nightwatt.tariffs._capacity import capacity_exceeded, peak_warning, spare_capacity
 from nightwatt.tariffs._rates import Dated
 from nightwatt.tariffs._supplier import bill_findings
 from nightwatt.tariffs._supply import Rates, Supply

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
 from nightwatt.core import amount, money
-from nightwatt.tariffs._charges import EXCESS
+from nightwatt.tariffs._charges import EXCESS, Demand
 from nightwatt.tariffs._supply import Supply
 from nightwatt.tariffs._tariff import total
 
@@ -18,6 +18,8 @@ _LEAST_SPARE = 0.2
 """The share of the agreed capacity that must then be spare."""
 _LEAST_READ = 0.9
 """The share of a year's hours that must have readings for its peak to be known."""
+_SETTLED_DAYS = 6
+"""Until a month has had a week, a new peak in it is no news."""
 _LISTED_DAYS, _NEW_DAYS = 62, 3
 """An excess is listed for so long after its last day, and is new for so long after its first."""
 
@@ -44,6 +46,33 @@ def capacity_exceeded(supply: Supply, currency: str) -> list[dict[str, Any]]:
     }
     charged = f"; the excess has cost {money(cost, currency)} before tax" if cost else ""
     return [finding | {"reason": reason + charged, "is_new": timeline.n_days - first <= _NEW_DAYS}]
+
+
+def peak_warning(supply: Supply, as_of: date, hour: int, kw: float, currency: str) -> list[dict[str, Any]]:
+    """A finding if that peak, on the supply's last day, would pass the agreed capacity or the billed peak."""
+    timeline, day = supply.timeline, supply.timeline.last
+    is_known = timeline.days_between(timeline.first, as_of)[timeline.day]
+    so_far = replace(supply, kwh=supply.kwh * is_known[:, None])
+    at_peak = timeline.cell == 24 * (timeline.n_days - 1) + hour
+    then = replace(supply, kwh=np.where(at_peak[:, None], kw / supply.kwh.shape[1], so_far.kwh))
+    before, after = so_far.lines(), then.lines()
+    names = {EXCESS, *(charge.name for charge in supply.tariff.charges if isinstance(charge, Demand))}
+    costs = {name: after[name][-1] - before[name][-1] for name in names & after.keys()}
+    capacity = supply.tariff.on(day).capacity
+    if capacity and (drawn := kw / capacity.power_factor) > capacity.agreed:
+        passed = f"its agreed {amount(capacity.agreed)} {capacity.unit}" + f", at {amount(drawn)} kVA" * (
+            capacity.unit == "kVA"
+        )
+    elif sum(costs.values()) > 0 and (as_of - day.replace(day=1)).days >= _SETTLED_DAYS:
+        passed = "the month's billed peak"
+    else:
+        return []
+    cost = float(sum(costs.values()))
+    charged = f"; that would add {money(cost, currency)} before tax" if cost > 0 else ""
+    reason = (
+        f"about {amount(kw)} kW is expected on {day} around {hour:02}:00, which would pass {passed}{charged}"
+    )
+    return [{"kind": "peak", "since": as_of, "date": as_of, "cost": cost, "reason": reason, "is_new": True}]
 
 
 def spare_capacity(supply: Supply) -> list[dict[str, Any]]:

@@ -12,7 +12,7 @@ from nightwatt.core import counted, records, some
 from nightwatt.findings import Agenda, agenda, events_to_review
 from nightwatt.report import render
 from tasks.findings import portfolio_arrivals, portfolio_snoozed, why_totals_fell
-from tasks.forecast import readers_tomorrow
+from tasks.forecast.log import readers_tomorrow
 from tasks.report.desks import desk_of
 from tasks.report.meters import page_path, project_pages, project_rows
 from tasks.run.execution.declare import stage_task

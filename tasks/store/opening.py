@@ -4,6 +4,7 @@ from tasks.store.sources.migration import migrate
 from tasks.store.tables.manifest import FORMAT, Manifest
 from tasks.store.tables.manifest_file import StoreError, copies_agree
 from tasks.store.tables.parts import Result, Store
+from tasks.store.tables.replacing import CHAMPION, TOTALS
 
 
 def open_for_writing(store: Store) -> Result:
@@ -41,4 +42,7 @@ def _mend_forecasts(store: Store, manifest: Manifest) -> list[str]:
                     store.set_aside(key)
                     del parts[name]
                     lost_nights.append(name.split("/")[1])
+            elif name.startswith((TOTALS, CHAMPION)) and not store.is_whole(key):
+                del parts[name]
+                lost_nights += [name.split("/")[1]] * name.startswith(TOTALS)
     return lost_nights

@@ -8,7 +8,7 @@ from nightwatt import CLEANINGS
 from nightwatt.core import Meter
 from nightwatt.studies import Candidate, meter_errors
 from schemas.settings import ForecastSettings, LightGbmSettings
-from tasks.forecast import stored_model
+from tasks.forecast.training import stored_model
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch, Tables, for_each_meter, hourly_batches
 from tasks.store.fingerprints import fingerprint

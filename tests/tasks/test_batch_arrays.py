@@ -11,7 +11,7 @@ import pytest
 
 from nightwatt.faults import screen
 from nightwatt.forecast import _next_days, issue_forecast, train_model, training_rows
-from tasks.forecast import issue_forecasts, keys_to_score, score_earlier_forecasts
+from tasks.forecast.issuing import issue_forecasts, keys_to_score, score_earlier_forecasts
 from tasks.report.meters import meter_pages, page_path
 from tasks.run.planning.batches import plan_batches
 from tasks.shapes import control_charts

@@ -149,6 +149,17 @@ class Store:
         key = fingerprint(method_version(), inputs)
         return key if self.is_whole(key) else self.write(key, compute())
 
+    def cached_together(
+        self, names: Sequence[str], inputs: object, compute: Callable[[], Sequence[Result]]
+    ) -> dict[str, str]:
+        """As ``cached``, for parts that one computation gives, and that are kept for different times."""
+        digest, results = fingerprint(inputs), cache(compute)
+
+        def part(place: int) -> str:
+            return self.cached((digest, place), lambda: results()[place])
+
+        return {name: part(place) for place, name in enumerate(names)}
+
     def arrow(
         self,
         table: str,

@@ -9,6 +9,9 @@ from tasks.store.tables.manifest import WHOLE_PORTFOLIO, Stage
 from tasks.store.tables.parts import Store
 from tasks.store.tables.table_keys import check_parts
 
+TOTALS, CHAMPION, PASTS = "totals/", "champion/", "pasts/"
+"""The forecast stage keeps the first two for each night and each training day, and the third for its last."""
+
 
 @dataclass(frozen=True)
 class Written:
@@ -32,8 +35,8 @@ def written_by_site(written: Iterable[Written]) -> dict[str, list[Written]]:
 def replaced(name: str, stage: Stage, written: list[Written], sites: Collection[str] | None) -> Stage:
     """The stage with ``written`` in place of what it had for ``sites``, or for all sites if that is None.
 
-    A stage's results are replaced whole. Only forecasts build up, so there each night's forecasts, the scores
-    and the model are replaced apart, each when new ones are written.
+    A stage's results are replaced whole. Only forecasts build up, so there each night's forecasts and
+    totals, the scores and the model are replaced apart, each when new ones are written.
     """
     renewed = {_forecast_group(part) for parts in written for part in parts.keys}
 
@@ -77,4 +80,8 @@ def check_keys(store: Store, name: str, stage: Stage, written: list[Written]) ->
 
 
 def _forecast_group(part: str) -> str:
-    return part.rpartition("/")[0] if part.startswith(("issued/", "scores/")) else "model"
+    return (
+        part.rpartition("/")[0]
+        if part.startswith(("issued/", "scores/", TOTALS, CHAMPION, PASTS))
+        else "model"
+    )

@@ -73,7 +73,15 @@ def test_a_figure_that_rounds_to_zero_has_no_sign():
     assert amount(-1e-5) == "0.00"
 
 
-SITE = {"as_of": AS_OF, "root": "", "site_id": "s", "month": "2024-02", "accounts": [], "findings": []}
+SITE = {
+    "as_of": AS_OF,
+    "root": "",
+    "site_id": "s",
+    "month": "2024-02",
+    "accounts": [],
+    "findings": [],
+    "forecasts": [],
+}
 
 
 @pytest.mark.parametrize(("flagged_days", "warns"), [(10, False), (11, True)])

@@ -22,7 +22,7 @@ def heated():
 
 
 def forecast(kwh, temp_c, issue, days=3):
-    return regression_forecast(kwh, temp_c, TIMELINE, np.full(days, issue), np.arange(1, days + 1))
+    return regression_forecast(kwh, temp_c, TIMELINE, np.full(days, issue), np.arange(1, days + 1)).kwh
 
 
 def test_running_means_and_latest_days_match_a_loop():
@@ -47,7 +47,9 @@ def test_later_readings_change_nothing_when_days_share_a_fit(heated):
     kwh, temp_c = heated
     issue, horizon = np.array([200, 210, 230, 300]), np.array([1, 3, 1, 1])
     changed = np.where(np.arange(SHAPE[0])[:, None] > 210, 7, kwh)
-    before, after = (regression_forecast(load, temp_c, TIMELINE, issue, horizon) for load in (kwh, changed))
+    before, after = (
+        regression_forecast(load, temp_c, TIMELINE, issue, horizon).kwh for load in (kwh, changed)
+    )
     np.testing.assert_array_equal(before[:2], after[:2])
     assert np.isfinite(before).all() and (before[2:] != after[2:]).all()
 
