@@ -5,11 +5,11 @@ later, so a closure is trusted only as far as the meter's earlier ones have.
 """
 
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
-import pandas as pd
 
-from nightwatt.core import BoolArray, DayMatrix, FloatArray, IntArray, Timeline, mean, runs
+from nightwatt.core import BoolArray, DayMatrix, FloatArray, IntArray, Timeline, mean
 
 REMEMBERED_DAYS = 800
 """Two years, and enough before them to tell what was normal."""
@@ -19,10 +19,10 @@ _LEVEL_DAYS = 7
 """These last days against last year's say how the load has changed since."""
 _WEIGHT, _CHRISTMAS_WEIGHT, _MOST_SHIFT = 0.08, 0.3, 0.3
 """Of the gap to last year's day. A larger gap than the last, in meter sizes, is seldom repeated."""
-_NORMAL_DAYS, _MIN_CONTRAST, _OPEN_SHARE, _MIN_CLOSED_DAYS = 101, 0.15, 0.3, 3
+_AROUND_DAYS, _MIN_CONTRAST, _OPEN_SHARE, _MIN_CLOSED_DAYS = 63, 0.15, 0.3, 3
 """In a closure, so many working days in a row keep under this share of their usual lead on days off."""
-_PRIOR_DAYS, _BEGUN = 2, 0.9
-"""An even chance weighs as much as so many closed days; and the chance for one that has begun on time."""
+_PRIOR_CHANCE, _PRIOR_DAYS, _LEAST_CHANCE = 0.5, 2, 0.5
+"""The chance before any closure has had time to come back, its weight in days, and the least acted on."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class LastYear:
     """At this year's level; NaN where it is unknown."""
     weight: FloatArray
     chance: FloatArray
-    """That a closure, or its end, comes as it did then."""
+    """That a closure comes as it did then; or, if negative, its end."""
 
     @classmethod
     def of(cls, kwh: DayMatrix, timeline: Timeline, days: int) -> "LastYear":
@@ -54,6 +54,8 @@ class LastYear:
     def shift(self, kwh: DayMatrix, size_kwh: FloatArray) -> tuple[DayMatrix, DayMatrix]:
         """What to add to a forecast, and the standard deviation of that."""
         gap, chance, most = np.nan_to_num(self.kwh - kwh), self.chance[:, None], _MOST_SHIFT * size_kwh
+        # A closure only lowers the load, and its end only raises it.
+        chance = np.abs(chance) * (gap.mean(axis=1, keepdims=True) * chance < 0)
         ordinary = self.weight[:, None] * np.clip(gap, -most, most)
         return chance * gap + (1 - chance) * ordinary, np.abs(gap) * np.sqrt(chance * (1 - chance))
 
@@ -74,30 +76,48 @@ def _like_days(timeline: Timeline, days: IntArray) -> tuple[IntArray, FloatArray
     )
 
 
+def _is_low(day_kwh: FloatArray, off: BoolArray, day: int) -> bool:
+    """Whether a working day's use was like that of the days off around it."""
+    around = slice(max(day - _AROUND_DAYS, 0), day + _AROUND_DAYS + 1)
+    working, resting = (
+        np.sort(day_kwh[around][kind[around] & ~np.isnan(day_kwh[around])]) for kind in (~off, off)
+    )
+    if off[day] or not len(working) or not len(resting):
+        return False
+    normal, rest = working[3 * len(working) // 4], resting[len(resting) // 2]
+    return bool(
+        normal - rest > _MIN_CONTRAST * abs(normal)
+        and abs(day_kwh[day] - rest) < _OPEN_SHARE * (normal - rest)
+    )
+
+
 def _chances(day_kwh: FloatArray, timeline: Timeline, days: int) -> FloatArray:
-    off, known = timeline.off_day[: len(day_kwh)], ~np.isnan(day_kwh)
-    working = np.flatnonzero(known & ~off)
-    normal = pd.Series(day_kwh[working]).rolling(_NORMAL_DAYS, 1, center=True).quantile(0.75).to_numpy()
-    resting = (
-        pd.Series(np.where(off, day_kwh, np.nan))
-        .rolling(_NORMAL_DAYS, 1, center=True)
-        .median()
-        .to_numpy()[working]
-    )
-    is_low = (day_kwh[working] - resting < _OPEN_SHARE * (normal - resting)) & (
-        normal - resting > _MIN_CONTRAST * np.abs(normal)
-    )
-    closed = np.zeros(timeline.n_days)
-    for start, end in zip(*runs(is_low), strict=True):
-        closed[working[start:end]] = end - start >= _MIN_CLOSED_DAYS
-    if not closed.any():
+    """For each day ahead: positive for a closure, and negative for a working day after one."""
+    off, today = timeline.off_day, len(day_kwh) - 1
+    is_low = cache(partial(_is_low, day_kwh, off[: today + 1]))
+    working = np.flatnonzero(~off[: today + 1] & ~np.isnan(day_kwh))
+
+    def was_closed(day: int) -> bool:
+        place = int(np.searchsorted(working, day))
+        starts = range(max(place - _MIN_CLOSED_DAYS + 1, 0), place + 1)
+        return is_low(day) and any(
+            all(map(is_low, working[start : start + _MIN_CLOSED_DAYS].tolist())) for start in starts
+        )
+
+    def are_due(now: IntArray) -> BoolArray:
+        then, weights = _like_days(timeline, now)
+        nearest = then[range(len(now)), weights.argmax(axis=1)].tolist()
+        return np.array(list(map(was_closed, nearest)), dtype=bool) & weights.any(axis=1)
+
+    ahead, week = today + 1 + np.arange(days), working[-5:]
+    is_due, were_due = np.split(are_due(np.append(ahead, week)), [days])
+    has_begun = any(map(is_low, week[were_due].tolist()))
+    if not (is_due.any() or has_begun) or (were_due[-1:].any() and not is_low(int(week[-1]))):
         return np.zeros(days)
-    then, weights = _like_days(timeline, np.arange(len(day_kwh) + days))
-    is_due = (weights * closed[then]).sum(axis=1) > weights.sum(axis=1) / 2
-    kept, missed = is_due[working] & is_low, is_due[working] & ~is_low
-    chance = (kept.sum() + _PRIOR_DAYS / 2) / (is_due[working].sum() + _PRIOR_DAYS)
-    if missed[-1]:
-        return np.zeros(days)
+    earlier = working[working >= 364]
+    kept = list(map(is_low, earlier[are_due(earlier)].tolist()))
+    chance = (sum(kept) + _PRIOR_CHANCE * _PRIOR_DAYS) / (len(kept) + _PRIOR_DAYS)
     # After a closure, the recent days are a poor guide for a week.
-    is_after = kept[-5:].any() & ~timeline.off_day[len(day_kwh) :][:days]
-    return np.asarray((is_due[-days:] | is_after) * (max(chance, _BEGUN) if kept[-5:].any() else chance))
+    return np.asarray(
+        np.where(is_due, 1, -1 * (has_begun & ~off[ahead])) * chance * (chance >= _LEAST_CHANCE)
+    )
