@@ -13,14 +13,13 @@ from nightwatt.forecast import PAST_DAYS
 from tasks.forecast.champion import choose_model, pinned_model
 from tasks.forecast.issuing import issue_forecasts, keys_to_score, score_earlier_forecasts
 from tasks.forecast.log import forecast_log
-from tasks.forecast.totals import total_portfolio, total_site
+from tasks.forecast.totals import kept_totals, total_portfolio, total_site
 from tasks.forecast.training import sample_training_rows, train_forecast_model, training_day
 from tasks.publish import publish
 from tasks.run.nights import Night
 from tasks.run.planning.batches import by_site, hourly_batches, plan_batches, serving_batches
 from tasks.run.session import Run
-from tasks.store.tables.manifest import WHOLE_PORTFOLIO
-from tasks.store.tables.replacing import CHAMPION, PASTS, TOTALS, Written, keys_of, written_by_site
+from tasks.store.tables.replacing import CHAMPION, PASTS, Written, keys_of, written_by_site
 from tasks.tracking.tracker import Log
 
 
@@ -75,16 +74,7 @@ def _totals(run: Run, day: date, site_ids: Sequence[str] | None, issued: list[Wr
         own = {name: key for each in parts[site_id] for name, key in each.keys.items() if str(day) in name}
         calls += [(batches, estate, day, own)] if own else []
     sites = run.each(total_site, calls)
-    stage = run.store.manifest().stage("forecast")
-    others = [
-        site_id
-        for site_id in stage.parts
-        if site_ids is not None and site_id not in (*site_ids, WHOLE_PORTFOLIO)
-    ]
-    keys = [
-        *keys_of(sites),
-        *(key for site_id in others for key in stage.part_keys(site_id, f"{TOTALS}{day}/")),
-    ]
+    sites += [] if site_ids is None else run.call(kept_totals, run.store, day, site_ids, sites)
     mains = estate.counted_once(meter_id for batch in every_batch for meter_id in batch.meter_ids)
     days = Timeline(
         day - timedelta(PAST_DAYS - 1),
@@ -93,7 +83,7 @@ def _totals(run: Run, day: date, site_ids: Sequence[str] | None, issued: list[Wr
         workspace.site("").calendar,
     )
     in_service = dict(Counter(estate.meters[meter_id].fuel for meter_id in mains))
-    return [*sites, run.call(total_portfolio, run.store, days, keys, in_service)]
+    return [*sites, run.call(total_portfolio, run.store, days, keys_of(sites), in_service)]
 
 
 def _without_pasts(parts: Written, but: date) -> Written:

@@ -107,7 +107,7 @@ def _chances(day_kwh: FloatArray, timeline: Timeline, days: int) -> FloatArray:
     def are_due(now: IntArray) -> BoolArray:
         then, weights = _like_days(timeline, now)
         nearest = then[range(len(now)), weights.argmax(axis=1)].tolist()
-        return np.array(list(map(was_closed, nearest)), dtype=bool) & weights.any(axis=1)
+        return np.asarray(np.array(list(map(was_closed, nearest)), dtype=bool) & weights.any(axis=1))
 
     ahead, week = today + 1 + np.arange(days), working[-5:]
     is_due, were_due = np.split(are_due(np.append(ahead, week)), [days])

@@ -1,7 +1,7 @@
 """A night's totals and peaks for meters, buildings, sites and the portfolio, and warnings of dear peaks."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
@@ -18,7 +18,7 @@ from tasks.run.planning.batches import Batch, StoredMeter
 from tasks.run.planning.supplies import supply_of
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
 from tasks.store.tables.parts import Filters, Result, Store
-from tasks.store.tables.replacing import PASTS, TOTALS, Written
+from tasks.store.tables.replacing import PASTS, TOTALS, Written, keys_of
 
 _SITES: Filters = [("level", "==", "site")]
 Owner = tuple[str, str, str]
@@ -175,3 +175,22 @@ def total_portfolio(store: Store, timeline: Timeline, keys: list[str], in_servic
 
     key = store.cached(("portfolio total", keys, timeline, in_service), compute)
     return Written(WHOLE_PORTFOLIO, {f"{TOTALS}{timeline.dates[PAST_DAYS - 1]}/{PORTFOLIO}": key})
+
+
+@stage_task("other sites' totals of {night}")
+def kept_totals(store: Store, night: date, site_ids: Sequence[str], issued: list[Written]) -> list[Written]:
+    """Of the sites that a backfill leaves alone, without the meters and buildings that have moved to it."""
+    stage, name, kept = store.manifest().stage("forecast"), f"{TOTALS}{night}/site", []
+    taken = store.read("peak_forecasts", keys_of(issued), columns=["level", "id"])
+    for site_id, parts in stage.parts.items():
+        if site_id not in site_ids and (key := parts.get(name)):
+            tables = {table: store.read(table, [key]) for table in ("forecast_totals", "peak_forecasts")}
+            stay = {
+                table: rows[
+                    ~pd.MultiIndex.from_frame(rows[["level", "id"]]).isin(pd.MultiIndex.from_frame(taken))
+                ]
+                for table, rows in tables.items()
+            }
+            is_whole = len(stay["peak_forecasts"]) == len(tables["peak_forecasts"])
+            kept.append(Written(site_id, {name: key if is_whole else store.put(Result(stay))}))
+    return kept

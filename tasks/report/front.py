@@ -1,5 +1,6 @@
 """The pages that span the portfolio."""
 
+from collections.abc import Mapping
 from datetime import date, timedelta
 from importlib.util import find_spec
 from pathlib import Path
@@ -23,12 +24,14 @@ from tasks.store.outputs import Outputs
 from tasks.store.tables.latest import recent_periods
 from tasks.store.tables.manifest import FETCHED_WEATHER, WHOLE_PORTFOLIO, Manifest
 from tasks.store.tables.parts import Filters, Store, last_days
+from tasks.store.tables.replacing import TOTALS
 from tasks.store.validation.day_facts import CHECKED_DAYS
 from tasks.store.workspace import Workspace
 from tasks.tracking.tracker import Log
 
 _LISTED = 500
 """Rows of a long list."""
+_LISTED_SITES = 30
 
 
 @stage_task("front pages")
@@ -162,11 +165,29 @@ def _today(workspace: Workspace, manifest: Manifest, batches: list[Batch], liste
         "groups": records(store.read("group_savings").query("fuel == 'all'").head(_LISTED)),
         "total": next(iter(store.read("portfolio_savings").query("fuel == 'all'").to_dict("records")), None),
         "forecasts": report.portfolio_forecasts(forecasts, tomorrow.days, groups),
+        "site_forecasts": _site_forecasts(workspace, as_of, tomorrow.days),
         "last_month": _last_month(store, manifest, as_of),
         "has_hours": any(meter.first_hourly_day for _, meter in holding.values()),
         "forecast_notice": tomorrow.notice,
         "age_days": (workspace.now(as_of).date() - as_of).days,
     }
+
+
+def _site_forecasts(workspace: Workspace, as_of: date, days: Mapping[str, date]) -> list[dict[str, Any]]:
+    """The largest sites' peaks and totals, each on the day that is shown for its time zone."""
+    store = workspace.store
+    keys = store.manifest().stage("forecast").part_keys(prefix=f"{TOTALS}{as_of}/site")
+    peaks, hours = (
+        store.read(name, keys, [("level", "==", "site")]) for name in ("peak_forecasts", "forecast_totals")
+    )
+    rows = [row for row in records(peaks) if row["date"] == days.get(workspace.site_zone(row["id"]))]
+    rows = sorted(rows, key=lambda row: -row["kw"])[:_LISTED_SITES]
+    for row in rows:
+        own = hours[(hours["id"] == row["id"]) & (hours["fuel"] == row["fuel"])]
+        row["kwh"] = own["kwh"][
+            own["timestamp"].dt.tz_convert(workspace.site_zone(row["id"])).dt.date == row["date"]
+        ].sum()
+    return rows
 
 
 def _last_month(store: Store, manifest: Manifest, as_of: date) -> dict[str, Any]:

@@ -62,17 +62,13 @@ def replaced(name: str, stage: Stage, written: list[Written], sites: Collection[
 def check_keys(store: Store, name: str, stage: Stage, written: list[Written]) -> None:
     """Raises ``RepeatedKeyError`` if two of the stage's parts hold the same row."""
     groups = {_forecast_group(part) for parts in written for part in parts.keys}
-    keys = [
-        key
-        for parts in stage.parts.values()
-        for part, key in parts.items()
-        if name != "forecast" or _forecast_group(part) in groups
-    ]
     holding = defaultdict(list)
-    for part in map(store.part, keys):
-        for table in part.tables:
-            holding[table].append(part.key)
-    for table, table_keys in holding.items():
+    for parts in stage.parts.values():
+        for part, key in parts.items():
+            group = _forecast_group(part) if name == "forecast" else ""
+            for table in store.part(key).tables if not group or group in groups else ():
+                holding[table, group].append(key)
+    for (table, _), table_keys in holding.items():
         if TABLES[table].stage == name and len(table_keys) > 1:
             check_parts(
                 table, (store.parquet(table, key, columns=list(TABLES[table].key[:2])) for key in table_keys)

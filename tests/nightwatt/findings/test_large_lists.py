@@ -46,6 +46,7 @@ def front_page(count, id_letters, chart_letters, saved=0.1):
         currency="GBP",
         total=None,
         groups=[],
+        site_forecasts=[],
         forecast_notice="",
         meters=count,
         **dict.fromkeys(["age_days", "snoozed"], 0),
