@@ -249,12 +249,14 @@ TABLES = {
         "level id fuel issued timestamp",
         "level:text id:text fuel:text issued:date timestamp:time kwh low_kwh high_kwh meters:int "
         "missing_meters:int site_id:text",
+        key="id level fuel issued timestamp",
     ),
     "peak_forecasts": _table(
         "forecast",
         "level id fuel issued date",
         "level:text id:text fuel:text issued:date date:date kw low_kw high_kw hour:int interval_min:int "
         "missing_meters:int site_id:text",
+        key="id level fuel issued date",
     ),
     "forecast_pasts": _table(None, "", "id:text fuel:text past:bytes"),
     "forecast_scores": _table(

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from nightwatt.core import slug
-from tasks.tracking.tracker import connect, own_tracking_uri
+from tasks.tracking.tracker import connect
 from tests.portfolio import buildings, configure, table, workspace
 
 METERS = """meter_id,site_id,building_id,parent_id,tariff
@@ -85,10 +85,9 @@ def test_mlflow_shows_the_contest_and_a_version_can_be_pinned(made, run, tmp_pat
     unpinned, settings = table(root, "forecasts"), (root / "nightwatt.toml").read_text()
     configure(root, f"[forecast]\npin = {other}")
     run(root, stages=["forecast"])
-    mlflow.set_tracking_uri(own_tracking_uri(root))
     rows = pd.DataFrame({"kwh": KWH["d"], "temp_c": TEMP_C}).assign(meter_id=4)
     rows = rows.assign(timestamp=rows.index.tz_localize(None)).reset_index(drop=True)
-    pinned = mlflow.pyfunc.load_model(f"models:/{name}@champion")
+    pinned = mlflow.pyfunc.load_model(client.get_model_version_by_alias(name, "champion").source)
     issued = table(root, "forecasts").query("issued == @NIGHT and meter_id == 'd'")["kwh"]
     assert pinned.predict(rows)["kwh"].tolist() == pytest.approx(issued.tolist())
     assert len(pinned.predict(rows.dropna().astype({"kwh": "int64"}))) == 24
