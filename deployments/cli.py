@@ -30,6 +30,7 @@ _COMMANDS = (
     "savings",
     "export",
     "retract",
+    "verify",
 )
 """In the order of the help."""
 

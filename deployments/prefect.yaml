@@ -1,7 +1,8 @@
 # The deployments, for an existing Prefect server and a work pool whose workers have Nightwatt installed.
-#   export NIGHTWATT_WORKSPACE=/srv/portfolio NIGHTWATT_WORK_POOL=nightwatt NIGHTWATT_TIMEZONE=Europe/London
+#   export NIGHTWATT_WORKSPACE=/srv/portfolio NIGHTWATT_WORK_POOL=nightwatt
 #   prefect --no-prompt deploy --all --prefect-file deployments/prefect.yaml
-# Run it as the workers' user, where the workspace can be read: the deployments carry its `name` setting.
+# Run it as the workers' user, where the workspace can be read: the deployments carry its `name` and its
+# `[schedule]`. Elsewhere they have no name, and start at 03:00 in $NIGHTWATT_TIMEZONE.
 name: nightwatt
 
 build:
@@ -26,8 +27,8 @@ deployments:
     name: "nightly{{ workspace.suffix }}"
     entrypoint: flows.nightly.nightly
     schedules:
-      - cron: "0 3 * * *"
-        timezone: "{{ $NIGHTWATT_TIMEZONE }}"
+      - cron: "{{ workspace.cron }}"
+        timezone: "{{ workspace.timezone }}"
   - <<: *shared
     name: "backfill{{ workspace.suffix }}"
     entrypoint: flows.backfill.backfill

@@ -15,7 +15,7 @@ from flows.demand_response import demand_response
 from flows.nightly import nightly
 from flows.review import review
 from tasks.run.console import say
-from tasks.run.ownership import POLL_S, make_way, mark
+from tasks.run.ownership import POLL_S, make_way, mark, schedule_of
 from tasks.store.atomic import write_text
 from tasks.store.identity import RUNNER_READY, identify
 from tasks.store.workspace import Workspace
@@ -30,8 +30,10 @@ async def prepared_runner(workspace: Workspace) -> Runner:
     # The schedule stays on across restarts, and the next run makes up the nights that were missed.
     runner = Runner("nightwatt", query_seconds=POLL_S, pause_on_shutdown=False, limit=4)
     flows: list[Flow[..., Any]] = [nightly, backfill, compare, demand_response, review]
+    schedule = schedule_of(workspace)
+    schedule.note_served(workspace.root, schedule)
     for flow in flows:
-        cron = Cron(settings.schedule.cron, timezone=settings.schedule.timezone or settings.timezone)
+        cron = Cron(schedule.cron, timezone=schedule.timezone)
         await runner.aadd_flow(
             flow,
             name=settings.named(flow.name),

@@ -1,11 +1,10 @@
 # Needs POSTGRES_PASSWORD and NIGHTWATT_WORKSPACE; see docs/operations.md.
 x-nightwatt: &nightwatt
   image: nightwatt:local
-  build:
-    context: ..
-    dockerfile: docker/Dockerfile
   user: "${NIGHTWATT_USER:-1000:1000}"
   init: true
+  # A stopped run then has the time to record its end, and a server to write what it holds.
+  stop_grace_period: 60s
   restart: unless-stopped
 
 x-server-environment: &server-environment
@@ -19,6 +18,7 @@ x-client: &client
   environment:
     PREFECT_API_URL: http://prefect:4200/api
     MLFLOW_TRACKING_URI: http://mlflow:5000
+    PREFECT_API_AUTH_STRING:
     PREFECT_UI_URL: http://127.0.0.1:4200
     NIGHTWATT_MLFLOW_UI_URL: http://127.0.0.1:5000
 
@@ -31,6 +31,7 @@ x-check: &check
 services:
   postgres:
     image: postgres:17
+    stop_grace_period: 60s
     restart: unless-stopped
     environment:
       POSTGRES_USER: nightwatt
@@ -44,8 +45,14 @@ services:
 
   prefect:
     <<: *nightwatt
+    # The one service that builds the image. The others start after it.
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
     command: [prefect]
-    environment: *server-environment
+    environment:
+      <<: *server-environment
+      PREFECT_SERVER_API_AUTH_STRING:
     ports: ["127.0.0.1:4200:4200"]
     depends_on:
       postgres: { condition: service_healthy }
@@ -56,10 +63,13 @@ services:
   mlflow:
     <<: *nightwatt
     command: [mlflow]
-    environment: *server-environment
+    environment:
+      <<: *server-environment
+      MLFLOW_PROXY_HOST:
     ports: ["127.0.0.1:5000:5000"]
     volumes: ["artifacts:/artifacts"]
     depends_on:
+      prefect: { condition: service_started }
       postgres: { condition: service_healthy }
     healthcheck:
       <<: *check
@@ -75,12 +85,24 @@ services:
       <<: *check
       test: [CMD, nightwatt-service, health, runner]
 
+  report:
+    <<: [*nightwatt, *client]
+    command: [env, BIND=0.0.0.0, nightwatt-service, report]
+    ports: ["127.0.0.1:4300:4300"]
+    depends_on:
+      runner: { condition: service_started }
+    healthcheck:
+      <<: *check
+      test: [CMD, nightwatt-service, health, report]
+
   dask-scheduler:
     <<: *nightwatt
     profiles: [dask]
     command: [dask-scheduler]
     environment:
       BIND: 0.0.0.0
+    depends_on:
+      prefect: { condition: service_started }
     healthcheck:
       <<: *check
       test: [CMD, nightwatt-service, health, dask]
@@ -93,7 +115,7 @@ services:
       dask-scheduler: { condition: service_healthy }
     healthcheck:
       <<: *check
-      test: [CMD, nightwatt-service, health, dask]
+      test: [CMD, nightwatt-service, health, dask-worker]
 
 volumes:
   postgres:

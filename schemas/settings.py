@@ -6,7 +6,7 @@ import difflib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
@@ -59,14 +59,17 @@ def _known_unit(name: str) -> None:
 
 
 def _valid_cron(text: str) -> None:
-    from cronsim import CronSim, CronSimError
+    from prefect.client.schemas.schedules import CronSchedule
 
+    example = '"0 3 * * *" is every night at three.'
     try:
-        CronSim(text, datetime(2020, 1, 1))
-    except CronSimError as error:
+        CronSchedule(cron=text)
+    except ValueError:
+        raise InputError(f"{text!r} is no cron expression that Prefect takes. {example}") from None
+    if len(fields := text.split()) > 5 and not fields[5].isdigit():
         raise InputError(
-            f'{text!r} is no cron expression ({error}). "0 3 * * *" is every night at three.'
-        ) from None
+            f"{text!r} would start a run every second, as Prefect reads a sixth field. {example}"
+        )
 
 
 Zone = Annotated[str, _checked(site_zone)]

@@ -8,7 +8,10 @@ import os
 import sqlite3
 from collections.abc import Collection
 from contextlib import closing
-from importlib.metadata import version
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from importlib.metadata import distribution, version
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +34,31 @@ def version_warnings() -> list[str]:
         for library, minor in TESTED.items()
         if not _is_tested(library)
     ]
+
+
+def next_cron_time(cron: str, after: datetime) -> datetime:
+    """By Prefect's own copy of croniter, without the second that importing Prefect takes.
+
+    Otherwise: through Prefect's public interface. Raises ``ValueError`` for a cron that Prefect refuses.
+    """
+    if not _is_tested("prefect"):
+        import asyncio
+
+        from prefect.server.schemas.schedules import CronSchedule
+
+        start = after.replace(tzinfo=UTC) + timedelta(seconds=1)
+        return asyncio.run(CronSchedule(cron=cron).get_dates(1, start))[0].replace(tzinfo=None)
+    following: datetime = _croniter()(cron, after).get_next(datetime)
+    return following
+
+
+@cache
+def _croniter() -> Any:
+    path = distribution("prefect").locate_file("prefect/_vendor/croniter/croniter.py")
+    spec = spec_from_file_location("_prefect_croniter", str(path))
+    assert spec and spec.loader
+    spec.loader.exec_module(module := module_from_spec(spec))
+    return module.croniter
 
 
 def server_command(*, brief: bool) -> tuple[list[str], dict[str, str]]:

@@ -11,6 +11,9 @@ _TEMPLATE = """\
 timezone = {timezone}
 {holidays}
 
+# Prefect's older runs and logs are deleted. No result is.
+prefect.keep_days = 90
+
 # Two optional lists go beside this file, each with a header line:
 #   meters.csv     meter_id,site_id,fuel    An unlisted meter is electricity at the site "default".
 #   projects.csv   meter_id,start,end       A row a retrofit, with the first and last day of its works.

@@ -5,8 +5,6 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from cronsim import CronSim, CronSimError
-
 from deployments.commands._shared import DONE, FAILED, PARTLY_DONE, WRONG_USAGE
 from schemas.workspace import (
     DEFAULT_CRON,
@@ -16,6 +14,7 @@ from schemas.workspace import (
     unchecked_settings,
 )
 from tasks.run.night_records import NightRecord, read_nights
+from tasks.run.schedule import Schedule
 from tasks.store.tables.freshness import SiteData, sites_data
 from tasks.store.tables.manifest_file import StoreError, read_manifest
 
@@ -48,30 +47,27 @@ class Status:
 class _Settings:
     """The few that matter here. Checking them all would load the library."""
 
-    cron: str
+    schedule: Schedule
     zone: ZoneInfo
     historical: bool
     late_after_days: int
     site_late_after_days: dict[str, int]
-
-    def due_after(self, moment: datetime) -> datetime:
-        """In UTC, where sums and comparisons hold across a change of the clocks."""
-        return next(CronSim(self.cron, moment.astimezone(self.zone))).astimezone(UTC)
 
 
 def _read_settings(root: Path, now: datetime) -> _Settings:
     given = unchecked_settings(root)
     try:
         schedule, sites = given.get("schedule", {}), given.get("sites", {})
+        zone = schedule.get("timezone") or given["timezone"]
         settings = _Settings(
-            schedule.get("cron", DEFAULT_CRON),
-            ZoneInfo(schedule.get("timezone") or given["timezone"]),
+            Schedule(schedule.get("cron", DEFAULT_CRON), zone).in_force(root),
+            ZoneInfo(zone),
             str(given.get("historical")).lower() in ("true", "yes", "on", "1"),
             int(given.get("late_after_days", DEFAULT_LATE_AFTER_DAYS)),
             {name: int(site["late_after_days"]) for name, site in sites.items() if "late_after_days" in site},
         )
-        settings.due_after(now)
-    except (AttributeError, LookupError, TypeError, ValueError, OSError, CronSimError, StopIteration):
+        settings.schedule.due_after(now)
+    except (AttributeError, LookupError, TypeError, ValueError, OSError):
         from schemas.settings import load_settings
 
         # The slow, full check names the setting and its remedy.
@@ -107,7 +103,7 @@ def workspace_status(root: Path, now: datetime) -> Status:
     if nights and not missed and (awaited := _next_due(nights, settings)) <= now:
         status.add(f"Next night: due since {_shown(awaited, settings.zone)}, and not started yet")
     else:
-        status.add(f"Next night: due at {_shown(settings.due_after(now), settings.zone)}")
+        status.add(f"Next night: due at {_shown(settings.schedule.due_after(now), settings.zone)}")
     return status
 
 
@@ -133,7 +129,7 @@ def _next_due(nights: list[NightRecord], settings: _Settings) -> datetime:
     """Nights that wait behind a running one do not count, or one that hangs would never show."""
     running = [night.started_s for night in nights if night.state == "running"]
     ended = [night.started_s for night in nights if night.state != "running"]
-    return settings.due_after(_moment(max([*ended, *running[:1]])) + _EARLY)
+    return settings.schedule.due_after(_moment(max([*ended, *running[:1]])) + _EARLY)
 
 
 def _first_missed(nights: list[NightRecord], settings: _Settings, now: datetime) -> datetime | None:

@@ -20,6 +20,7 @@ from schemas.workspace import STATE_FOLDER, unchecked_settings
 from tasks import PRIVATE_SERVER
 from tasks.internals import may_have_automations, send_queued_records, server_command
 from tasks.run.console import say
+from tasks.run.databases import set_aside_damaged
 from tasks.run.execution.lock import writer_lock
 from tasks.run.summary import Summary
 
@@ -86,6 +87,8 @@ def run_flow(root: Path, name: str, **parameters: Any) -> Summary:
         stack.enter_context(writer_lock(root))
         server, port = None, free_port()
         _join_running_services(root)
+        if not running_services(root):
+            set_aside_damaged(root)
         if not os.environ.get("PREFECT_API_URL"):
             automated = may_have_automations(root / STATE_FOLDER / "prefect" / "prefect.db")
             services = {} if automated else {"PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false"}

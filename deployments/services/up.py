@@ -18,6 +18,7 @@ from deployments.services.embedded import (
 )
 from schemas.settings import SettingsError
 from tasks.run.console import say
+from tasks.run.databases import set_aside_damaged
 from tasks.run.execution.lock import writer_lock
 from tasks.store.atomic import write_text
 from tasks.store.identity import RUNNER_READY, identify
@@ -87,6 +88,7 @@ def up(
         waiting: list[tuple[Child, str]] = []
         # A run from the command line has a server of its own on the same database, and must finish first.
         with writer_lock(root):
+            set_aside_damaged(root)
             identify(workspace)
             if own_prefect:
                 env |= prefect_environment(root) | {"PREFECT_API_URL": f"{prefect_url}/api"}

@@ -29,21 +29,24 @@ def forecast_load(run: Run, night: Night) -> Log:
     settings, contests, used_key = run.workspace.settings, [], None
     retrain = settings.forecast.retrain
     pinned = run.call(pinned_model, run.workspace.root, settings) if settings.forecast.pin else None
-    for trained_on, group in groupby(night.forecast_nights, lambda day: training_day(day, retrain)):
+    alike = groupby(
+        night.forecast_nights, lambda day: (training_day(day, retrain), night.forecast_sites_on(day))
+    )
+    for (trained_on, sites), group in alike:
         nights = list(group)
         model, rows, inputs = _train(run, trained_on)
         chosen = run.call(choose_model, run.store, trained_on, model.keys["model"], rows)
         contests.append(chosen.keys[f"{CHAMPION}{trained_on}/contest"])
         used_key = pinned or chosen.keys[f"{CHAMPION}{trained_on}/model"]
-        batches = hourly_batches(plan_batches(run.workspace, nights[-1], night.forecast_sites))
+        batches = hourly_batches(plan_batches(run.workspace, nights[-1], sites))
         issued = run.each(issue_forecasts, [(batch, nights, used_key) for batch in batches])
-        issued += [parts for day in nights for parts in _totals(run, day, night.forecast_sites, issued)]
+        issued += [parts for day in nights for parts in _totals(run, day, sites, issued)]
         issued = [_without_pasts(parts, but=night.as_of) for parts in issued]
         in_use = trained_on == training_day(night.as_of, retrain)
         model = replace(model, keys=model.keys | ({"pinned": pinned} if pinned else {}))
         # Each model's nights are published at once, so that an interrupted backfill keeps what it has done.
         written = [*issued, chosen, *([*inputs, *rows, model] if in_use else [])]
-        publish(run, "forecast", replace(night, sites=night.forecast_sites), written)
+        publish(run, "forecast", replace(night, sites=sites), written)
     publish(run, "forecast", night, _score(run, night))
     if earlier := [day for day in night.forecast_nights if day != night.as_of]:
         days = f"{earlier[0]} to {earlier[-1]}" if len(earlier) > 1 else earlier[0]

@@ -1,13 +1,14 @@
 """Which day a run works on, and which nights' forecasts it issues."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from nightwatt import NotEnoughDataError
 from nightwatt.core import some
 from schemas.settings import SettingsError
-from tasks.run.planning.batches import Batch, plan_batches
+from tasks.run.planning.batches import Batch, by_site, hourly_batches, plan_batches
 from tasks.run.session import Run
 from tasks.store.tables.manifest import Manifest
 from tasks.store.tables.stretches import portfolio_stretches
@@ -23,6 +24,11 @@ class Night:
     sites: list[str] | None = None
     forecast_sites: list[str] | None = None
     """Whose results are redone, and whose forecasts are issued. None for all."""
+    lacking: Mapping[date, list[str]] = field(default_factory=dict)
+    """For a missed night that some sites have, through a backfill, the others."""
+
+    def forecast_sites_on(self, day: date) -> list[str] | None:
+        return self.lacking.get(day, self.forecast_sites)
 
     def batches(self, run: Run) -> list[Batch]:
         return plan_batches(run.workspace, self.as_of, self.sites)
@@ -87,16 +93,21 @@ def plan_night(run: Run, as_of: date | None, scheduled: datetime) -> Night:
         run.work_on(as_of)
         return Night(as_of, [] if as_of in issued and as_of < max(issued) else [as_of])
     day = nightly_day(manifest, None, scheduled)
-    missed = _days(
-        max((night for night in issued if night <= day), default=day) + timedelta(1), day - timedelta(1)
-    )
+    site_ids, stage = by_site(hourly_batches(plan_batches(run.workspace, day))), manifest.stage("forecast")
+    latest = {
+        site_id: max((night for night in stage.issued_nights(site_id) or issued if night <= day), default=day)
+        for site_id in site_ids
+    }
+    missed = _days(min(latest.values(), default=day) + timedelta(1), day - timedelta(1))
+    behind = {night: [site_id for site_id in latest if latest[site_id] < night] for night in missed}
     if len(missed) > most:
         run.summary.notes.append(
             f"No forecasts were issued from {missed[0]} to {missed[-most - 1]}; "
             "`nightwatt backfill` makes them."
         )
     run.work_on(day)
-    return Night(day, [*missed[max(len(missed) - most, 0) :], day])
+    lacking = {night: sites for night, sites in behind.items() if len(sites) < len(latest)}
+    return Night(day, [*missed[max(len(missed) - most, 0) :], day], lacking=lacking)
 
 
 def plan_renewal(run: Run, subject: str) -> Night:

@@ -11,9 +11,11 @@ from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowFilter, FlowFilterName
 from prefect.client.schemas.responses import DeploymentResponse
+from prefect.client.schemas.schedules import CronSchedule
 
 from schemas.settings import SETTINGS_FILE
 from tasks import PRIVATE_SERVER
+from tasks.run.schedule import Schedule
 from tasks.store.identity import Identity
 from tasks.store.workspace import STATE_FOLDER, Workspace
 
@@ -147,3 +149,19 @@ def _being_served(client: SyncPrefectClient, deployments: list[DeploymentRespons
     if polled:
         time.sleep(3 * POLL_S)
     return {d.id for d in polled if client.read_deployment(d.id).last_polled != d.last_polled}
+
+
+def schedule_warnings(workspace: Workspace, deployment_id: str) -> list[str]:
+    """For a night that Prefect started. From now on, ``status`` goes by that deployment's cron."""
+    with get_client(sync_client=True) as client:
+        served = [
+            each.schedule for each in client.read_deployment_schedules(UUID(deployment_id)) if each.active
+        ]
+    if len(served) != 1 or not isinstance(cron := served[0], CronSchedule):
+        return []
+    return schedule_of(workspace).note_served(workspace.root, Schedule(cron.cron, cron.timezone or "UTC"))
+
+
+def schedule_of(workspace: Workspace) -> Schedule:
+    settings = workspace.settings
+    return Schedule(settings.schedule.cron, settings.schedule.timezone or settings.timezone)

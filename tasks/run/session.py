@@ -14,20 +14,21 @@ from uuid import UUID
 
 from prefect import Task, get_client
 from prefect.artifacts import create_markdown_artifact
-from prefect.runtime import flow_run
+from prefect.runtime import deployment, flow_run
 from threadpoolctl import threadpool_limits
 
 from nightwatt.core import some
 from schemas.stages import with_dependencies
 from tasks.internals import version_warnings
 from tasks.run.console import say
+from tasks.run.databases import untold_damage
 from tasks.run.execution.lock import writer_lock
 from tasks.run.execution.progress import Progress
 from tasks.run.execution.workers import Submit, open_workers
 from tasks.run.links import review_form
 from tasks.run.night_records import start_records
 from tasks.run.notifications.notify import notify, stopped
-from tasks.run.ownership import deployment_warnings, mark_run
+from tasks.run.ownership import deployment_warnings, mark_run, schedule_warnings
 from tasks.run.pruning import prune
 from tasks.run.summary import Summary
 from tasks.store.fingerprints import fingerprint
@@ -149,10 +150,12 @@ def open_run(root: str | Path, stages: Iterable[str] | None = None, **params: An
             str(flow_run.name),
             tracker.run_id,
             notes=opened.notes,
-            failures=opened.failures,
+            failures=[*opened.failures, *untold_damage(workspace.root)],
         )
         # Pruning comes first, because the server deletes logs in the background and may end with the run.
         warnings += prune(workspace, identity) if flow == "nightly" else []
+        if flow == "nightly" and deployment.id:
+            warnings += schedule_warnings(workspace, str(deployment.id))
         for warning in warnings:
             say(warning, logging.WARNING)
         summary.notes[:0] = warnings

@@ -26,6 +26,9 @@ def table_frames(workspace: Workspace, table: str) -> Iterator[pd.DataFrame]:
         return
     store, names = workspace.store, TABLES[table].schema.names
     keys = store.manifest().keys_of(table)
+    for key in keys if table == "readings" else ():
+        # Damage must show before the first row is out.
+        store.arrow(table, key)
     for group in [[key] for key in keys] if table == "readings" and keys else [keys]:
         yield store.read(table, group)[names]
 

@@ -25,6 +25,8 @@ from tests.portfolio import configure, drop, table, workspace
         ('[[files]]\npattern = "*"\ncolour = 1', "files[1].colour is no setting"),
         ('[[files]]\nunit = "kW"', "files[1].pattern is missing"),
         ('[schedule]\ncron = "nightly"', "schedule.cron"),
+        ('[schedule]\ncron = "0 3 * * 5L"', "that Prefect takes"),
+        ('[schedule]\ncron = "0 0 3 * * *"', "every second"),
         (
             "[sites.x]\nclosed_days = [{ start = 2024-02-05, end = 2024-02-03 }]",
             "closed_days[1]: end (2024-02-03)",

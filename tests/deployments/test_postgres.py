@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -92,6 +93,27 @@ def test_ports_stay_on_loopback_and_no_password_is_built_in():
     ]
     assert len(secrets) == 3 and all(value.startswith("${POSTGRES_PASSWORD:?") for value in secrets)
     assert all("healthcheck" in service for service in SERVICES.values())
+    assert [name for name, service in SERVICES.items() if "build" in service] == ["prefect"]
+    assert all("stop_grace_period" in service for service in SERVICES.values())
+    assert "PREFECT_SERVER_API_AUTH_STRING" in SERVICES["prefect"]["environment"]
+
+
+def test_the_report_and_a_dask_worker_are_healthy_only_while_they_run(tmp_path):
+    ports = {f"{name}_PORT": str(free_port()) for name in ("REPORT", "DASK", "WORKER")}
+    env = own_environment(ports) | {"WORKSPACE": str(small_inputs(tmp_path / "w")), "DASK_HOST": LOOPBACK}
+    env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = ["sh", PROJECT / "docker/service.sh"]
+
+    def healthy(name):
+        check = [*script, *SERVICES[name]["healthcheck"]["test"][2:]]
+        return subprocess.run(check, env=env, capture_output=True, check=False).returncode == 0
+
+    with running([*script, "dask-scheduler"], env=env, cwd=tmp_path):
+        eventually(lambda: healthy("dask-scheduler"))
+        for name in ("dask-worker", "report"):
+            assert not healthy(name)
+            with running([*script, name], env=env, cwd=tmp_path):
+                eventually(partial(healthy, name))
 
 
 def test_the_services_run_a_night_and_a_work_pool_runs_prefect_yaml(postgres, tmp_path, request):
@@ -105,6 +127,7 @@ def test_the_services_run_a_night_and_a_work_pool_runs_prefect_yaml(postgres, tm
         "PGPASSWORD": PASSWORD,
         "ARTIFACTS": str(tmp_path / "artifacts"),
         "WORKSPACE": str(root),
+        "MLFLOW_PROXY_HOST": "models.example.org",
     }
     env |= {
         "PREFECT_HOME": str(tmp_path),
@@ -128,6 +151,10 @@ def test_the_services_run_a_night_and_a_work_pool_runs_prefect_yaml(postgres, tm
         # A health check starts Python, which is too dear for waiting.
         eventually(lambda: answers(f"{prefect}/api/health") and answers(f"{mlflow}/health"))
         eventually(lambda: healthy("prefect") and healthy("mlflow"))
+        for host, code in (("models.example.org", 200), ("other.example.org", 403)):
+            headers = {"Host": host, "Origin": f"https://{host}"}
+            search = f"{mlflow}/api/2.0/mlflow/experiments/search"
+            assert httpx.post(search, json={"max_results": 1}, headers=headers).status_code == code
         with running([*script, *SERVICES["runner"]["command"]], env=client, cwd=tmp_path):
             eventually(lambda: answers(f"{runner}/health") and healthy("runner"))
             start("nightly")

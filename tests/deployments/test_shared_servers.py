@@ -30,7 +30,7 @@ from tasks.store.workspace import Workspace
 from tasks.tracking.ownership import OWNER
 from tasks.tracking.tracker import Tracker, connect, own_tracking_uri
 from tests.ingesting import ingest
-from tests.portfolio import configure, rename, small_portfolio, workspace
+from tests.portfolio import rename, small_portfolio, workspace
 from tests.prefect_api import exists, prefect_api
 from tests.servers import own_environment, using
 from tests.sharing import running_server, with_mlflow_database, with_prefect_database
@@ -162,7 +162,8 @@ def test_two_workspaces_run_their_nights_and_each_prunes_its_own(api, mlflow, ru
         return counts
 
     eventually(lambda: all(all(records(night)) for night in nights.values()), 30)
-    configure(south, "[prefect]\nkeep_days = 1")
+    settings = south / "nightwatt.toml"
+    settings.write_text(settings.read_text().replace("keep_days = 90", "keep_days = 1"))
     assert pruning.prune(*opened(south)) == [] and all(records(nights[south]))
 
     class TwoDaysOn(datetime):
@@ -265,7 +266,7 @@ def test_an_unmarked_experiment_goes_to_the_workspace_whose_data_it_saw(mlflow, 
 
 
 def test_prefect_yaml_carries_the_name_and_ends_the_old_deployments(api, own_server, tmp_path):
-    rename(root := workspace(tmp_path / "workspace"), "north")
+    rename(root := workspace(tmp_path / "workspace", settings='[schedule]\ncron = "@daily"'), "north")
     api.post("/work_pools/", json={"name": "shared", "type": "process"})
     unmarked_deployment(api, root, work_pool_name="shared")
     variables = {
@@ -278,6 +279,8 @@ def test_prefect_yaml_carries_the_name_and_ends_the_old_deployments(api, own_ser
     subprocess.run(deploy, env=own_environment(own_server | variables), cwd=tmp_path, check=True)
     assert set(deployments(api)) == {f"{flow}-north" for flow in FLOWS}
     assert deployments(api)["nightly-north"]["tags"] == [ownership.mark(opened(root)[1].id)]
+    (served,) = deployments(api)["nightly-north"]["schedules"]
+    assert (served["schedule"]["cron"], served["schedule"]["timezone"]) == ("@daily", "Europe/London")
 
 
 def test_pruning_is_bounded_and_spares_unfinished_and_unmarked_runs(api, tmp_path, monkeypatch):
@@ -304,9 +307,9 @@ def test_pruning_is_bounded_and_spares_unfinished_and_unmarked_runs(api, tmp_pat
 
 
 def test_log_files_are_pruned_and_a_failure_is_a_warning(server, tmp_path):
-    root = workspace(tmp_path, settings="[prefect]\nkeep_days = 7")
+    root = workspace(tmp_path)
     (logs := root / ".nightwatt" / "logs").mkdir(parents=True)
-    for name, age_days in (("prefect.log", 1), ("mlflow.log", 8), ("mine.log", 8)):
+    for name, age_days in (("prefect.log", 1), ("mlflow.log", 91), ("mine.log", 91)):
         (logs / name).write_text(name)
         os.utime(logs / name, (time.time() - age_days * 86_400,) * 2)
     with temporary_settings({PREFECT_API_URL: f"{server['PREFECT_API_URL']}/nowhere"}):

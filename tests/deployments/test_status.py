@@ -15,6 +15,7 @@ from deployments.commands._status import workspace_status
 from tasks.run import night_records
 from tasks.run.execution.lock import writer_lock
 from tasks.run.night_records import recorded_night, start_records
+from tasks.run.schedule import Schedule
 from tasks.run.summary import Summary
 from tests.ingesting import ingest
 from tests.portfolio import drop, workspace
@@ -94,7 +95,8 @@ def test_only_a_full_run_makes_up_for_a_failed_night(root, night):
         ("0 3 * * 1-5", "2024-03-22 03:00", "2024-03-25 04:59", "2024-03-25 05:01"),
         # London's clocks go forward on 31 March, skipping 01:30, and back on 27 October, repeating it.
         ("0 3 * * *", "2024-03-30 03:00", "2024-03-31 03:59", "2024-03-31 04:01"),
-        ("30 1 * * *", "2024-03-30 01:30", "2024-03-31 02:59", "2024-03-31 03:01"),
+        ("30 1 * * *", "2024-03-30 01:30", "2024-03-31 03:29", "2024-03-31 03:31"),
+        ("@daily", "2024-03-21 00:00", "2024-03-22 01:59", "2024-03-22 02:01"),
         ("0 3 * * *", "2024-10-26 02:00", "2024-10-27 04:59", "2024-10-27 05:01"),
         ("30 1 * * *", "2024-10-27 00:30", "2024-10-28 03:29", "2024-10-28 03:31"),
         ("30 1 * * *", "2024-10-27 01:30", "2024-10-28 03:29", "2024-10-28 03:31"),
@@ -105,6 +107,14 @@ def test_a_night_is_missed_two_hours_after_its_time(root, night, cron, last, in_
     night(last)
     assert status(root, in_grace)[0] == 0 and "not started yet" in status(root, in_grace)[1]
     assert status(root, missed)[0] == 1 and "Missed" in status(root, missed)[1]
+
+
+def test_a_schedule_that_was_changed_in_prefect_holds_until_the_setting_changes(root, night):
+    (warning,) = Schedule("0 3 * * *", "Europe/London").note_served(root, Schedule("0 1 * * *", "UTC"))
+    night("2024-03-21 01:00")
+    assert '"0 1 * * *" in UTC' in warning and status(root)[0] == 0
+    set_first(root, 'schedule = { cron = "0 4 * * *" }')
+    assert "Missed" in status(root)[1]
 
 
 def test_a_running_night_is_told_from_a_hanging_and_a_killed_one(root, night):

@@ -157,9 +157,9 @@ class Stage:
         parts = {site_id: parts.copy() for site_id, parts in self.parts.items()}
         return replace(self, parts=parts, stale_sites=self.stale_sites.copy())
 
-    def issued_nights(self) -> list[date]:
-        """The nights on which the forecast stage issued forecasts, in order."""
-        names = {name for parts in self.parts.values() for name in parts if name.startswith("issued/")}
+    def issued_nights(self, site_id: str | None = None) -> list[date]:
+        """The nights on which the forecast stage issued forecasts, of one site or of any, in order."""
+        names = {name for name, _ in self._named(site_id, "issued/")}
         return sorted(map(date.fromisoformat, {name.split("/")[1] for name in names}))
 
 

@@ -81,7 +81,7 @@ class Store:
         return StoreError(
             f"The store is damaged: {path} is missing or cannot be read. Nothing was deleted. Restore it "
             "from a backup, or move it away and call `nightwatt run`, which rebuilds it or says what it "
-            "lacks."
+            "lacks. `nightwatt verify` finds all that is damaged."
         )
 
     def _path(self, table: str, key: str) -> Path:
