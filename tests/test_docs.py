@@ -133,6 +133,10 @@ def test_every_setting_column_and_public_name_is_described():
     schema, words = Settings.model_json_schema(), re.findall(r"\w+", PAGES["settings.md"].read_text())
     assert {key for part in (schema, *schema["$defs"].values()) for key in part["properties"]} <= set(words)
     described = dict(re.findall(r"^\| `(\w+)` \| `(.*?)`", PAGES["tables.md"].read_text(), re.MULTILINE))
+    (more,) = re.findall(
+        r"`signed_savings` \| Those of `savings`, then `(.*?)`", PAGES["tables.md"].read_text()
+    )
+    described["signed_savings"] = f"{described['savings']}, {more}"
     assert described == {name: ", ".join(TABLES[name].schema.names) for name in PUBLIC_TABLES}
     modules = re.findall(r"^\| `(nightwatt[.\w]*)` \| (.*)", PAGES["python-api.md"].read_text(), re.MULTILINE)
     assert len(modules) == 8

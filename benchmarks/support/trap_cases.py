@@ -68,8 +68,8 @@ def decline(case, size):
 def panels(case, size):
     """They yield ``size`` of the load, from three weeks after the works."""
     index = case.kwh.index
-    season = 1 - 0.7 * np.cos(2 * np.pi * (index.dayofyear.to_numpy() + 10) / 365)
-    clouds = np.random.default_rng(0).uniform(0.3, 1.7, 367)[index.dayofyear]
+    season = 1 - 0.7 * np.cos(2 * np.pi * (index.day_of_year.to_numpy() + 10) / 365)
+    clouds = np.random.default_rng(0).uniform(0.3, 1.7, 367)[index.day_of_year]
     sun = np.cos(np.pi * (index.hour.to_numpy() - 12).clip(-6, 6) / 12) ** 2 * season * clouds
     sun *= size * case.kwh.mean() / sun.mean() * (index >= case.after + timedelta(21))
     return replace(case.saving(0.1), kwh=case.saving(0.1).kwh - sun)

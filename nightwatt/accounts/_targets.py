@@ -63,7 +63,7 @@ def with_targets(
                 monthly_kwh = kwh * shares[months.month - 1] * rows["days"]
                 consumption.loc[rows.index[years == number], "target_kwh"] = monthly_kwh[years == number]
                 if number == year.first.year:
-                    is_own = (outlook[["level", "id", "fuel"]] == (target.level, target.id, fuel)).all(axis=1)
+                    is_own = (outlook[["level", "id", "fuel"]] == [target.level, target.id, fuel]).all(axis=1)
                     outlook.loc[is_own, "target_kwh"] = kwh
     return consumption, outlook, problems
 

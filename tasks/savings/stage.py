@@ -143,7 +143,7 @@ def total_savings(
         *(f"Group {name} has no total until each of its rows has a saving." for name in incomplete),
     ]
     is_counted = _counted_once(savings, estate)
-    if (within := savings["meter_id"][~is_counted & savings["fuel"].map(is_energy)]).any():
+    if (within := savings["meter_id"][~is_counted & savings["fuel"].map(is_energy).astype(bool)]).any():
         notes = [
             *notes,
             f"The total of savings leaves out {some(list(within))}, since a parent's project has it.",

@@ -1,10 +1,14 @@
 """Making a store ready to be changed: new, migrated, or mended as far as ingest and the caches cannot."""
 
+from contextlib import suppress
+
 from tasks.store.sources.migration import migrate
 from tasks.store.tables.manifest import FORMAT, Manifest
 from tasks.store.tables.manifest_file import StoreError, copies_agree
 from tasks.store.tables.parts import Result, Store
 from tasks.store.tables.replacing import CHAMPION, TOTALS
+
+_KEPT_TABLES = {"issued/": ["forecasts"], TOTALS: ["forecast_totals", "peak_forecasts"]}
 
 
 def open_for_writing(store: Store) -> Result:
@@ -35,14 +39,20 @@ def _mend_forecasts(store: Store, manifest: Manifest) -> list[str]:
     lost_nights = []
     for parts in manifest.stage("forecast").parts.values():
         for name, key in list(parts.items()):
-            if name.startswith("issued/") and not store.is_whole(key):
-                try:
-                    store.write(key, Result({"forecasts": store.parquet("forecasts", key).to_pandas()}))
-                except StoreError:
-                    store.set_aside(key)
-                    del parts[name]
-                    lost_nights.append(name.split("/")[1])
-            elif name.startswith((TOTALS, CHAMPION)) and not store.is_whole(key):
+            if not name.startswith((*_KEPT_TABLES, CHAMPION)) or store.is_whole(key):
+                continue
+            if name.startswith(CHAMPION):
+                # The next model then has no champion to beat.
                 del parts[name]
-                lost_nights += [name.split("/")[1]] * name.startswith(TOTALS)
+                continue
+            group, night, _ = name.split("/", 2)
+            try:
+                tables = {table: store.parquet(table, key).to_pandas() for table in _KEPT_TABLES[f"{group}/"]}
+                with suppress(StoreError):
+                    tables["account_findings"] = store.parquet("account_findings", key).to_pandas()
+                store.write(key, Result(tables))
+            except StoreError:
+                store.set_aside(key)
+                del parts[name]
+                lost_nights.append(night)
     return lost_nights

@@ -49,7 +49,8 @@ def model_and_key(batch):
 
 @pytest.fixture(scope="module")
 def issued(batch, model_and_key):
-    return list(issue_forecasts.fn(batch, NIGHTS, model_and_key[1]).keys.values())
+    parts = issue_forecasts.fn(batch, NIGHTS, model_and_key[1]).keys
+    return [key for name, key in parts.items() if name.startswith("issued/")]
 
 
 def test_a_batchs_forecasts_are_those_of_each_meter_alone(batch, model_and_key, issued):
@@ -71,7 +72,7 @@ def test_a_meter_that_fails_takes_no_other_forecast_with_it(batch, model_and_key
         return known_on(meter, *rest)
 
     monkeypatch.setattr(_next_days._Known, "on", failing)
-    (key,) = issue_forecasts.fn(batch, [LAST], model_and_key[1]).keys.values()
+    key, _ = issue_forecasts.fn(batch, [LAST], model_and_key[1]).keys.values()
     assert batch.store.part(key).failures == ["Meter gappy: unexpected ValueError: broken"]
     assert set(batch.store.read("forecasts", [key]).meter_id) == {"a", "new"}
 

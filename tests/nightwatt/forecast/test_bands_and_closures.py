@@ -110,7 +110,7 @@ def test_a_peak_is_averaged_over_the_tariffs_window(window_min, kw):
 )
 def test_a_closure_that_comes_every_year_is_foreseen(night, closed):
     load, temp_c = building(date(2022, 1, 1), date(2024, 6, 30))
-    rest = load[load.index.weekday == 6].median()
+    rest = load[load.index.day_of_week == 6].median()
     kwh = load.mask(load.index.isocalendar().week.isin([7, 22, 43]).to_numpy(), load * 0.1 + rest * 0.9)
     forecast = forecast_next_days(kwh[:night].to_frame(), temp_c, days=2).set_index("timestamp")["kwh"]
     assert (kwh[forecast.index].sum() < 0.8 * load[forecast.index].sum()) == closed
