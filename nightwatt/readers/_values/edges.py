@@ -62,6 +62,8 @@ def marks_ends(
         ends, evidence = True, "times such as 00:59 name an interval's last minute"
     elif lacks_first_midnight and stops_at_midnight:
         ends, evidence = True, "the times run from one interval after midnight to midnight"
+    elif lacks_first_midnight and (np.nanmax(used) + 60 * step_min) % DAY_S == 0:
+        ends, evidence = None, "its last day is whole as starts; if they are ends, set interval_end in a rule"
     elif (
         lacks_first_midnight
         and np.ptp(used) > DAY_S

@@ -222,6 +222,11 @@ def test_a_first_day_without_midnight_is_a_doubt(read):
     assert offered_rules(refusal_of(read, text)) == [{"interval_end": True}, {"interval_end": False}]
 
 
+def test_a_file_that_lacks_only_its_first_hour_is_read_as_starts(read):
+    found = read(columns({"kWh": USE[1:]}, HOURS[1:]))
+    assert found.readings["timestamp"].dt.hour.iloc[[0, -1]].tolist() == [1, 23]
+
+
 def workbook(*strays):
     with xlsxwriter.Workbook(out := io.BytesIO()) as book:
         sheet = book.add_worksheet()
