@@ -17,7 +17,7 @@ from tasks.forecast.totals import kept_totals, total_portfolio, total_site
 from tasks.forecast.training import sample_training_rows, train_forecast_model, training_day
 from tasks.publish import publish
 from tasks.run.nights import Night
-from tasks.run.planning.batches import by_site, hourly_batches, plan_batches, serving_batches
+from tasks.run.planning.batches import Batch, by_site, hourly_batches, plan_batches, serving_batches
 from tasks.run.session import Run
 from tasks.store.tables.replacing import CHAMPION, PASTS, Written, keys_of, written_by_site
 from tasks.tracking.tracker import Log
@@ -38,9 +38,10 @@ def forecast_load(run: Run, night: Night) -> Log:
         chosen = run.call(choose_model, run.store, trained_on, model.keys["model"], rows)
         contests.append(chosen.keys[f"{CHAMPION}{trained_on}/contest"])
         used_key = pinned or chosen.keys[f"{CHAMPION}{trained_on}/model"]
-        batches = hourly_batches(plan_batches(run.workspace, nights[-1], sites))
+        planned = plan_batches(run.workspace, nights[-1])
+        batches = hourly_batches(batch for batch in planned if sites is None or batch.site.site_id in sites)
         issued = run.each(issue_forecasts, [(batch, nights, used_key) for batch in batches])
-        issued += [parts for day in nights for parts in _totals(run, day, sites, issued)]
+        issued += [parts for day in nights for parts in _totals(run, day, planned, sites, issued)]
         issued = [_without_pasts(parts, but=night.as_of) for parts in issued]
         in_use = trained_on == training_day(night.as_of, retrain)
         model = replace(model, keys=model.keys | ({"pinned": pinned} if pinned else {}))
@@ -69,10 +70,12 @@ def _train(run: Run, day: date) -> tuple[Written, list[Written], list[Written]]:
     return model, rows, [*profiles, *site_days.values()]
 
 
-def _totals(run: Run, day: date, site_ids: Sequence[str] | None, issued: list[Written]) -> list[Written]:
+def _totals(
+    run: Run, day: date, planned: list[Batch], site_ids: Sequence[str] | None, issued: list[Written]
+) -> list[Written]:
     """The portfolio's takes the other sites as they were issued that night."""
     workspace, estate, parts = run.workspace, run.workspace.estate(day), written_by_site(issued)
-    every_batch, calls = serving_batches(plan_batches(workspace, day)), []
+    every_batch, calls = serving_batches(batch.on(day) for batch in planned), []
     for site_id, batches in by_site(every_batch).items():
         own = {name: key for each in parts[site_id] for name, key in each.keys.items() if str(day) in name}
         calls += [(batches, estate, day, own)] if own else []

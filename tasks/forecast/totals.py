@@ -75,13 +75,8 @@ def total_site(batches: list[Batch], estate: Estate, night: date, issued: dict[s
 
     def compute() -> tuple[Result, Result]:
         tables, warnings = _Tables(timeline, site_id), list[dict[str, Any]]()
-        has_forecast = set(
-            store.read(
-                "forecast_pasts",
-                [key for name, key in issued.items() if name.startswith(PASTS)],
-                columns=["id"],
-            )["id"]
-        )
+        past_keys = [key for name, key in issued.items() if name.startswith(PASTS)]
+        has_forecast = set(store.read("forecast_pasts", past_keys, columns=["id"])["id"])
         terms = dict(_terms(estate, [name for batch in batches for name in batch.meter_ids], has_forecast))
         waiting = Counter(owner for name in has_forecast for owner, _ in terms.get(name, ()))
         missing = Counter(
@@ -92,31 +87,33 @@ def total_site(batches: list[Batch], estate: Estate, night: date, issued: dict[s
             if sign > 0
         )
         totals, pasts = defaultdict[Owner, Total](lambda: Total(tables.timeline)), []
-        for batch in batches:
-            keys = [
-                issued[name]
-                for name in (f"issued/{night}/{batch.name}", f"{PASTS}{night}.{batch.name}")
-                if name in issued
-            ]
-            loads = loads_of(store.read("forecasts", keys), ["meter_id"], _pasts(store, keys, ["id"]))
-            for meter in batch.meters:
-                if load := loads.get((meter.facts.meter_id,)):
-                    days = tables.add(("meter", meter.facts.meter_id, meter.facts.fuel), load)
-                    warnings += _warning(batch, meter, load, days)
-                    for owner, sign in terms.get(meter.facts.meter_id, ()):
-                        totals[owner].add(load, sign)
-                        if totals[owner].count == waiting[owner]:
-                            tables.add(
-                                owner, whole := totals.pop(owner).load(), waiting[owner], missing[owner]
-                            )
-                            if owner[0] == "site" and whole.past:
-                                pasts.append({"id": site_id, "fuel": owner[2], "past": whole.past.to_bytes()})
+        for batch, meter, load in _loads(batches, issued):
+            days = tables.add(("meter", meter.facts.meter_id, meter.facts.fuel), load)
+            warnings += _warning(batch, meter, load, days)
+            for owner, sign in terms.get(meter.facts.meter_id, ()):
+                totals[owner].add(load, sign)
+                if totals[owner].count == waiting[owner]:
+                    whole = totals.pop(owner).load()
+                    tables.add(owner, whole, waiting[owner], missing[owner])
+                    if owner[0] == "site" and whole.past:
+                        pasts.append({"id": site_id, "fuel": owner[2], "past": whole.past.to_bytes()})
         found = tables.frames() | {"account_findings": pd.DataFrame(warnings)}
         return Result(found), Result({"forecast_pasts": pd.DataFrame(pasts)})
 
     inputs = (issued, night, [batch.meters for batch in batches], settings.currency)
     names = (f"{TOTALS}{night}/site", f"{PASTS}{night}.site")
     return Written(site_id, store.cached_together(names, ("totals", inputs), compute))
+
+
+def _loads(batches: list[Batch], issued: dict[str, str]) -> Iterator[tuple[Batch, StoredMeter, Load]]:
+    """Of the meters that have a forecast, read a batch at a time."""
+    for batch in batches:
+        names = f"issued/{batch.as_of}/{batch.name}", f"{PASTS}{batch.as_of}.{batch.name}"
+        store, keys = batch.store, [issued[name] for name in names if name in issued]
+        loads = loads_of(store.read("forecasts", keys), ["meter_id"], _pasts(store, keys, ["id"]))
+        for meter in batch.meters:
+            if load := loads.get((meter.facts.meter_id,)):
+                yield batch, meter, load
 
 
 def _pasts(store: Store, keys: list[str], by: list[str]) -> dict[tuple[str, ...], bytes]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nightwatt import InputError
-from nightwatt.core import HOUR_S, Meter
+from nightwatt.core import HOUR_S, FloatArray, Meter
 from nightwatt.readers import scan_weather, squeezed
 from nightwatt.savings import (
     KeptFits,
@@ -34,7 +34,7 @@ _STOPPED_DAYS = 30
 _RECENT_PERIODS = 3
 """A meter that is read by periods is behind only after the longest of its last so many."""
 _AT_THE_WORKS = timedelta(31)
-"""A meter that starts, closes or is exchanged this near the works does so because of them."""
+"""A meter that closes or is exchanged this near the works does so because of them."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def estimated(
     if job.follows_another:
         first_day = first_baseline_day(meter, project.start, project.end)
         reviews = [review for review in reviews if (review.end or review.start) >= first_day]
-    if project.group_id and project.start - _AT_THE_WORKS <= meter.timeline.first:
+    if project.group_id and _is_new(meter, project):
         savings = added_load(meter, project.start, project.end, since)
     else:
         savings = project_savings(
@@ -118,6 +118,17 @@ def estimated(
     return replace(savings, summary=summary)
 
 
+def _is_new(meter: Meter, project: Project) -> bool:
+    """Any use before the works shows an older meter, whose baseline is missing and not zero."""
+    timeline = meter.timeline
+    return not np.nansum(np.abs(_any_kwh(meter)[timeline.day < timeline.index_of(project.start)]))
+
+
+def _any_kwh(meter: Meter) -> FloatArray:
+    """By hour: its reading, or else that of the period that it lies in."""
+    return np.where(np.isnan(meter.kwh), meter.periods.by_hour(meter.timeline, meter.periods.kwh), meter.kwh)
+
+
 def _exchanges(job: Job) -> Iterator[str]:
     """One at any other time shows as an event, if the two meters disagree."""
     project = job.project
@@ -133,11 +144,8 @@ def _with_generation(job: Job, meter: Meter) -> tuple[Meter, list[str]]:
     """What panels yield that went in since the baseline began is added back, since it is no saving."""
     cautions = []
     for stored in job.generation:
-        if (
-            not first_baseline_day(meter, job.project.start, job.project.end)
-            < stored.first_day
-            <= (job.project.reporting_end or date.max)
-        ):
+        first_day = first_baseline_day(meter, job.project.start, job.project.end)
+        if not first_day < stored.first_day <= (job.project.reporting_end or date.max):
             continue
         panels = job.batch.meter(replace(stored, first_day=meter.timeline.first))
         if len(meter.periods) or len(panels.periods):
@@ -154,15 +162,13 @@ def _with_generation(job: Job, meter: Meter) -> tuple[Meter, list[str]]:
 def _as_closed(job: Job, meter: Meter) -> Meter | None:
     """With zeros after its last reading, if it is in a group and ends at the works, or reads zero since."""
     timeline, project, facts = meter.timeline, job.project, job.batch.meters[0].facts
-    kwh = np.where(np.isnan(meter.kwh), meter.periods.by_hour(timeline, meter.periods.kwh), meter.kwh)
-    later_kwh = kwh[timeline.days_between(project.end + timedelta(1), None)[timeline.day] & ~np.isnan(kwh)]
+    kwh, is_later = _any_kwh(meter), timeline.day > timeline.index_of(project.end)
+    later_kwh = kwh[is_later & ~np.isnan(kwh)]
     has_ended = facts.is_closed_by(min(project.end + _AT_THE_WORKS, job.batch.as_of))
     if not project.group_id or not (has_ended or (len(later_kwh) and not later_kwh.any())):
         return None
     last_hour = np.flatnonzero(~np.isnan(kwh)).max(initial=-1)
-    is_closed = (np.arange(len(kwh)) > last_hour) & timeline.days_between(
-        min(facts.end or project.end, project.end) + timedelta(1), None
-    )[timeline.day]
+    is_closed = is_later & (np.arange(len(kwh)) > last_hour)
     return replace(meter, kwh=np.where(is_closed, 0, meter.kwh))
 
 

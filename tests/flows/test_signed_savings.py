@@ -41,6 +41,7 @@ PROJECTS = "meter_id,start,end,group_id,project_cost,expected_fraction\n" + "".j
         "floor": ",,60%",
         "sunny": ",,",
         "new": ",,",
+        "short": "annex,,",
     }.items()
 )
 RATES = "[price_per_kwh]\nelectricity = 0.2\ngas = 0.1\n[co2_kg_per_kwh]\nelectricity = 0.1\ngas = 0.2"
@@ -57,6 +58,7 @@ def made(run, tmp_path_factory):
         "boiler": GAS[:"2023-01-13"],
         "hall e": POWER.add(PUMP, fill_value=0).drop(POWER["2023-12-01":"2023-12-10"].index),
         "pump": PUMP,
+        "short": SAVED["2023-01-01":],
         "main": SAVED,
         "floor": SAVED / 2,
         "sunny": SAVED.sub(sun, fill_value=0),
@@ -97,6 +99,11 @@ def test_a_heat_pump_in_place_of_a_boiler_is_one_project(made, group):
     assert whole.payback_years == pytest.approx(40000 / (whole.cost / whole.days * 365.25), rel=0.05)
     assert rows.loc["gas", "adjusted_kwh"] == 0 and pd.isna(rows.loc["gas", "payback_years"])
     assert "With the other meters of hall" in (made / f"reports/projects/{slug('hall e')}.html").read_text()
+
+
+def test_a_meter_whose_files_start_just_before_the_works_is_not_taken_for_new(made):
+    whole = table(made, "group_savings").query("group_id == 'annex' and fuel == 'all'").iloc[0]
+    assert pd.isna(whole.saving_kwh) and "insufficient data" in whole.verdict
 
 
 def test_the_estate_tells_panels_and_an_exchange_from_the_works(made):
