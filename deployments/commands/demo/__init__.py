@@ -10,7 +10,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def execute(args: Args) -> int:
-    from deployments.commands._demo_portfolio import write_demo
+    from deployments.commands.demo._portfolio import write_demo
 
     root = Path(args.dir or getattr(args, "workspace", "nightwatt-demo")).resolve()
     write_demo(root)
