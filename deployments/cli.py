@@ -30,6 +30,7 @@ _COMMANDS = (
     "savings",
     "export",
     "retract",
+    "forget",
     "verify",
 )
 """In the order of the help."""

@@ -9,6 +9,7 @@ from flows.stages.discords import label_days
 from flows.stages.findings import collect_findings
 from flows.stages.forecast import forecast_load
 from flows.stages.ingest import ingest_files
+from flows.stages.publish import publish
 from flows.stages.report import write_report
 from flows.stages.savings import estimate_savings
 from flows.stages.shapes import chart_shapes
@@ -35,7 +36,7 @@ def backfill(
     if end < start:
         raise SettingsError(f"The backfill's end ({end}) is before its start ({start}).")
     with open_run(workspace, stages, start=start, end=end, sites=",".join(sites or ["all"])) as run:
-        readings = ingest_files(run, lambda manifest: backfill_day(manifest, end))
+        last = readings = ingest_files(run, lambda manifest: backfill_day(manifest, end))
         if "discords" in run.stages:
             night = plan_backfill(run, start, end, sites)
             labels = label_days(run, night, after=[readings])
@@ -47,5 +48,6 @@ def backfill(
                 predict_demand_response(run, night, after=[labels]),
             ]
             findings = collect_findings(run, night, after=results)
-            write_report(run, night, after=[findings])
+            last = write_report(run, night, after=[findings])
+        publish(run, after=[last])
     return run.summary

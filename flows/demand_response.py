@@ -5,6 +5,7 @@ from datetime import date
 from flows._declare import nightwatt_flow
 from flows.stages.demand_response import predict_demand_response
 from flows.stages.ingest import ingest_files
+from flows.stages.publish import publish
 from tasks.demand_response import coming_event_day, rank_meters
 from tasks.run.nights import Night, current_day
 from tasks.run.session import open_run
@@ -23,6 +24,7 @@ def demand_response(workspace: str, day: date | None = None) -> Summary:
         readings = ingest_files(run, current_day)
         day, as_of = coming_event_day(run.workspace, day)
         run.work_on(as_of, str(day))
-        predict_demand_response(run, Night(as_of, []), after=[readings])
+        predicted = predict_demand_response(run, Night(as_of, []), after=[readings])
         rank_meters(run, day)
+        publish(run, after=[predicted])
     return run.summary

@@ -2,11 +2,11 @@
 
 ::
 
-    ingest ─ validate ─ matrix profile ─ labels ─┬─ control charts ──────────────┬─ findings ─ report
-                                                 ├─ accounts ────────────────────┤
-                                                 ├─ baseline ─ events ─ savings ─┤
-                                                 ├─ training ─ forecasts ────────┤
-                                                 └─ demand response ─────────────┘
+    ingest ─ validate ─ labels ─┬─ control charts ─ waste ──────┬─ findings ─ report ─ publish
+                                ├─ accounts ─ costs ────────────┤
+                                ├─ baseline ─ events ─ savings ─┤
+                                ├─ training ─ forecasts ────────┤
+                                └─ demand response ─────────────┘
 """
 
 from datetime import date
@@ -20,6 +20,7 @@ from flows.stages.discords import label_days
 from flows.stages.findings import collect_findings
 from flows.stages.forecast import forecast_load
 from flows.stages.ingest import ingest_files
+from flows.stages.publish import publish
 from flows.stages.report import write_report
 from flows.stages.savings import estimate_savings
 from flows.stages.shapes import chart_shapes
@@ -41,7 +42,7 @@ def nightly(workspace: str, as_of: date | None = None, stages: list[Stage] | Non
     """
     with recorded_night(workspace, as_of, stages) as record, open_run(workspace, stages) as run:
         scheduled = flow_run.scheduled_start_time
-        readings = ingest_files(run, lambda manifest: nightly_day(manifest, as_of, scheduled))
+        last = readings = ingest_files(run, lambda manifest: nightly_day(manifest, as_of, scheduled))
         if "discords" in run.stages:
             night = plan_night(run, as_of, scheduled)
             if as_of is None or as_of >= last_complete_day(run.store.manifest()):
@@ -55,5 +56,6 @@ def nightly(workspace: str, as_of: date | None = None, stages: list[Stage] | Non
                 predict_demand_response(run, night, after=[labels]),
             ]
             findings = collect_findings(run, night, after=results)
-            write_report(run, night, after=[findings])
+            last = write_report(run, night, after=[findings])
+        publish(run, after=[last])
     return run.summary

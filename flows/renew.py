@@ -6,6 +6,7 @@ from flows.stages.demand_response import predict_demand_response
 from flows.stages.discords import label_days
 from flows.stages.findings import collect_findings
 from flows.stages.ingest import ingest_files
+from flows.stages.publish import publish
 from flows.stages.report import write_report
 from flows.stages.savings import estimate_savings
 from flows.stages.shapes import chart_shapes
@@ -33,4 +34,5 @@ def renew_results(run: Run, subject: str) -> None:
         estimate_savings(run, night, after=[labels]),
         predict_demand_response(run, night, after=[labels]),
     ]
-    write_report(run, night, after=[collect_findings(run, night, after=results)])
+    findings = collect_findings(run, night, after=results)
+    publish(run, after=[write_report(run, night, after=[findings])])

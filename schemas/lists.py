@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
@@ -20,6 +20,7 @@ from nightwatt.savings import Review
 
 DEFAULT_SITE = "default"
 FINDING_REVIEWS, EVENT_REVIEWS, TARGETS = "finding_reviews.csv", "nre_reviews.csv", "targets.csv"
+FORGOTTEN = "forgotten.csv"
 _METER_ID = "meter meternumber meterno meterref metername mpan mprn nmi buildingid building id"
 _SPAN = {
     "meter_id": _METER_ID,
@@ -76,6 +77,7 @@ _COLUMNS = {
     | _SIGNED,
     "dr_events.csv": _SPAN | {"strategy": ""},
     "labels.csv": _SPAN | {"start": "date day timestamp startdate", "label": "anomaly bad discord isdiscord"},
+    FORGOTTEN: {"meter_id": _METER_ID, "erased_at": ""},
 }
 """By list and column, its other spellings, without case, spaces or punctuation."""
 LISTS = tuple(_COLUMNS)
@@ -149,6 +151,10 @@ class Listed(Generic[Row]):
     rows: list[Row] = field(default_factory=list)
     problems: list[tuple[str, str]] = field(default_factory=list)
 
+    def without(self, meter_ids: Container[str]) -> "Listed[Row]":
+        rows = [row for row in self.rows if getattr(row, "meter_id", None) not in meter_ids]
+        return Listed(rows, [problem for problem in self.problems if problem[0] not in meter_ids])
+
 
 @contextmanager
 def _named(path: Path) -> Iterator[None]:
@@ -184,6 +190,27 @@ def ignored_columns(root: Path) -> list[str]:
             typed = read_list(root / name, columns, list(columns)[:1])
             warnings += [f"{name}: {sentence}" for sentence in typed.ignored(columns)]
     return warnings
+
+
+def lists_naming(root: Path, meter_id: str) -> list[str]:
+    """Of those that Nightwatt never writes."""
+    names = []
+    for name in ("meters.csv", "projects.csv", "dr_events.csv", "labels.csv"):
+        with suppress(InputError):
+            names += (
+                [name]
+                if meter_id in read_list(root / name, _COLUMNS[name], ["meter_id"]).text("meter_id")
+                else []
+            )
+    return names
+
+
+def read_forgotten(path: Path) -> dict[str, str]:
+    with _named(path):
+        typed = read_list(path, _COLUMNS[FORGOTTEN], ["meter_id"])
+    return {
+        name: at for name, at in zip(typed.text("meter_id"), typed.text("erased_at"), strict=True) if name
+    }
 
 
 def read_meters(path: Path) -> Listed[MeterFacts]:

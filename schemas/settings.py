@@ -286,6 +286,17 @@ class MlflowSettings(_Section):
     keep_artifacts: int = Field(30, ge=1, description="Older runs than these lose their tables and charts.")
 
 
+def _holds_no_secret(uri: str) -> None:
+    if re.match(r"\w+://([^/]*:[^/]*@|.*\?)", uri):
+        raise InputError("leave credentials out of it, and give them in environment variables.")
+
+
+class PublishSettings(_Section):
+    uri: Annotated[str, Field(min_length=1), _checked(_holds_no_secret)] | None = Field(
+        None, description="A folder, or object storage such as s3://bucket/energy, for the Delta tables."
+    )
+
+
 class PrefectSettings(_Section):
     keep_days: int | None = Field(
         None, ge=1, le=36_500, description="Older runs and log files are deleted; by default none is."
@@ -345,6 +356,7 @@ class Settings(_SharedOrBySite):
     findings: FindingSettings = FindingSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     notify: NotifySettings = NotifySettings()
+    publish: PublishSettings = PublishSettings()
     compute: ComputeSettings = ComputeSettings()
     mlflow: MlflowSettings = MlflowSettings()
     prefect: PrefectSettings = PrefectSettings()

@@ -5,6 +5,8 @@ from typing import Literal, get_args
 
 Stage = Literal["ingest", "discords", "shapes", "accounts", "savings", "forecast", "dr", "report"]
 STAGES: tuple[str, ...] = get_args(Stage)
+PUBLISH = "publish"
+"""Not among those to choose: with ``publish.uri`` it ends every run, whichever tables that changed."""
 
 
 def with_dependencies(stages: Iterable[str] | None) -> list[str]:

@@ -40,7 +40,7 @@ def event_day(workspace: Workspace, event: DrEvent) -> date:
 
 
 def _listed_events(workspace: Workspace) -> Listed[DrEvent]:
-    return read_dr_events(workspace.root / "dr_events.csv", workspace.meter_zone)
+    return read_dr_events(workspace.root / "dr_events.csv", workspace.meter_zone).without(workspace.forgotten)
 
 
 def plan_events(workspace: Workspace, batches: list[Batch]) -> Plan:

@@ -9,7 +9,7 @@ from tasks.merge import MergeBatch, Merged, plan_merges
 from tasks.run.execution.declare import stage_task
 from tasks.run.session import Run
 from tasks.store.sources.archive import Archive
-from tasks.store.sources.file_tables import files_part, quarantine_part
+from tasks.store.sources.file_tables import file_parts
 from tasks.store.sources.inbox import is_weather
 from tasks.store.sources.intake import Intake
 from tasks.store.sources.reading import Reader
@@ -78,19 +78,15 @@ def record_merges(intake: Intake, merged: list[Merged]) -> None:
     )
 
 
-@stage_task("publish readings")
+@stage_task("commit readings")
 def commit_ingest(intake: Intake) -> None:
     store, manifest = intake.workspace.store, intake.manifest.copy()
     move_forecasts(store, manifest)
     for version in manifest.versions:
         version.unmerged = False
-    parts = {
-        "files": files_part(store, manifest.versions),
-        "quarantine": quarantine_part(store, manifest.versions),
-    }
-    manifest.stage("ingest").parts[WHOLE_PORTFOLIO] = parts
+    manifest.stage("ingest").parts[WHOLE_PORTFOLIO] = file_parts(store, manifest.versions)
     store.commit(manifest)
-    for content in intake.forgotten:
+    for content in intake.unwanted:
         Archive(store.root).discard(content)
 
 

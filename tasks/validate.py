@@ -1,4 +1,4 @@
-"""Ingest, last step: check the merged series, and publish what every check found as ``validations``."""
+"""Ingest, last step: check the merged series, and store what every check found as ``validations``."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -135,7 +135,7 @@ def check_days(plan: ValidationPlan, described: list[str]) -> str:
     return store.cached(("validations", plan.as_of, described, quarantine, weather, suites), compute)
 
 
-@stage_task("publish validations")
+@stage_task("commit validations")
 def commit_validations(plan: ValidationPlan, described: list[str], key: str) -> Result:
     """Returns the broken expectations, and a warning for each check with failures that are news."""
     store, manifest = plan.workspace.store, plan.workspace.store.manifest()

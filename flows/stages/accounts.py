@@ -9,7 +9,7 @@ from tasks.accounts import (
     portfolio_accounts,
     site_accounts,
 )
-from tasks.publish import keys_once_published, publish
+from tasks.run.committing import commit, keys_once_committed
 from tasks.run.nights import Night
 from tasks.run.planning.sites import whole_sites
 from tasks.run.session import Run
@@ -29,7 +29,7 @@ def keep_accounts(run: Run, night: Night) -> Log:
     sites = run.each(
         site_accounts, [(whole, of_site[name], targets) for name, whole in whole_sites(batches).items()]
     )
-    every_key = keys_once_published(run, "accounts", night, sites)
+    every_key = keys_once_committed(run, "accounts", night, sites)
     total = run.call(portfolio_accounts, run.workspace, night.as_of, every_key, targets, failures)
-    publish(run, "accounts", night, [*meters, *sites, total])
+    commit(run, "accounts", night, [*meters, *sites, total])
     return accounts_log(run)

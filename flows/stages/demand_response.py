@@ -8,7 +8,7 @@ from tasks.demand_response import (
     predict_events,
     total_reductions,
 )
-from tasks.publish import keys_once_published, publish
+from tasks.run.committing import commit, keys_once_committed
 from tasks.run.nights import Night
 from tasks.run.planning.batches import plan_batches
 from tasks.run.session import Run
@@ -37,8 +37,8 @@ def predict_demand_response(run: Run, night: Night) -> Log:
         total_reductions,
         workspace,
         night.as_of,
-        keys_once_published(run, "dr", night, predicted),
+        keys_once_committed(run, "dr", night, predicted),
         plan.failures,
     )
-    publish(run, "dr", night, [*windows, *predicted, total])
+    commit(run, "dr", night, [*windows, *predicted, total])
     return demand_response_log(run)

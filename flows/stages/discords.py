@@ -10,7 +10,7 @@ from tasks.discords import (
     period_labels,
     site_discord_days,
 )
-from tasks.publish import publish
+from tasks.run.committing import commit
 from tasks.run.nights import Night
 from tasks.run.planning.batches import Batch, hourly_batches
 from tasks.run.planning.sites import whole_sites
@@ -30,7 +30,7 @@ def label_days(run: Run, night: Night) -> Log:
     sites, of_site = whole_sites(batches), written_by_site(labels)
     days = run.each(add_site_context, [(sites[s], of_site[s], site_days[s]) for s in sites])
     periods = run.each(period_labels, [(batch,) for batch in batches_with_periods(every)])
-    publish(run, "discords", night, [*profiles, *site_days.values(), *screenings, *labels, *days, *periods])
+    commit(run, "discords", night, [*profiles, *site_days.values(), *screenings, *labels, *days, *periods])
     return discords_log(run, night.as_of)
 
 

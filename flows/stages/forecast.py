@@ -15,7 +15,7 @@ from tasks.forecast.issuing import issue_forecasts, keys_to_score, score_earlier
 from tasks.forecast.log import forecast_log
 from tasks.forecast.totals import kept_totals, total_portfolio, total_site
 from tasks.forecast.training import sample_training_rows, train_forecast_model, training_day
-from tasks.publish import publish
+from tasks.run.committing import commit
 from tasks.run.nights import Night
 from tasks.run.planning.batches import Batch, by_site, hourly_batches, plan_batches, serving_batches
 from tasks.run.session import Run
@@ -45,10 +45,10 @@ def forecast_load(run: Run, night: Night) -> Log:
         issued = [_without_pasts(parts, but=night.as_of) for parts in issued]
         in_use = trained_on == training_day(night.as_of, retrain)
         model = replace(model, keys=model.keys | ({"pinned": pinned} if pinned else {}))
-        # Each model's nights are published at once, so that an interrupted backfill keeps what it has done.
+        # Each model's nights are committed at once, so that an interrupted backfill keeps what it has done.
         written = [*issued, chosen, *([*inputs, *rows, model] if in_use else [])]
-        publish(run, "forecast", replace(night, sites=sites), written)
-    publish(run, "forecast", night, _score(run, night))
+        commit(run, "forecast", replace(night, sites=sites), written)
+    commit(run, "forecast", night, _score(run, night))
     if earlier := [day for day in night.forecast_nights if day != night.as_of]:
         days = f"{earlier[0]} to {earlier[-1]}" if len(earlier) > 1 else earlier[0]
         run.summary.found.append(f"Forecasts were issued for {counted(len(earlier), 'past night')}: {days}.")

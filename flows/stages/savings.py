@@ -1,7 +1,7 @@
 """Baselines, events and savings."""
 
 from flows._declare import stage
-from tasks.publish import keys_once_published, publish
+from tasks.run.committing import commit, keys_once_committed
 from tasks.run.nights import Night
 from tasks.run.planning.projects import plan_projects
 from tasks.run.session import Run
@@ -16,11 +16,11 @@ def estimate_savings(run: Run, night: Night) -> Log:
     peers = run.each(peer_days, [(batch, manifest.label_keys(batch.site.site_id)) for batch in plan.peers])
     peers_of = {parts.site_id: parts for parts in peers}
     projects = run.each(estimate_project, [(job, peers_of.get(job.batch.site.site_id)) for job in plan.jobs])
-    every_project = keys_once_published(run, "savings", night, projects)
+    every_project = keys_once_committed(run, "savings", night, projects)
     estate = run.workspace.estate(night.as_of)
     total = run.call(
         total_savings, run.store, estate, every_project, plan.group_sizes, plan.failures, plan.notes
     )
-    publish(run, "savings", night, [*peers, *projects, total])
+    commit(run, "savings", night, [*peers, *projects, total])
     run.summary.failures += run.call(write_workbooks, run.workspace.root)
     return savings_log(run)

@@ -1,7 +1,7 @@
 """Control charts and waste."""
 
 from flows._declare import stage
-from tasks.publish import publish
+from tasks.run.committing import commit
 from tasks.run.nights import Night
 from tasks.run.planning.batches import Batch, hourly_batches
 from tasks.run.session import Run
@@ -20,5 +20,5 @@ def chart_shapes(run: Run, night: Night) -> Log:
         return [key for prefix in prefixes for key in labels.part_keys(batch.site.site_id, prefix)]
 
     calls = [(batch, label_keys(batch)) for batch in batches]
-    publish(run, "shapes", night, [*charts, *run.each(collect_waste, calls)])
+    commit(run, "shapes", night, [*charts, *run.each(collect_waste, calls)])
     return shapes_log(run, night.as_of)

@@ -40,6 +40,15 @@ class Ledger:
             earlier_s = self.implausible.get((reason, series_id), time_s[:0])
             self.implausible[reason, series_id] = np.union1d(earlier_s, time_s[~np.isnan(time_s)])
 
+    def forget(self, meter_ids: frozenset[str]) -> bool:
+        """Drops what it has on these meters, and says whether the file held any of them."""
+        held = not meter_ids.isdisjoint([*self.meters_read, *(meter_id for _, meter_id in self._rejected)])
+        for by_cause in (self.implausible, self._rejected):
+            for cause in [cause for cause in by_cause if cause[1] in meter_ids]:
+                del by_cause[cause]
+        self.disputed = [bill for bill in self.disputed if bill[0] not in meter_ids]
+        return held
+
     @property
     def n_rejected(self) -> int:
         return sum(len(rows) for parts in self._rejected.values() for rows in parts)

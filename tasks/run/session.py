@@ -18,13 +18,14 @@ from prefect.runtime import deployment, flow_run
 from threadpoolctl import threadpool_limits
 
 from nightwatt.core import some
-from schemas.stages import with_dependencies
+from schemas.stages import PUBLISH, with_dependencies
 from tasks.internals import version_warnings
 from tasks.run.console import say
 from tasks.run.databases import untold_damage
 from tasks.run.execution.lock import writer_lock
 from tasks.run.execution.progress import Progress
 from tasks.run.execution.workers import Submit, open_workers
+from tasks.run.forgetting.erasing import erase, finish
 from tasks.run.links import review_form
 from tasks.run.night_records import start_records
 from tasks.run.notifications.notify import notify, stopped
@@ -53,6 +54,8 @@ class Run:
     submit: Submit = field(init=False)
     doing: str = "Working"
     """What the terminal calls the current stage."""
+    renewed: set[str] = field(default_factory=set)
+    """Of the report and the published tables, those that it brought up to date in full."""
 
     @property
     def store(self) -> Store:
@@ -85,6 +88,12 @@ class Run:
         self.summary.seconds[name] = log.metrics["seconds"] = time.time() - started_s
         log.params |= self.identity()
         self.tracker.log_child(name, log, started_s, failed)
+
+    def left_nothing_stale(self) -> bool:
+        has_results = self.store.manifest().stage("discords").as_of is not None
+        needed = {"report"} if has_results else set()
+        needed |= {PUBLISH}.intersection(self.stages)
+        return needed <= self.renewed and not self.summary.stage_failures
 
     def identity(self) -> dict[str, Any]:
         manifest = self.store.manifest()
@@ -136,6 +145,7 @@ def open_run(root: str | Path, stages: Iterable[str] | None = None, **params: An
         identity = identify(workspace)
         mark_run(UUID(flow_run.id), identity)
         opened = open_for_writing(workspace.store)
+        opened.failures += erase(workspace)
         previous = workspace.store.manifest().live_keys()
         tags = {"prefect.flow_run_id": str(flow_run.id), "prefect.flow_run_name": str(flow_run.name)}
         tags |= {"nightwatt.version": version("nightwatt"), "nightwatt.flow": flow}
@@ -160,7 +170,8 @@ def open_run(root: str | Path, stages: Iterable[str] | None = None, **params: An
             say(warning, logging.WARNING)
         summary.notes[:0] = warnings
         summary.review_form = review_form(workspace, identity)
-        run = Run(workspace, tracker, summary, params, wanted)
+        last = [PUBLISH] if workspace.settings.publish.uri else []
+        run = Run(workspace, tracker, summary, params, wanted + last)
         try:
             with open_workers(workspace.settings.compute) as run.submit:
                 yield run
@@ -175,4 +186,6 @@ def open_run(root: str | Path, stages: Iterable[str] | None = None, **params: An
             raise
         # The previous tables outlive this run, for whoever is still reading them.
         workspace.store.sweep(previous)
+        if run.left_nothing_stale():
+            finish(workspace)
         run.finish(None)

@@ -17,11 +17,13 @@ from tasks.store.sheets import write_csv
 from tasks.store.signed import signed_table
 from tasks.store.workspace import Workspace
 
+RECORDS = ("decisions", "signed_savings")
+"""People add to these tables between runs, so no part holds them."""
+
 
 def table_frames(workspace: Workspace, table: str) -> Iterator[pd.DataFrame]:
     """The table in order. The readings come a meter at a time, since they need not fit in memory."""
-    if table in ("decisions", "signed_savings"):
-        # People add to these between runs.
+    if table in RECORDS:
         yield decisions_table(workspace) if table == "decisions" else signed_table(workspace.root)
         return
     store, names = workspace.store, TABLES[table].schema.names

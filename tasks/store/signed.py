@@ -14,6 +14,7 @@ import pandas as pd
 from nightwatt.core import slug
 from schemas.settings import SettingsError
 from schemas.tables import TABLES
+from tasks.store.forgotten import forgotten_meters
 from tasks.store.tables.parts import as_table
 
 FOLDER, WORKBOOK, _RECORD = "signed", "workbook.xlsx", "saving.json"
@@ -34,7 +35,10 @@ class Signed:
 
 
 def signed_savings(root: Path) -> list[Signed]:
-    found = [_read(path / _RECORD) for path in (root / FOLDER).glob("[!.]*/")]
+    """But for those of forgotten meters."""
+    every = [_read(path / _RECORD) for path in (root / FOLDER).glob("[!.]*/")]
+    forgotten = forgotten_meters(root) if every else {}
+    found = [each for each in every if each.row["meter_id"] not in forgotten]
     return sorted(found, key=lambda each: (each.row["meter_id"], each.row["through"]))
 
 

@@ -32,7 +32,7 @@ def damages(store: Store) -> Iterator[Damage]:
     archive = Archive(store.root)
     kept = archive.contents()
     with tempfile.TemporaryDirectory(prefix="nightwatt-") as folder:
-        for content, version in {version.content: version for version in manifest.versions}.items():
+        for content, version in {version.kept_as: version for version in manifest.versions}.items():
             if content in kept and not archive.restore(content, Path(folder, "file")):
                 remedy = (
                     f"Its readings stand. To read it anew, restore store/files/{content}.zst from a backup."

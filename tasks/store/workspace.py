@@ -18,6 +18,7 @@ from nightwatt.tariffs import Tariff, flat_tariff
 from schemas.lists import DEFAULT_SITE, EVENT_REVIEWS, FINDING_REVIEWS, Listed, read_decisions, read_meters
 from schemas.settings import Rate, Settings, SettingsError, SiteSettings, each_day, load_settings
 from schemas.workspace import STATE_FOLDER as STATE_FOLDER
+from tasks.store.forgotten import forgotten_meters
 from tasks.store.suite_files import SuiteFile, suite_files
 from tasks.store.tables.parts import Store
 from tasks.store.tariff_files import TariffFiles, dated
@@ -92,6 +93,10 @@ class Workspace:
     def suite_files(self) -> list[SuiteFile]:
         """The user's suites, read once, so that every task of a run sees the same."""
         return suite_files(self.root)
+
+    @cached_property
+    def forgotten(self) -> frozenset[str]:
+        return frozenset(forgotten_meters(self.root))
 
     def now(self, as_of: date) -> datetime:
         """The time against which the data's age is told. For a finished record it is the as-of day itself."""

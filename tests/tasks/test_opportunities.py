@@ -18,7 +18,7 @@ from tests.portfolio import between, building, workspace
 FIRST, RISE, LAST = date(2023, 1, 1), date(2023, 10, 2), date(2023, 12, 17)
 
 
-def publish(store, stage, written):
+def commit(store, stage, written):
     manifest = store.manifest()
     manifest.stages[stage] = replaced(stage, Stage(), written, None)
     store.commit(manifest)
@@ -34,8 +34,8 @@ def test_a_rise_is_priced_as_an_opportunity_until_it_is_a_waste(tmp_path):
 
     def listed():
         measured = [measure_meters.fn(batch) for batch in plan_batches(space, LAST)]
-        publish(store, "opportunities", measured)
-        publish(store, "report", [rank_opportunities.fn(store, space.estate(LAST), measured)])
+        commit(store, "opportunities", measured)
+        commit(store, "report", [rank_opportunities.fn(store, space.estate(LAST), measured)])
         opportunities_page.fn(space, LAST)
         return store.read("opportunities"), (tmp_path / "reports/opportunities.html").read_text()
 
@@ -46,7 +46,7 @@ def test_a_rise_is_priced_as_an_opportunity_until_it_is_a_waste(tmp_path):
 
     waste = pd.DataFrame([dict.fromkeys(TABLES["waste"].schema.names) | {"meter_id": "a", "since": RISE}])
     waste = waste.assign(before_kwh=[[0] * 168], now_kwh=[[20] * 168])
-    publish(
+    commit(
         store,
         "shapes",
         [Written("default", {"waste/0of1": store.cached("waste", lambda: Result({"waste": waste}))})],

@@ -52,7 +52,7 @@ class Plan:
 
 
 def plan_projects(workspace: Workspace, batches: list[Batch]) -> Plan:
-    projects = read_projects(workspace.root / "projects.csv")
+    projects = read_projects(workspace.root / "projects.csv").without(workspace.forgotten)
     reviews = read_reviews(workspace.root / EVENT_REVIEWS)
     problems = projects.problems + reviews.problems
     failures = [message for _, message in problems]

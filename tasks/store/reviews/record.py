@@ -1,6 +1,6 @@
 """The record of decisions: two lists that only grow. People may edit them too, so their own columns stay."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -52,6 +52,17 @@ def record(workspace: Workspace, who: str, made: Sequence[Decision], undone: Seq
         _write(workspace.root / name, rows)
 
 
+def drop_decisions(workspace: Workspace, meter_ids: Collection[str]) -> None:
+    """The one case in which a list shrinks: these meters are forgotten."""
+    with editing(workspace):
+        for path in (workspace.root / FINDING_REVIEWS, workspace.root / EVENT_REVIEWS):
+            typed = read_review_list(path)
+            rows = zip(typed.cells, typed.text("meter_id"), strict=True)
+            kept = [cells for cells, subject in rows if subject not in meter_ids]
+            if len(kept) < len(typed.cells):
+                _save(path, pd.DataFrame(kept, columns=typed.header))
+
+
 def _write(path: Path, rows: list[Decision]) -> None:
     """As UTF-8 with ISO dates. ``rows`` starts with the distinct rows that the list has now."""
     typed = read_review_list(path)
@@ -61,8 +72,12 @@ def _write(path: Path, rows: list[Decision]) -> None:
         pd.DataFrame(map(_cells, rows)),
         pd.DataFrame(theirs, columns=[typed.header[p] for p in others]),
     ]
+    _save(path, pd.concat(frames, axis=1))
+
+
+def _save(path: Path, rows: pd.DataFrame) -> None:
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as out:
-        write_csv([pd.concat(frames, axis=1).astype("str").fillna("")], out)
+        write_csv([rows.astype("str").fillna("")], out)
 
 
 def _cells(row: Decision) -> dict[str, str]:

@@ -10,6 +10,7 @@ import json
 import shutil
 import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -19,8 +20,9 @@ from backports import zstd
 from tasks.store.atomic import atomic
 from tasks.store.checksums import checksum, file_checksum
 
+GZIP_STARTS = b"\x1f\x8b"
 _WINDOW_BITS = 28
-_MOST_DELTA_BYTES = 2 ** (_WINDOW_BITS - 1)
+MOST_BYTES_AT_ONCE = 2 ** (_WINDOW_BITS - 1)
 """A difference is found with both files in memory. Larger ones are compressed as they stream."""
 _WORTHWHILE_SHARE = 0.5
 """A difference depends on its base, so it is kept only where it is this small against the file alone."""
@@ -57,20 +59,47 @@ class Archive:
         Raises:
             FileChangedError: The file does not have ``content``, and nothing is kept.
         """
-        with atomic(self._path(content)) as temporary, temporary.open("wb") as out:
-            if path.stat().st_size > _MOST_DELTA_BYTES:
-                _write_header(out, _Header())
-                with path.open("rb") as source, zstd.open(out, "wb", options=_CHECKED) as packed:
-                    shutil.copyfileobj(source, packed)
-                actual = file_checksum(path)
-            else:
-                data = path.read_bytes()
-                actual = checksum(data)
-                header, frame = self._smallest(_uncompressed(data) if unpack else data, like)
-                _write_header(out, header)
-                out.write(frame)
-            if actual != content:
+        if path.stat().st_size <= MOST_BYTES_AT_ONCE:
+            if checksum(data := path.read_bytes()) != content:
                 raise FileChangedError
+            self.keep_bytes(uncompressed(data) if unpack else data, content, like)
+            return
+        with atomic(self._path(content)) as temporary, temporary.open("wb") as out:
+            _write_header(out, _Header())
+            with path.open("rb") as source, zstd.open(out, "wb", options=_CHECKED) as packed:
+                shutil.copyfileobj(source, packed)
+            if file_checksum(path) != content:
+                raise FileChangedError
+
+    def keep_bytes(self, data: bytes, content: str, like: str | None) -> None:
+        """A content that is kept already stays as it is, since others may be differences from it."""
+        if not self._path(content).exists():
+            self._write(content, *self._smallest(data, like))
+
+    def _write(self, content: str, header: _Header, frame: bytes) -> None:
+        with atomic(self._path(content)) as temporary, temporary.open("wb") as out:
+            _write_header(out, header)
+            out.write(frame)
+
+    def read(self, content: str) -> bytes | None:
+        """None if the bytes are missing or damaged, or too many to hold."""
+        try:
+            return self._bytes(content)
+        except _DAMAGE:
+            return None
+
+    def keep_only(self, wanted: set[str]) -> None:
+        """Deletes the other contents, once none that is wanted is a difference from one of them."""
+        headers, like = {}, None
+        for content in self.contents() & wanted:
+            with suppress(*_DAMAGE):
+                headers[content] = self._header(content)
+        for content, header in sorted(headers.items(), key=lambda item: (item[1].generation, item[0])):
+            if header.base and header.base not in wanted and (data := self.read(content)) is not None:
+                self._write(content, *self._smallest(data, like))
+                like = content
+        for content in self.contents() - wanted:
+            self.discard(content)
 
     def restore(self, content: str, target: Path) -> bool:
         """Writes a file that reads as the original did. False if the bytes are missing or damaged."""
@@ -86,7 +115,7 @@ class Archive:
         return True
 
     def discard(self, content: str) -> None:
-        """Only for a content that was never read, and so is the base of no other."""
+        """Only for a content that is the base of no other, such as one that was never read."""
         self._path(content).unlink(missing_ok=True)
 
     def _path(self, content: str) -> Path:
@@ -101,8 +130,8 @@ class Archive:
             base, frame = _read_header(source).base, source.read()
         if not base:
             with zstd.open(io.BytesIO(frame)) as unpacked:
-                data = unpacked.read(_MOST_DELTA_BYTES + 1)
-            if len(data) > _MOST_DELTA_BYTES:
+                data = unpacked.read(MOST_BYTES_AT_ONCE + 1)
+            if len(data) > MOST_BYTES_AT_ONCE:
                 raise ValueError("too large for a base")
             return data
         window: dict[int, int] = {zstd.DecompressionParameter.window_log_max: _WINDOW_BITS}
@@ -134,12 +163,12 @@ def _read_header(source: BinaryIO) -> _Header:
     return _Header(**json.loads(source.readline()))
 
 
-def _uncompressed(data: bytes) -> bytes:
+def uncompressed(data: bytes) -> bytes:
     """A gzip or zip file, such as a workbook, as an equal one without the compression that hides repeats."""
     try:
-        if data.startswith(b"\x1f\x8b"):
+        if data.startswith(GZIP_STARTS):
             with gzip.open(io.BytesIO(data)) as packed:
-                plain = packed.read(_MOST_DELTA_BYTES)
+                plain = packed.read(MOST_BYTES_AT_ONCE)
             loose = gzip.compress(plain, compresslevel=0, mtime=0)
         elif data.startswith(b"PK\x03\x04"):
             loose = _stored_zip(data)
@@ -147,13 +176,13 @@ def _uncompressed(data: bytes) -> bytes:
             return data
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile):
         return data
-    return loose if len(loose) <= _MOST_DELTA_BYTES else data
+    return loose if len(loose) <= MOST_BYTES_AT_ONCE else data
 
 
 def _stored_zip(data: bytes) -> bytes:
     loose = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as packed, zipfile.ZipFile(loose, "w") as stored:
-        if sum(member.file_size for member in packed.infolist()) > _MOST_DELTA_BYTES:
+        if sum(member.file_size for member in packed.infolist()) > MOST_BYTES_AT_ONCE:
             return data
         for member in packed.infolist():
             stored.writestr(zipfile.ZipInfo(member.filename), packed.read(member))

@@ -9,6 +9,11 @@ from tasks.store.tables.manifest import WHOLE_PORTFOLIO, Counts, Version
 from tasks.store.tables.parts import Result, Store
 
 
+def file_parts(store: Store, versions: list[Version]) -> dict[str, str]:
+    shown = [version for version in versions if not version.is_void]
+    return {"files": files_part(store, shown), "quarantine": quarantine_part(store, shown)}
+
+
 def files_part(store: Store, versions: list[Version]) -> str:
     rows = [
         {

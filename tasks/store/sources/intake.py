@@ -6,11 +6,13 @@ from dataclasses import replace
 
 from nightwatt.core import counted, some
 from nightwatt.readers import FileRule
+from tasks.store.checksums import checksum
 from tasks.store.fingerprints import fingerprint, reader_libraries
-from tasks.store.sources.archive import Archive, FileChangedError
+from tasks.store.sources.archive import MOST_BYTES_AT_ONCE, Archive, FileChangedError
 from tasks.store.sources.inbox import is_weather, list_inbox
 from tasks.store.sources.migration import UNKNOWN_STAMP, settle_old_moves
 from tasks.store.sources.reading import READER_VERSION, Attempt, rules_of
+from tasks.store.sources.redaction import may_hold, redacted
 from tasks.store.sources.versions import Move, add_versions, follow_files
 from tasks.store.tables.manifest import Reading, Version
 from tasks.store.tables.manifest_file import StoreError
@@ -56,7 +58,7 @@ class Intake:
         """By serial, the versions that gave readings in this ingest."""
         self.reread: set[int] = set()
         """The serials whose earlier rows no longer hold."""
-        self.forgotten: set[str] = set()
+        self.unwanted: set[str] = set()
         """The contents of refused files that have left the inbox."""
 
     def _rules(self, name: str, reading: Reading | None) -> str:
@@ -68,8 +70,9 @@ class Intake:
 
     def _attempt(self, version: Version) -> str:
         rules = self._rules(version.name, version.reading)
-        has_bytes = version.stamp is not None or version.content in self._kept
-        return fingerprint(READER_VERSION, reader_libraries(), rules, version.name, has_bytes)[:16]
+        has_bytes = version.stamp is not None or version.kept_as in self._kept
+        left_out = sorted(self.workspace.forgotten) if version.withheld else []
+        return fingerprint(READER_VERSION, reader_libraries(), rules, version.name, has_bytes, *left_out)[:16]
 
     def _note_damage(self) -> set[SeriesId]:
         """The series whose history is damaged. Every version with a damaged part is to be read again."""
@@ -110,7 +113,7 @@ class Intake:
             version.serial: self._outcome(version, attempt, series)
             for (version, attempt), series in zip(read, packed, strict=True)
         }
-        changing |= self._keep_bytes(outcomes)
+        changing |= self._keep_bytes(attempts, outcomes)
         out_of_reach = []
         for version in self.to_read:
             if version.serial in changing:
@@ -119,7 +122,7 @@ class Intake:
             self._enter(version, attempts[version.serial], outcomes.get(version.serial))
             out_of_reach += [str(version)] if version.message == _OUT_OF_REACH else []
         add_versions(self.manifest, [v for v in self._arrivals.new if v.serial not in changing])
-        self._forget_refused()
+        self._drop_unwanted()
         self._check_rebuilt()
         self.notes += filter(None, map(self._told_of, self._arrivals.moves))
         if out_of_reach:
@@ -143,7 +146,7 @@ class Intake:
         )
         return replace(reading, rules=self._rules(version.name, reading))
 
-    def _keep_bytes(self, outcomes: dict[int, Reading]) -> set[int]:
+    def _keep_bytes(self, attempts: dict[int, Attempt], outcomes: dict[int, Reading]) -> set[int]:
         """Archives each file in the inbox whose bytes are not kept yet. Returns those that have changed."""
         changed = set()
         latest_at: dict[str, str] = {}
@@ -151,17 +154,35 @@ class Intake:
         for version in (*self.manifest.versions, *self._arrivals.new):
             reading = outcomes.get(version.serial) or version.reading
             series = (reading.weather, reading.series) if reading else (False, "")
-            if version.stamp and version.content not in self._kept:
-                like = latest_at.get(version.name) or latest_for.get(series)
-                try:
+            like = latest_at.get(version.name) or latest_for.get(series)
+            try:
+                if version.stamp and version.serial in attempts:
+                    self._withhold(version, attempts[version.serial], like)
+                if version.stamp and not version.withheld and version.content not in self._kept:
                     path = self.workspace.root / version.name
                     self._archive.keep(path, version.content, like, unpack=reading is not None)
                     self._kept.add(version.content)
-                except (FileChangedError, FileNotFoundError):
-                    changed.add(version.serial)
-            if reading and version.content in self._kept:
-                latest_at[version.name] = latest_for[series] = version.content
+            except (FileChangedError, FileNotFoundError):
+                changed.add(version.serial)
+            if reading and version.kept_as in self._kept:
+                latest_at[version.name] = latest_for[series] = version.kept_as
         return changed
+
+    def _withhold(self, version: Version, attempt: Attempt, like: str | None) -> None:
+        """Of a file with a forgotten meter, only a copy without that meter is kept."""
+        workspace, path = self.workspace, self.workspace.root / version.name
+        is_doubtful = bool(attempt.refusal and workspace.forgotten) and not is_weather(version.name)
+        version.withheld, version.redacted = attempt.withheld or is_doubtful, ""
+        if not version.withheld or path.stat().st_size > MOST_BYTES_AT_ONCE:
+            return
+        if checksum(data := path.read_bytes()) != version.content:
+            raise FileChangedError
+        if is_doubtful:
+            version.withheld = may_hold(version.name, data, workspace.forgotten)
+        elif copy := redacted(workspace, version.name, data, workspace.forgotten):
+            version.redacted = checksum(copy)
+            self._archive.keep_bytes(copy, version.redacted, like)
+            self._kept.add(version.redacted)
 
     def _enter(self, version: Version, attempt: Attempt, reading: Reading | None) -> None:
         earlier = version.reading
@@ -186,11 +207,13 @@ class Intake:
             version.unmerged = True
         version.attempt = self._attempt(version)
 
-    def _forget_refused(self) -> None:
+    def _drop_unwanted(self) -> None:
         """A refused file that was removed was not wanted. One that was overwritten awaits its rule."""
         versions = self.manifest.versions
-        self.manifest.versions = [v for v in versions if v.was_read or v.stamp or v.overwritten]
-        self.forgotten = {v.content for v in versions} - {v.content for v in self.manifest.versions}
+        self.manifest.versions = [
+            v for v in versions if v.stamp or ((v.was_read or v.overwritten) and not v.is_void)
+        ]
+        self.unwanted = {v.content for v in versions} - {v.content for v in self.manifest.versions}
 
     def _check_rebuilt(self) -> None:
         if not self.lost_histories:

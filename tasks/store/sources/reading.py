@@ -25,8 +25,9 @@ from nightwatt.readers import (
     as_frame,
     scan_weather,
 )
-from schemas.lists import LISTS
+from schemas.lists import FORGOTTEN, LISTS
 from tasks.store.fingerprints import fingerprint
+from tasks.store.forgotten import unnamed
 from tasks.store.sources import inbox
 from tasks.store.sources.archive import Archive
 from tasks.store.tables.columns import as_columns
@@ -123,6 +124,8 @@ class Attempt:
     warnings: list[str] = field(default_factory=list)
     failed: int = 0
     """How many of its values failed an expectation."""
+    withheld: bool = False
+    """Whether it holds a forgotten meter, whose rows were passed over."""
 
 
 @dataclass
@@ -182,14 +185,17 @@ class Reader:
             else:
                 scan = MeterScan(path, rule, zone_of, inbox.meter_folder(version.name))
                 for meters in _in_chunks(
-                    _past_series(scan, version, attempt), lambda series: len(series.row)
+                    _past_series(scan, version, attempt, workspace.forgotten), lambda series: len(series.row)
                 ):
                     yield as_frame(*meters).assign(serial=version.serial)
                 ledger = scan.ledger
+                attempt.withheld = ledger.forget(workspace.forgotten)
                 self._aside[version.serial].disputed = ledger.disputed
                 unread = ledger.quarantine() if ledger.n_rejected or ledger.implausible else None
                 attempt.counts = Counts(repeats=scan.ledger.repeats, blanks=scan.ledger.blanks)
                 decisions = scan.decisions.made + _other_fuels(workspace, scan.fuels)
+                if attempt.withheld:
+                    decisions = _without_names(decisions, workspace.forgotten)
             self._aside[version.serial].decisions = [made for made in decisions if made[0] in _ACCOUNTED]
             attempt.warnings = [doubt for topic, doubt, _ in decisions if topic == WARNING]
             if unread is not None:
@@ -284,6 +290,13 @@ class Reader:
         attempt.counts = replace(attempt.counts, stored=stored, quarantined=sum(map(len, rejected)))
 
 
+def _without_names(
+    decisions: list[tuple[str, str, str]], forgotten: frozenset[str]
+) -> list[tuple[str, str, str]]:
+    told = [(topic, unnamed(choice, forgotten), unnamed(why, forgotten)) for topic, choice, why in decisions]
+    return [*told, (LEFT_OUT, "the readings of a forgotten meter", f"it is in {FORGOTTEN}")]
+
+
 def _other_fuels(workspace: Workspace, fuels: dict[str, str]) -> list[tuple[str, str, str]]:
     """A warning for the meters that are unlisted, and so taken for electricity, against their file's word."""
     unlisted = [m for m, fuel in fuels.items() if not workspace.row_of(m) and workspace.facts(m).fuel != fuel]
@@ -300,12 +313,16 @@ def _file_of(workspace: Workspace, version: Version) -> Iterator[Path | None]:
         return
     with tempfile.TemporaryDirectory(prefix="nightwatt-") as folder:
         path = Path(folder, PurePosixPath(version.name).name)
-        yield path if Archive(workspace.store.root).restore(version.content, path) else None
+        yield path if Archive(workspace.store.root).restore(version.kept_as, path) else None
 
 
-def _past_series(scan: MeterScan, version: Version, attempt: Attempt) -> Iterator[Series]:
-    """The file's series without the rows that lay in the future when it was first read."""
+def _past_series(
+    scan: MeterScan, version: Version, attempt: Attempt, forgotten: frozenset[str]
+) -> Iterator[Series]:
+    """The file's series, but for forgotten meters and rows that lay in the future when it was first read."""
     for series in scan.series():
+        if series.meter_id in forgotten:
+            continue
         last_day_s = series.time_s + np.maximum(60 * series.interval_min - DAY_S, 0)
         if (future := last_day_s > version.first_read_s).any():
             attempt.future_rows += int(future.sum())

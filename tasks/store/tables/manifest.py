@@ -54,7 +54,7 @@ class Version:
     number: int
     """Counts the versions at that path, from 1."""
     content: str
-    """A hash of its bytes, and their key in the archive."""
+    """A hash of its bytes."""
     rank_ns: int
     first_name: str
     """Its modification time and path as first seen, which order it among overlapping files for good."""
@@ -71,6 +71,20 @@ class Version:
     """Why it is refused, or why its readings are those of an earlier reader or rule."""
     unmerged: bool = False
     """Whether it has changed since its series were last merged."""
+    withheld: bool = False
+    """Whether it holds a forgotten meter, so that its own bytes are not kept."""
+    redacted: str = ""
+    """The hash of the copy without that meter, where one could be made."""
+
+    @property
+    def kept_as(self) -> str:
+        """Its key in the archive, or "" if nothing of it may be kept."""
+        return self.redacted if self.withheld else self.content
+
+    @property
+    def is_void(self) -> bool:
+        """Whether it holds forgotten meters alone. It is on record only so as not to be read each night."""
+        return self.withheld and self.reading is not None and not self.reading.series
 
     @property
     def rank(self) -> tuple[int, str, int]:
@@ -219,6 +233,16 @@ class Manifest:
     def ids_of(self, reading: Reading | None) -> list[str]:
         runs = [run.split("-") for run in reading.series.split(",") if run] if reading else []
         return sorted(name for first, last in runs for name in self.series_ids[int(first) : int(last) + 1])
+
+    def unname(self, meter_ids: frozenset[str]) -> None:
+        """Takes these meters out of every version's series."""
+        readings = [(version, version.reading) for version in self.versions if version.reading]
+        kinds = {(reading.weather, reading.series): reading for _, reading in readings}
+        id_sets = [set(self.ids_of(r)) - (set() if r.weather else meter_ids) for r in kinds.values()]
+        self.series_ids = []
+        texts = dict(zip(kinds, self.pack(id_sets), strict=True))
+        for version, reading in readings:
+            version.reading = replace(reading, series=texts[reading.weather, reading.series])
 
     def live_keys(self) -> set[str]:
         keys = {series.key for series in (*self.meters.values(), *self.weather.values())}

@@ -7,6 +7,7 @@ in any order and on any worker; nothing shows until the manifest is replaced, wh
 import errno
 import json
 import os
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -144,6 +145,21 @@ class Store:
         key = fingerprint(content, result.notes, result.failures, result.facts)
         return key if self.is_whole(key) else self.write(key, result)
 
+    def edited(
+        self, key: str, edit: Callable[[str, pa.Table], pa.Table], retell: Callable[[str], str]
+    ) -> str:
+        """The key of a part with each table and each message of that one edited; its own if none changes."""
+        part = self.part(key)
+        before = {name: self.parquet(name, key) for name in part.tables}
+        after = {name: edit(name, rows) for name, rows in before.items()}
+        told = Result({}, list(map(retell, part.notes)), list(map(retell, part.failures)), part.facts)
+        same_rows = all(_is_same(before[name], after[name]) for name in before)
+        if same_rows and (told.notes, told.failures) == (part.notes, part.failures):
+            return key
+        return self._write(
+            uuid.uuid4().hex, ((name, rows) for name, rows in after.items() if len(rows)), told
+        )
+
     def cached(self, inputs: object, compute: Callable[[], Result]) -> str:
         """The key of the part that these inputs give, which is computed only if it is not there."""
         key = fingerprint(method_version(), inputs)
@@ -230,14 +246,15 @@ class Store:
             (self.root / "damaged").mkdir(exist_ok=True)
             path.replace(self.root / "damaged" / f"{path.parent.name}-{path.name}")
 
-    def sweep(self, spare: set[str]) -> None:
+    def sweep(self, spare: set[str]) -> bool:
         """Deletes the parts that the manifest no longer names. Only the holder of the lock may call it.
 
         While a part that it does name is damaged, nothing is deleted: the manifest may be an old one.
+        The result says whether the sweep took place.
         """
         live = self.manifest().live_keys()
         if not all(map(self.is_whole, live)):
-            return
+            return False
         kept = live | spare
         for folder in [*self.root.glob("parts/"), *self.root.glob("tables/*/")]:
             for name in os.listdir(folder):
@@ -245,6 +262,7 @@ class Store:
                     (folder / name).unlink()
         for path in [*self.root.glob(".*.tmp"), *self.root.glob("files/.*.tmp")]:
             path.unlink()
+        return True
 
 
 def as_table(name: str, frame: pd.DataFrame) -> pa.Table:
@@ -272,6 +290,12 @@ def epoch_s(times: pa.ChunkedArray) -> IntArray:
 
 def last_days(as_of: date, days: int) -> Filters:
     return [("date", ">", as_of - timedelta(days)), ("date", "<=", as_of)]
+
+
+def _is_same(before: pa.Table, after: pa.Table) -> bool:
+    """An edit drops rows or changes text. Numbers are not compared, since NaN equals nothing."""
+    texts = [column.name for column in before.schema if pa.types.is_string(column.type)]
+    return len(before) == len(after) and bool(before.select(texts).equals(after.select(texts)))
 
 
 def _bytes_of(rows: pa.RecordBatch) -> tuple[object, ...]:

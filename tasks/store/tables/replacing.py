@@ -1,4 +1,4 @@
-"""Which of a stage's parts give way when it publishes new ones."""
+"""Which of a stage's parts give way when it commits new ones."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable

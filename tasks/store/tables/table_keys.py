@@ -11,7 +11,7 @@ from schemas.tables import TABLES
 
 
 class RepeatedKeyError(NightwattError):
-    """A stage would have published a row twice."""
+    """A stage would have stored a row twice."""
 
 
 def check_rows(name: str, rows: pa.Table) -> None:
@@ -49,4 +49,4 @@ def check_parts(name: str, parts: Iterable[pa.Table]) -> None:
 
 def _error(name: str, key: dict[str, object]) -> RepeatedKeyError:
     where = ", ".join(f"{column} {value}" for column, value in key.items())
-    return RepeatedKeyError(f"The table {name} would have two rows for {where}, so it was not published.")
+    return RepeatedKeyError(f"The table {name} would have two rows for {where}, so it was not stored.")

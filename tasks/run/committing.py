@@ -7,7 +7,7 @@ from tasks.store.tables.parts import Store
 from tasks.store.tables.replacing import Written, check_keys, keys_of, replaced
 
 
-@stage_task("publish {stage}")
+@stage_task("commit {stage}")
 def commit_stage(store: Store, stage: str, night: Night, written: list[Written]) -> None:
     manifest = store.manifest()
     manifest.stages[stage] = replaced(stage, manifest.stage(stage), written, night.sites)
@@ -16,7 +16,7 @@ def commit_stage(store: Store, stage: str, night: Night, written: list[Written])
     store.commit(manifest)
 
 
-def publish(run: Run, stage: str, night: Night, written: list[Written]) -> None:
+def commit(run: Run, stage: str, night: Night, written: list[Written]) -> None:
     """Also tells the run's summary of the parts' warnings and failures."""
     run.call(commit_stage, run.store, stage, night, written)
     for part in map(run.store.part, keys_of(written)):
@@ -24,6 +24,6 @@ def publish(run: Run, stage: str, night: Night, written: list[Written]) -> None:
         run.summary.failures += part.failures
 
 
-def keys_once_published(run: Run, stage: str, night: Night, written: list[Written]) -> list[str]:
+def keys_once_committed(run: Run, stage: str, night: Night, written: list[Written]) -> list[str]:
     """``written`` with the parts of the sites that this run leaves alone, for a total over the portfolio."""
     return replaced(stage, run.store.manifest().stage(stage), written, night.sites).part_keys()

@@ -1,0 +1,1 @@
+"""Publishing: the documented tables as Delta tables, in a folder or in object storage."""

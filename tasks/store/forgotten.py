@@ -1,0 +1,44 @@
+"""The list of forgotten meters. It lies outside the store, so that a rebuilt store lacks them too."""
+
+import re
+from collections.abc import Collection, Iterable
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pandas as pd
+
+from nightwatt import InputError
+from schemas.lists import FORGOTTEN, read_forgotten
+from schemas.settings import SettingsError
+from tasks.store.outputs import replacing
+from tasks.store.sheets import write_csv
+
+_LEAST_BARE_LENGTH = 3
+"""A shorter id may be a word or an hour, so in a sentence it counts only after a quotation mark."""
+
+
+def forgotten_meters(root: Path) -> dict[str, str]:
+    """When each was erased, or "" while that is unfinished."""
+    try:
+        return read_forgotten(root / FORGOTTEN)
+    except InputError as error:
+        raise SettingsError(str(error)) from None
+
+
+def unfinished(root: Path) -> frozenset[str]:
+    return frozenset(meter_id for meter_id, erased_at in forgotten_meters(root).items() if not erased_at)
+
+
+def list_as_forgotten(root: Path, meter_ids: Iterable[str], *, is_erased: bool) -> None:
+    erased_at = datetime.now(UTC).isoformat(timespec="seconds") if is_erased else ""
+    rows = forgotten_meters(root) | dict.fromkeys(meter_ids, erased_at)
+    with replacing(root / FORGOTTEN) as temporary, temporary.open("w", encoding="utf-8", newline="") as out:
+        write_csv([pd.DataFrame({"meter_id": list(rows), "erased_at": list(rows.values())})], out)
+
+
+def unnamed(text: str, meter_ids: Collection[str]) -> str:
+    """A sentence without these meters' names."""
+    for meter_id in meter_ids:
+        before = r"(?<!\w)" if len(meter_id) >= _LEAST_BARE_LENGTH else "(?<=')"
+        text = re.sub(rf"{before}{re.escape(meter_id)}(?!\w)", "(forgotten)", text)
+    return text

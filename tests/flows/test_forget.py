@@ -1,0 +1,206 @@
+import io
+import os
+import shutil
+import signal
+import zipfile
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+from deployments.cli import main
+from schemas.tables import PUBLIC_TABLES
+from tasks.run.forgetting.erasing import erase
+from tasks.store.forgotten import list_as_forgotten, unfinished
+from tasks.store.sources.archive import Archive
+from tasks.store.verifying import damages
+from tasks.store.workspace import Workspace
+from tests.ingesting import ingest
+from tests.portfolio import buildings, configure, drop, table, workspace
+from tests.published import assert_published_as_exported, published
+from tests.servers import exit_status, started
+
+TENANT, TELLTALE = "tenant_7", "41.4243"
+
+
+def traces(root, *words):
+    """The files, other than the user's own and the records of runs, in which a word stands."""
+    archive, found = Archive(root / "store"), []
+    folders = ("store", "reports", "lake", ".nightwatt/artifacts")
+    for path in filter(Path.is_file, (path for folder in folders for path in (root / folder).rglob("*"))):
+        content = archive.read(path.stem) if path.suffix == ".zst" else path.read_bytes()
+        if content.startswith(b"PAR1"):
+            content = pq.read_table(io.BytesIO(content)).to_pandas().to_csv().encode()
+        elif content.startswith(b"PK"):
+            content = b"".join(map((book := zipfile.ZipFile(io.BytesIO(content))).read, book.namelist()))
+        if any(word.encode() in content or word in path.name for word in words) and "plotly" not in path.name:
+            found.append(path.relative_to(root).as_posix())
+    return found
+
+
+def forget_in_store(root, meter_id=TENANT):
+    list_as_forgotten(root, [meter_id], is_erased=False)
+    erase(Workspace(root))
+    summary = ingest(root)
+    Workspace(root).store.sweep(set())
+    return summary
+
+
+def week(first=1, names=("hall", TENANT, f"{TENANT} annex")):
+    kwh = buildings(date(2024, 2, first), date(2024, 2, first + 6), list(names))[0]
+    kwh.iloc[5, kwh.columns.get_loc(TENANT)] = float(TELLTALE)
+    return kwh.tz_convert("UTC").rename_axis("timestamp")
+
+
+def long(kwh):
+    return kwh.reset_index().melt("timestamp", var_name="meter", value_name="kwh")
+
+
+LAYOUTS = {
+    "wide.csv": lambda kwh, path: kwh.add_suffix(" (kWh)").to_csv(path),
+    "pair.csv": lambda kwh, path: kwh[["hall", TENANT]].to_csv(path),
+    "long.csv.gz": lambda kwh, path: long(kwh).to_csv(path, index=False),
+    "semicolons.csv": lambda kwh, path: kwh.to_csv(path, sep=";", decimal=","),
+    "wide.parquet": lambda kwh, path: kwh.reset_index().to_parquet(path),
+    "long.parquet": lambda kwh, path: long(kwh).to_parquet(path),
+}
+
+
+def put(root, name, kwh):
+    LAYOUTS[name](kwh, path := root / "inbox/meters" / name)
+    os.utime(path, (path.stat().st_mtime - 100,) * 2)
+    return path
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_the_others_of_a_shared_file_can_still_be_read_anew(name, tmp_path):
+    root = workspace(tmp_path)
+    put(root, name, week())
+    ingest(root)
+    put(root, name, pd.concat([week(), week(8)]))
+    ingest(root)
+    others = table(root, "readings").query("meter_id != @TENANT").reset_index(drop=True)
+    (root / "inbox/meters" / name).unlink()
+    assert forget_in_store(root).failures == []
+    assert traces(root, TELLTALE, TELLTALE.replace(".", ",")) == []
+    pd.testing.assert_frame_equal(table(root, "readings"), others)
+    configure(root, '[[files]]\npattern = "*"\nmultiplier = 2')
+    ingest(root)
+    assert table(root, "readings").kwh.tolist() == pytest.approx((2 * others.kwh).tolist())
+    assert list(damages(Workspace(root).store)) == []
+
+
+def test_it_comes_back_from_no_file_until_its_row_is_removed(tmp_path):
+    root, pair = workspace(tmp_path), ("hall", TENANT)
+    first = week(1, pair).astype(object)
+    first.iloc[30:32] = "1.2.3"
+    drop(root, "meters/first.csv", first)
+    drop(root, f"meters/{TENANT}/own.csv", week(15, pair)[TENANT].to_frame("kwh"))
+    drop(root, "meters/refused.csv", f"when,{TENANT}\nsoon,{TELLTALE}\n")
+    ingest(root)
+    assert TENANT in set(table(root, "quarantine").meter_id)
+    forget_in_store(root)
+    drop(root, "meters/later.csv", week(8, pair))
+    week(22, pair).tz_localize(None).to_excel(book := root / "inbox/meters/book.xlsx", engine="xlsxwriter")
+    os.utime(book, (1.75e9,) * 2)
+    for _ in ("the same store", "one that is rebuilt from the inbox"):
+        ingest(root)
+        assert set(table(root, "readings").meter_id) == set(table(root, "quarantine").meter_id) == {"hall"}
+        assert len(table(root, "readings")) == 3 * 7 * 24 - 2
+        assert traces(root, TELLTALE) == []
+        assert not any(TENANT in table(root, name).to_csv() for name in ("file_choices", "validations"))
+        assert f"inbox/meters/{TENANT}/own.csv" not in set(table(root, "files").file)
+        shutil.rmtree(root / "store")
+    ingest(root)
+    (root / "forgotten.csv").unlink()
+    ingest(root)
+    assert (table(root, "readings").meter_id == TENANT).sum() == 4 * 7 * 24 - 2
+
+
+def test_a_kept_difference_outlives_its_erased_base(tmp_path):
+    root = workspace(tmp_path)
+    drop(root, "meters/export.csv", long(week()).to_csv(index=False), 300)
+    ingest(root)
+    drop(root, "meters/export.csv", long(week()).query("meter != @TENANT").to_csv(index=False), 200)
+    ingest(root)
+    archive, versions = Archive(root / "store"), Workspace(root).store.manifest().versions
+    assert archive._header(versions[1].content).base == versions[0].content
+    forget_in_store(root)
+    assert archive.read(versions[1].content) == (root / "inbox/meters/export.csv").read_bytes()
+    assert versions[0].content not in archive.contents()
+
+
+def test_the_command_lists_first_and_then_erases_it_everywhere(large, run, server, monkeypatch, capsys):
+    monkeypatch.setenv("PREFECT_API_URL", server["PREFECT_API_URL"])
+    configure(large, '[publish]\nuri = "lake"')
+    (large / "nre_reviews.csv").write_text(
+        "meter_id,start,end,decision\nworks,2024-03-04,2024-03-17,confirmed\n"
+    )
+    (large / "inbox/meters/broken <b>.csv").unlink()
+    (large / "projects.csv").write_text("meter_id,start,end\nworks,2024-01-02,2024-01-05\n")
+    for path in ("inbox/meters/all.csv", "projects.csv", "nre_reviews.csv"):
+        (large / path).write_text((large / path).read_text().replace("works", TENANT))
+    os.utime(large / "inbox/meters/all.csv", (1.75e9,) * 2)
+    assert run(large).failures == []
+    before = {name: table(large, name) for name in ("readings", "forecasts")}
+    assert {path.partition("/")[0] for path in traces(large, TENANT)} == {
+        "store",
+        "reports",
+        "lake",
+        ".nightwatt",
+    }
+
+    assert main(["forget", TENANT, "-w", str(large)]) == 0
+    listed = capsys.readouterr().out
+    assert f"readings ({(before['readings'].meter_id == TENANT).sum():,})" in listed
+    assert "Your own files: inbox/meters/all.csv" in listed and "1 decision" in listed
+    assert TENANT in set(table(large, "readings").meter_id) and not (large / "forgotten.csv").exists()
+
+    assert main(["forget", TENANT, "--yes", "-w", str(large)]) == 0
+    monkeypatch.undo()
+    assert (traces(large, TENANT), unfinished(large)) == ([], frozenset())
+    for name, rows in before.items():
+        pd.testing.assert_frame_equal(
+            table(large, name), rows[rows.meter_id != TENANT].reset_index(drop=True)
+        )
+    assert_published_as_exported(large, large / "lake")
+    with pytest.raises(Exception, match=r"No such file|not found"):
+        published(large / "lake", "readings", version=0)
+    months = table(large, "consumption").query("month == '2024-03'").groupby("level").kwh.sum()
+    assert months["portfolio"] == pytest.approx(months["meter"])
+
+
+def forget_until(root, writes):
+    replace, left = Path.replace, [writes]
+
+    def fatal(self, target):
+        left[0] -= 1
+        if not left[0]:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return replace(self, target)
+
+    Path.replace = fatal
+    list_as_forgotten(root, ["b"], is_erased=False)
+    erase(Workspace(root))
+
+
+def test_a_kill_leaves_it_in_every_table_or_in_none_and_the_next_run_finishes(small, forks, run):
+    def holding():
+        return [name for name in PUBLIC_TABLES if "b" in set(table(small, name).get("meter_id", ()))]
+
+    every, writes = holding(), 1
+    while status := exit_status(started(forks, forget_until, small, writes)):
+        assert status == -signal.SIGKILL and holding() in (every, [])
+        assert list(damages(Workspace(small).store))[1:] == []
+        writes += 1 + writes // 3
+    assert writes > 10 and len(every) > 4 and holding() == [] and unfinished(small) == {"b"}
+    assert run(small).failures == []
+    assert holding() == [] and not unfinished(small)
+
+
+def test_an_unknown_meter_is_refused_with_the_nearest(small_done, capsys):
+    assert main(["forget", "A", "--yes", "-w", str(small_done)]) == 2
+    assert "The store has no meter 'A'. Did you mean" in capsys.readouterr().err
+    assert not (small_done / "forgotten.csv").exists()
