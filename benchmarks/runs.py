@@ -11,10 +11,12 @@ import pandas as pd
 from benchmarks.support import datasets, portfolios
 from benchmarks.support.markdown import header, row
 from benchmarks.support.timing import run, stage_seconds
-from schemas.stages import STAGES
+from schemas.stages import PUBLISH
+from schemas.stages import STAGES as CHOSEN_STAGES
 from schemas.tables import PUBLIC_TABLES, TABLES
 from tasks.store.tables.parts import Store
 
+STAGES = (*CHOSEN_STAGES, PUBLISH)
 _COMMAND_TRIES = 5
 """Of a short command, of which the quickest counts."""
 
@@ -38,6 +40,11 @@ def nights(root, pythons, make, names, *options):
     """Each installation in turn, on its own copy of the input: from nothing, then with a new day each."""
     workspaces = {root / str(number): python for number, python in enumerate(pythons)}
     droppers = [make(workspace) for workspace in workspaces]
+    # Ours also prices and publishes. An earlier release would refuse the second setting.
+    for number, workspace in enumerate(workspaces):
+        with (workspace / "nightwatt.toml").open("a") as settings:
+            settings.write("\n[price_per_kwh]\nelectricity = 0.25\n")
+            settings.write('[publish]\nuri = "lake"\n' if number == 0 and not options else "")
     for number, name in enumerate(names):
         for drop_next_day in droppers if number else ():
             drop_next_day()
@@ -135,6 +142,7 @@ def scale(_data, root, pythons):
             ("front page", "reports/index.html"),
             ("report", "reports/**/*"),
             ("store", "store/**/*"),
+            ("published", "lake/**/*"),
         )
     }
     print("\nWith 10,000 meters, in MB:", ", ".join(f"{name} {size:.2f}" for name, size in sizes.items()))

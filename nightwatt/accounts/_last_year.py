@@ -1,5 +1,7 @@
 """Last year's use on this year's weather and calendar, for the days gone by and for those to come."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from nightwatt.accounts._use import Use
@@ -64,8 +66,12 @@ def _typical_degrees(use: Use, timeline: Timeline) -> FloatArray:
     """For each day of ``timeline``, the mean of the weather's terms around its date."""
     if timeline.n_days == use.timeline.n_days:
         return use.daily.degrees
-    apart = np.abs((np.arange(1, 367)[:, None] - use.timeline.day_of_year + 182) % 365 - 182)
-    near = (apart <= _TYPICAL_DAYS).astype(float)
-    return np.asarray(near @ use.daily.degrees / near.sum(axis=1, keepdims=True).clip(1))[
-        timeline.day_of_year - 1
-    ]
+    return np.asarray(_means_around_dates(use.timeline) @ use.daily.degrees)[timeline.day_of_year - 1]
+
+
+@lru_cache(maxsize=4)
+def _means_around_dates(timeline: Timeline) -> FloatArray:
+    """The weight of each of its days in the typical weather of each day of the year."""
+    apart = np.abs((np.arange(1, 367)[:, None] - timeline.day_of_year + 182) % 365 - 182)
+    near = apart <= _TYPICAL_DAYS
+    return np.asarray(near / near.sum(axis=1, keepdims=True).clip(1))

@@ -3,6 +3,7 @@
 Levels and jumps are in decades, that is in powers of ten.
 """
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -93,7 +94,7 @@ def _power_of_ten(cells: IntArray, size_kwh: FloatArray) -> int:
 
 
 def _nearest_power(decades: float) -> int:
-    power = round(np.nan_to_num(decades))
+    power = round(decades) if math.isfinite(decades) else 0
     return power if abs(decades - power) < _TOLERATED_DECADES * abs(power) else 0
 
 
@@ -111,9 +112,11 @@ def multipliers(load: Load) -> FloatArray:
     """
     factors, days = np.ones(len(load.kw)), np.flatnonzero(load.usable & (mean(load.kw) > 0))
     level = np.log10(mean(load.kw[days]))
+    if not (jumps_at := (np.flatnonzero(np.abs(np.diff(level)) > _JUMP_DECADES / 2) + 1).tolist()):
+        return factors
     weeks = median(sliding_window_view(np.pad(level, 2 * 7, constant_values=np.nan), 2 * 7))
     heats = load.fuel != ELECTRICITY or cold_to_warm(10**level, load.temp_c[days]) > SEASONAL_RATIO**2
-    for row in (np.flatnonzero(np.abs(np.diff(level)) > _JUMP_DECADES / 2) + 1).tolist():
+    for row in jumps_at:
         scaled_by = np.log10(factors[days])
         power = _nearest_power(weeks[row + 2 * 7] - weeks[row])
         mends, is_new = round(scaled_by[row]) == -power, scaled_by[row] == scaled_by[max(row - 2 * 7, 0)]

@@ -76,7 +76,7 @@ class Supply:
             np.bincount(self.month, used_kwh * (self.interval_min == 0))
             > np.bincount(self.month, used_kwh) / 2
         )
-        longest_min = pd.Series(self.interval_min).groupby(self.month).max()
+        longest_min = np.maximum.reduceat(self.interval_min, np.flatnonzero(np.diff(self.month, prepend=-1)))
         needed_min = min([tariff.step_s // 60, *tariff.windows_min])
         return [
             ("use is spread evenly over each day" if tariff.step_s < DAY_S else "")

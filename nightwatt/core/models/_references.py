@@ -79,10 +79,9 @@ def years_earlier(load: Load, years: int | IntArray = 1, allowed: BoolArray | No
     days = np.full((len(years), LIKE_DAYS), NO_DAY)
     for back in np.unique(years).tolist():
         wanted = np.flatnonzero(years == back)
-        ranked = _ranked_by_weather(load.timeline, load.temp_c.tobytes(), back)[wanted]
-        places = (chosen := usable[ranked]).cumsum(axis=1, dtype=np.int8)
-        row, column = np.nonzero(chosen & (places <= LIKE_DAYS))
-        days[wanted[row], places[row, column] - 1] = ranked[row, column]
+        days[wanted] = _first_usable(
+            _ranked_by_weather(load.timeline, load.temp_c.tobytes(), back)[wanted], usable
+        )
     return _as_fine(load, days)
 
 
@@ -98,23 +97,45 @@ def _ranked_by_weather(timeline: Timeline, weather: bytes, years: int) -> IntArr
     near[near >= len(off_day)] = NO_DAY
     apart_c = np.nan_to_num(np.abs(temp_c[near] - temp_c[:, None]))
     near[(off_day[near] != off_day[:, None]) | (apart_c > _LIKE_C)] = NO_DAY
-    unlikeness = apart_c + np.abs(offsets) / _DAYS_A_DEGREE
+    unlikeness = np.where(near == NO_DAY, np.inf, apart_c + np.abs(offsets) / _DAYS_A_DEGREE)
     return np.take_along_axis(near, np.argsort(unlikeness, axis=1, kind="stable"), axis=1)
+
+
+def _first_usable(ranked: IntArray, usable: BoolArray) -> IntArray:
+    """The best usable days of each row, in which ``NO_DAY`` comes last. As a rule they are its first."""
+    days = np.full((len(ranked), LIKE_DAYS), NO_DAY)
+    days[:, : ranked.shape[1]] = ranked[:, :LIKE_DAYS]
+    if len(rows := np.flatnonzero((~usable[days] & (days != NO_DAY)).any(axis=1))):
+        places = (chosen := usable[ranked[rows]]).cumsum(axis=1)
+        row, column = np.nonzero(chosen & (places <= LIKE_DAYS))
+        days[rows] = NO_DAY
+        days[rows[row], places[row, column] - 1] = ranked[rows[row], column]
+    return days
 
 
 def in_like_weather(load: Load, days: IntArray, allowed: BoolArray | None = None) -> IntArray:
     """For some days, the like days in the most similar weather, among all that are not of the last weeks."""
-    off_day, earlier = load.timeline.off_day, np.arange(days.max(initial=0))
-    apart_c = np.abs(load.temp_c[earlier] - load.temp_c[days, None])
-    alike = load.usable[earlier] & (off_day[earlier] == off_day[days, None]) & (apart_c <= _LIKE_C)
-    alike &= True if allowed is None else allowed[earlier]
-    alike &= earlier <= load.first[days, None] - SEASON_DAYS
+    usable = np.append(load.usable if allowed is None else load.usable & allowed, False)
+    asked = (each.astype(np.int64).tobytes() for each in (days, load.first[days]))
+    reference = np.full((len(load.kw), LIKE_DAYS), NO_DAY)
+    reference[days] = _first_usable(
+        _ranked_in_all_weather(load.timeline, load.temp_c.tobytes(), *asked), usable
+    )
+    return _as_fine(load, reference)
+
+
+@lru_cache(maxsize=16)
+def _ranked_in_all_weather(timeline: Timeline, weather: bytes, asked: bytes, bill_starts: bytes) -> IntArray:
+    """The result is kept, because a meter's indicators, and a site's meters, ask about the same days."""
+    temp_c, days, first = np.frombuffer(weather), *(np.frombuffer(b, np.int64) for b in (asked, bill_starts))
+    earlier = np.arange(max(first.max(initial=0) - SEASON_DAYS + 1, 0))
+    apart_c = np.abs(temp_c[earlier] - temp_c[days, None])
+    alike = (timeline.off_day[earlier] == timeline.off_day[days, None]) & (apart_c <= _LIKE_C)
+    alike &= earlier <= first[:, None] - SEASON_DAYS
     # NumPy's stable sort is several times faster on small whole numbers, such as tenths of a degree.
     tenths_c = np.where(alike, 10 * apart_c, 100).astype(np.uint8)
-    best = np.argsort(tenths_c, axis=1, kind="stable")[:, :LIKE_DAYS]
-    reference = np.full((len(off_day), best.shape[1]), NO_DAY)
-    reference[days] = np.where(np.take_along_axis(alike, best, axis=1), best, NO_DAY)
-    return _as_fine(load, reference)
+    best = np.argsort(tenths_c, axis=1, kind="stable")[:, : alike.sum(axis=1).max(initial=0)]
+    return np.where(np.take_along_axis(alike, best, axis=1), best, NO_DAY)
 
 
 def most_alike(load: Load, reference: IntArray) -> IntArray:
@@ -127,4 +148,6 @@ def most_alike(load: Load, reference: IntArray) -> IntArray:
 
 def _as_fine(load: Load, days: IntArray) -> IntArray:
     """A bill tells nothing of a single day, nor a daily reading of its hours."""
+    if not load.coarseness.any():
+        return days
     return np.where(load.coarseness[days] > load.coarseness[:, None], NO_DAY, days)

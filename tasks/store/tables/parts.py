@@ -30,7 +30,8 @@ from tasks.store.tables.manifest import Manifest
 from tasks.store.tables.manifest_file import StoreError, read_manifest, write_manifest
 from tasks.store.tables.table_keys import check_rows
 
-_PARQUET_OPTIONS = {"compression": "zstd", "row_group_size": 2**17, "write_page_checksum": True}
+_GROUP_ROWS = 2**17
+_PARQUET_OPTIONS = {"compression": "zstd", "row_group_size": _GROUP_ROWS, "write_page_checksum": True}
 Filters = list[tuple[str, str, Any]]
 """Conditions on rows, each a column, an operator and a value, as PyArrow takes them."""
 
@@ -309,6 +310,8 @@ def _encodings(table: pa.Table) -> dict[str, Any]:
     times = [c.name for c in table.schema if pa.types.is_timestamp(c.type) or pa.types.is_int64(c.type)]
     return {
         "use_dictionary": [name for name in table.column_names if name not in times],
+        # They only let a reader skip row groups, and most files have one.
+        "write_statistics": len(table) > _GROUP_ROWS,
         "column_encoding": dict.fromkeys(times, "DELTA_BINARY_PACKED"),
         # Without Arrow's own schema in the file, a dictionary is read back as plain text.
         "store_schema": not any(map(pa.types.is_dictionary, table.schema.types)),
