@@ -4,6 +4,7 @@ from datetime import date
 
 from flows._declare import nightwatt_flow
 from flows.stages.ingest import ingest_files
+from flows.stages.publish import publish
 from flows.studies.cleaning import study_cleanings
 from flows.studies.forecast import study_forecasts
 from flows.studies.labels import study_labels
@@ -48,7 +49,7 @@ def compare(
     """
     check_options(study, cleanings=cleanings, grid=grid, labels=labels)
     with open_run(workspace, ["ingest"]) as run:
-        ingest_files(run, current_day)
+        publish(run, after=[ingest_files(run, current_day)])
         plan = plan_study(run, study, split, cleanings, grid, labels)
         say(f"Running the {study} study, scored from {plan.split} to {run.summary.as_of} ...")
         log_study(run, plan, _STUDIES[study](run, plan))

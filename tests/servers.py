@@ -1,4 +1,9 @@
-"""One real Prefect server for the whole session, and two workspaces that have been run once."""
+"""One real Prefect server for the whole session, and two workspaces that have been run once.
+
+Run a flow with `run`. Start from a finished workspace with `small` or `large`, or only read `small_done` or
+`large_done`. Ask Prefect with `api`, and kill the processes of `forks`. `pytest -n0 PATH` runs a file without
+workers.
+"""
 
 import multiprocessing
 import os

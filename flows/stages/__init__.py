@@ -1,4 +1,14 @@
-"""The stages of the pipeline, a module each: which tasks run, over which batches, in what order."""
+"""The stages of the pipeline, a module each: which tasks run, over which batches, in what order.
+
+To add one:
+
+1. Put the method in a topic of the library, as a function of a ``core.Meter``, and name it in the topic's
+   face.
+2. Declare its tables in ``schemas/tables.py``, and its name in ``schemas/stages.py``.
+3. Write ``tasks/NAME.py``: tasks that return their parts from ``store.cached``, and what to log.
+4. Write its module here, which runs the tasks over the batches and calls ``commit``, as ``shapes.py`` does.
+5. Call it in ``nightly``, ``backfill`` and ``renew``, with the stages that it needs as ``after``.
+"""
 
 from flows.stages.accounts import keep_accounts
 from flows.stages.demand_response import predict_demand_response

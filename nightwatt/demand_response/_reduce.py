@@ -1,4 +1,13 @@
-"""The models of Aman et al. (2016): IDS, PDS, DSS and the REDUCE forest over them."""
+"""The models of Aman et al. (2016): IDS, PDS, DSS and the REDUCE forest over them.
+
+Where they depart from the paper, or it leaves a choice:
+
+- DSS clusters a day up to the event's end, not the whole day, and anew for each event, into five at most.
+- Events are aligned by their starts, so they may differ in time and length. The paper's are all alike.
+- Distance is Euclidean, with load and temperature scaled to a total variance of one.
+- Each event gets its own forest, of 20 trees in place of 500. It learns from each earlier event as predicted
+  from all the other earlier ones. With under three in all, REDUCE is the mean of the other models.
+"""
 
 import warnings
 from collections.abc import Iterator, Sequence

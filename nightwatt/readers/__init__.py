@@ -11,6 +11,10 @@ A file passes through five steps, a folder each. A step imports only from those 
 ``_formats`` stands beside step 2, and makes the same table from a standard format such as Green Button.
 ``_pipelines`` runs the steps for meter files, weather files and typed lists. The steps share ``_cells``
 (what one cell's text means), ``_rules`` (what a user can settle) and ``_ledger`` (rows set aside).
+
+An export that only has new column names needs only new words in ``_cells/vocabulary.toml``. A step that
+cannot choose raises ``AmbiguousFileError`` with its possible rules, and ``_pipelines/remedies.py`` tries
+them.
 """
 
 from nightwatt.readers._pipelines.meters import MeterFile, read_meter_file

@@ -2,6 +2,14 @@
 
 Errors of real meters have far heavier tails than the normal curve that η = 3 presumes. The factors and bounds
 here were set on Cambridge 2019 for at most 3% of days in alarm.
+
+Where ``zhu`` departs from the paper:
+
+- Models and limits come from the charted year itself, not from earlier years.
+- A reading equal to the base load counts as at base. High-load duration counts the high intervals, where the
+  paper adds one. A value of zero has no percentage error, limit or alarm.
+- Phase I drops every day beyond the limit without asking for its cause, and stops before fewer than 21 days
+  are left. It suits an η near 3: at 1, most days end in alarm.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""The model selection of Zhu et al. (2019): seven algorithms, lag sets and seasons, against persistence."""
+"""The model selection of Zhu et al. (2019): seven algorithms, lag sets and seasons, against persistence.
+
+It departs from the paper. Lags are the last 1, 3 or 7 days, and no pairs such as days 1 and 6. Every third
+week is held out, in place of five folds, and the algorithms have fixed settings. It adds day type and
+holidays, takes temperature as heating and cooling degrees, and splits the seasons at 10 and 18 °C.
+"""
 
 import warnings
 from functools import partial

@@ -1,4 +1,8 @@
-"""A meter's lasting rises: its episodes of higher use, joined where they overlap or relapse, and measured."""
+"""A meter's lasting rises: its episodes of higher use, joined where they overlap or relapse, and measured.
+
+A lasting jump by a power of ten is scaled back. Days with over two bad hours, and the year's end, do not
+count.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

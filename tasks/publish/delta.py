@@ -1,6 +1,7 @@
 """One published Delta table. Its files are written first, and one commit then swaps them in."""
 
 import json
+import re
 import time
 import uuid
 from collections.abc import Collection
@@ -18,6 +19,7 @@ from nightwatt import NightwattError
 from tasks.publish.slices import Slice, published_schema, time_column
 
 _MARK = "Published by the Nightwatt workspace "
+_OWN_FILE = re.compile(r"[\w-]+_[0-9a-f]{24}\.[0-9a-f]{8}\.parquet")
 _PATIENCE = {"max_retries": "3", "retry_timeout": "30s"}
 """By default a server that is down is tried for three minutes a request."""
 
@@ -30,6 +32,7 @@ class PublishedTable:
         self._options = _PATIENCE if "://" in uri else None
         if self._options is None:
             Path(self._uri).mkdir(parents=True, exist_ok=True)
+        self._files = DeltaStorageHandler(self._uri, self._options)
         self._delta, self._added = self._opened(), list[AddAction]()
         self._has_schema = self._delta is not None and self._delta.schema() == Schema.from_arrow(self._schema)
         self._paths: list[str] = []
@@ -53,7 +56,7 @@ class PublishedTable:
     def add(self, piece: Slice) -> None:
         """Writes its file, which no reader sees before ``commit``."""
         path = f"{piece.name}.{uuid.uuid4().hex[:8]}.parquet"
-        with DeltaStorageHandler(self._uri, self._options).open_output_stream(path) as out:
+        with self._files.open_output_stream(path) as out:
             pq.write_table(piece.rows, out, compression="zstd")
             size = out.tell()
         self._added.append(AddAction(path, size, {}, _now_ms(), True, self._statistics(piece.rows)))
@@ -91,9 +94,13 @@ class PublishedTable:
     def vacuum(self, *, at_once: bool) -> None:
         """Deletes the files of earlier versions and of killed runs: by default those a week old."""
         if delta := self._opened():
-            hours = 0 if at_once else None
-            if delta.vacuum(hours, dry_run=True, enforce_retention_duration=False, full=True):
-                delta.vacuum(hours, dry_run=False, enforce_retention_duration=False, full=True)
+            unused = delta.vacuum(0 if at_once else None, enforce_retention_duration=False, full=True)
+            # That only listed them, with whatever else a person keeps in the folder.
+            for path in filter(_OWN_FILE.fullmatch, unused):
+                self._files.delete_file(path)
+        # A kill leaves the file that was being written to a folder under a name that Delta does not list.
+        for leftover in Path(self._uri).glob("*.parquet#*") if self._options is None else ():
+            leftover.unlink()
 
 
 def _slice_name(path: str) -> str:

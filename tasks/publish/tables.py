@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from nightwatt.core import some
+from schemas.settings import SettingsError
 from schemas.tables import PUBLIC_TABLES
 from tasks.publish.slices import part_groups, slices
 from tasks.run.execution.declare import stage_task
@@ -89,6 +90,8 @@ def _place(workspace: Workspace) -> tuple[str, list[str] | None]:
     if "://" in uri:
         return uri.rstrip("/"), owners
     folder = (workspace.root / Path(uri).expanduser()).resolve()
+    if any(folder.is_relative_to(workspace.root / name) for name in ("inbox", "store")):
+        raise SettingsError("publish.uri lies in the inbox or the store. Choose a folder of its own")
     return str(folder), None if folder.is_relative_to(workspace.root) else owners
 
 

@@ -1,4 +1,8 @@
-"""Which deployments and runs on a Prefect server are this workspace's."""
+"""Which deployments and runs on a Prefect server are this workspace's.
+
+Deployments without a workspace's tag are its own if it has served some before, no other runner serves these,
+and their path is no other workspace's. On a work pool the path decides.
+"""
 
 import os
 import time

@@ -18,6 +18,7 @@ from tests.ingesting import ingest
 from tests.portfolio import buildings, configure, drop, small_portfolio
 from tests.published import KEY, SECRET, assert_published_as_exported, exported, published, s3_server
 from tests.servers import exit_status, started
+from tests.test_docs import blocks
 
 NEXT_DAY = date(2024, 3, 21)
 
@@ -126,9 +127,17 @@ def test_a_kill_leaves_the_old_table_or_the_new(small, lake, forks):
         pd.testing.assert_frame_equal(
             published(lake, "readings"), old if calls < 5 else exported(small, "readings")
         )
+    for name in ("a person's notes.txt", "half-written.parquet#1"):
+        (lake / "readings" / name).touch()
     assert publish(small, purge=True).failures == []
     assert_published_as_exported(small, lake)
-    assert len(list(lake.glob("readings/*.parquet"))) == 3
+    assert sorted(path.suffix for path in lake.glob("readings/*.*")) == [".parquet"] * 3 + [".txt"]
+
+
+def test_the_inbox_is_no_place_for_them(small):
+    configure(small, '[publish]\nuri = "inbox"')
+    assert "Choose a folder of its own" in publish(small).failures[0]
+    assert [path.name for path in small.glob("inbox/weather/*")] == ["weather.csv"]
 
 
 def test_on_s3_a_refusal_costs_no_result_shows_no_secret_and_is_made_good(small, run, tmp_path, monkeypatch):
@@ -143,6 +152,10 @@ def test_on_s3_a_refusal_costs_no_result_shows_no_secret_and_is_made_good(small,
         assert exported(small, "readings").timestamp.max().date() == NEXT_DAY
         assert run(small, stages=["ingest"]).failures == []
         assert_published_as_exported(small, "s3://lake/energy")
+
+        (example,) = blocks("tables.md", "py")
+        exec(example.replace("s3://reporting", "s3://lake"), names := {})
+        assert set(names["months"]["id"]) == {"a", "b", "c"}
 
         first = DeltaTable("s3://lake/energy/readings").file_uris()
         drop(small, "meters/doubled.csv", small_portfolio()[0] * 2)

@@ -1,4 +1,9 @@
-"""A 90% interval on a sum of savings, from groups of peers that stand in for the projects."""
+"""A 90% interval on a sum of savings, from groups of peers that stand in for the projects.
+
+Each seeded draw resamples a site's peers of one fuel, and lets one stand in for each project's meter, over
+that project's dates and scaled to its size and drift. Projects with fewer than ten peers add their own
+bounds.
+"""
 
 import numpy as np
 import pandas as pd

@@ -15,7 +15,11 @@ import pandas as pd
 import pytest
 
 from deployments.cli import main
-from schemas.tables import TABLES
+from schemas.tables import PUBLIC_TABLES, TABLES
+from tasks.run.forgetting.erasing import erase
+from tasks.store.forgotten import list_as_forgotten
+from tasks.store.opening import open_for_writing
+from tasks.store.workspace import Workspace
 from tasks.tracking.tracker import connect
 from tests.portfolio import building, configure, drop, table
 
@@ -29,6 +33,10 @@ def run_next_night(root, run, day):
     drop(root, "meters/next.csv", building(day, day)[0].to_frame("works"))
     summary = run(root)
     assert (summary.as_of, summary.failures) == (day, [])
+
+
+def confirmed_events(root):
+    return table(root, "nre_events").query("status == 'confirmed'").note.tolist()
 
 
 def readings_kwh(root):
@@ -68,6 +76,7 @@ def test_the_next_night_keeps_what_only_the_store_has(tmp_path, run):
     pd.testing.assert_frame_equal(table(old, "readings")[columns][: len(readings)], readings[columns])
     pd.testing.assert_frame_equal(table(old, "forecasts")[: len(forecasts)], forecasts)
     assert table(old, "savings").adjusted_fraction.item() == pytest.approx(0.2, abs=0.05)
+    assert confirmed_events(old) == ["Open days"]
     assert len(connect(old).search_runs(["1"], "tags.`nightwatt.stage` = 'ingest'")) == 3
 
 
@@ -80,3 +89,22 @@ def test_the_next_night_of_format_2_keeps_its_bills_forecasts_and_waste(tmp_path
     pd.testing.assert_frame_equal(issued_before, forecasts)
     assert table(old, "savings").adjusted_fraction.tolist() == pytest.approx([0.2, 0.2], abs=0.05)
     assert table(old, "findings").query("kind == 'waste'").meter_id.tolist() == ["hall"]
+    assert confirmed_events(old) == ["Open days"]
+    # As that release writes it.
+    (old / "finding_reviews.csv").write_text(
+        "meter_id,kind,since,decision,until,note\n"
+        "hall,waste,2023-12-18,snoozed,2024-03-01,Ask the caretaker\n"
+    )
+    assert run(old).failures == []
+    assert table(old, "findings").query("kind == 'waste'").empty
+
+
+@pytest.mark.parametrize("store_format", [1, 2])
+def test_a_meter_of_an_earlier_release_can_be_forgotten(store_format, tmp_path):
+    old = unpacked(store_format, tmp_path)
+    others = table(old, "readings").query("meter_id != 'works'").kwh.tolist()
+    open_for_writing(Workspace(old).store)
+    list_as_forgotten(old, ["works"], is_erased=False)
+    erase(Workspace(old))
+    assert [name for name in PUBLIC_TABLES if "works" in set(table(old, name).get("meter_id", ()))] == []
+    assert table(old, "readings").kwh.tolist() == others
