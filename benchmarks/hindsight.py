@@ -2,6 +2,9 @@
 
 The 15th of every month is replayed with the two calendar years before, where the data has them.
 `benchmarks/support/yardstick.py` is the judge. Constants were set on Cambridge 2009 and 2010.
+
+The judge cannot see a rise after a fall, or one that is small beside the whole load, and eight weeks say
+little of a heating rise's year.
 """
 
 import pickle

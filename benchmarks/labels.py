@@ -2,6 +2,12 @@
 
 Our thresholds and the like-day rule were chosen on Cambridge 2019 alone. Days that had zeros or gaps before
 planting are left out of the scores of single meters, since they are neither planted nor sound.
+
+Site-wide days fall on one working day a fortnight, in four copies of the year, and 60% to 100% of the meters
+take part. A method for single meters scores a date by its median meter. A kind's cell gives the ROC-AUC of
+subtle, clear and gross days, and rests on about 12 of each. Holidays are not scored, since ALDI has no
+calendar. Broken habits last up to eight weeks, which the nearest like day shares, so they have a second
+rival: the median of the same weekday within eight weeks.
 """
 
 import time

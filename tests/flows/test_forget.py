@@ -132,43 +132,34 @@ def test_a_kept_difference_outlives_its_erased_base(tmp_path):
     assert versions[0].content not in archive.contents()
 
 
-def test_the_command_lists_first_and_then_erases_it_everywhere(large, run, server, monkeypatch, capsys):
+def test_the_command_lists_first_and_then_erases_it_everywhere(tmp_path, run, server, monkeypatch, capsys):
     monkeypatch.setenv("PREFECT_API_URL", server["PREFECT_API_URL"])
-    configure(large, '[publish]\nuri = "lake"')
-    (large / "nre_reviews.csv").write_text(
-        "meter_id,start,end,decision\nworks,2024-03-04,2024-03-17,confirmed\n"
+    kwh, temp_c = buildings(date(2023, 3, 1), date(2024, 4, 17), [TENANT, "hall"])
+    root = workspace(tmp_path, kwh, temp_c, '[savings]\nmodel = "towt"\n[publish]\nuri = "lake"')
+    (root / "projects.csv").write_text(f"meter_id,start,end\n{TENANT},2024-02-01,2024-02-05\n")
+    (root / "nre_reviews.csv").write_text(
+        f"meter_id,start,end,decision\n{TENANT},2024-03-04,2024-03-17,confirmed\n"
     )
-    (large / "inbox/meters/broken <b>.csv").unlink()
-    (large / "projects.csv").write_text("meter_id,start,end\nworks,2024-01-02,2024-01-05\n")
-    for path in ("inbox/meters/all.csv", "projects.csv", "nre_reviews.csv"):
-        (large / path).write_text((large / path).read_text().replace("works", TENANT))
-    os.utime(large / "inbox/meters/all.csv", (1.75e9,) * 2)
-    assert run(large).failures == []
-    before = {name: table(large, name) for name in ("readings", "forecasts")}
-    assert {path.partition("/")[0] for path in traces(large, TENANT)} == {
-        "store",
-        "reports",
-        "lake",
-        ".nightwatt",
-    }
+    assert run(root).failures == []
+    before = {name: table(root, name) for name in ("readings", "forecasts")}
+    folders = {path.partition("/")[0] for path in traces(root, TENANT)}
+    assert folders == {"store", "reports", "lake", ".nightwatt"} and len(table(root, "savings")) == 1
 
-    assert main(["forget", TENANT, "-w", str(large)]) == 0
+    assert main(["forget", TENANT, "-w", str(root)]) == 0
     listed = capsys.readouterr().out
     assert f"readings ({(before['readings'].meter_id == TENANT).sum():,})" in listed
     assert "Your own files: inbox/meters/all.csv" in listed and "1 decision" in listed
-    assert TENANT in set(table(large, "readings").meter_id) and not (large / "forgotten.csv").exists()
+    assert TENANT in set(table(root, "readings").meter_id) and not (root / "forgotten.csv").exists()
 
-    assert main(["forget", TENANT, "--yes", "-w", str(large)]) == 0
+    assert main(["forget", TENANT, "--yes", "-w", str(root)]) == 0
     monkeypatch.undo()
-    assert (traces(large, TENANT), unfinished(large)) == ([], frozenset())
+    assert (traces(root, TENANT), unfinished(root)) == ([], frozenset())
     for name, rows in before.items():
-        pd.testing.assert_frame_equal(
-            table(large, name), rows[rows.meter_id != TENANT].reset_index(drop=True)
-        )
-    assert_published_as_exported(large, large / "lake")
+        pd.testing.assert_frame_equal(table(root, name), rows[rows.meter_id != TENANT].reset_index(drop=True))
+    assert_published_as_exported(root, root / "lake")
     with pytest.raises(Exception, match=r"No such file|not found"):
-        published(large / "lake", "readings", version=0)
-    months = table(large, "consumption").query("month == '2024-03'").groupby("level").kwh.sum()
+        published(root / "lake", "readings", version=0)
+    months = table(root, "consumption").query("month == '2024-03'").groupby("level").kwh.sum()
     assert months["portfolio"] == pytest.approx(months["meter"])
 
 
