@@ -287,7 +287,7 @@ class MlflowSettings(_Section):
 
 
 def _holds_no_secret(uri: str) -> None:
-    if re.match(r"\w+://([^/]*:[^/]*@|.*\?)", uri):
+    if re.match(r"\w+://(.*:.*@|.*\?)", uri):
         raise InputError("leave credentials out of it, and give them in environment variables.")
 
 

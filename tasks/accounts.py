@@ -80,13 +80,14 @@ def plan_targets(workspace: Workspace, estate: Estate) -> tuple[list[Target], li
         PORTFOLIO: {PORTFOLIO},
     }
     targets, failures = [], [message for _, message in listed.problems]
+    forgotten = {name for f in map(workspace.facts, workspace.forgotten) for name in (f.building, f.site_id)}
     for target in listed.rows:
         levels = [level for level, ids in known.items() if target.id in ids and target.level in ("", level)]
         if len(levels) == 1:
             targets.append(replace(target, level=levels[0]))
         elif levels:
             failures.append(f"{TARGETS}: {target.id!r} is both a building and a site. Give its level.")
-        else:
+        elif target.id not in forgotten:
             hint = did_you_mean(target.id, known["building"] | known["site"])
             failures.append(
                 f"{TARGETS}: no {target.level or 'building or site'} {target.id!r} has readings.{hint}"

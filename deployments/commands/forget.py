@@ -11,21 +11,22 @@ def add_arguments(parser: Parser) -> None:
 
 def execute(args: Args) -> int:
     from tasks.run.execution.lock import writer_lock
-    from tasks.run.forgetting.erasing import erase
+    from tasks.run.forgetting.erasing import erase, to_erase
     from tasks.run.forgetting.inventory import inventory
     from tasks.store.forgotten import forgotten_meters, list_as_forgotten, unfinished
     from tasks.store.opening import open_for_writing
 
     root = workspace_of(args).root
     with writer_lock(root):
-        if erased_at := forgotten_meters(root).get(args.meter):
-            say(f"{args.meter} was erased at {erased_at}.")
+        is_listed, is_due = args.meter in forgotten_meters(root), args.meter in to_erase(workspace_of(args))
+        if is_listed and not is_due:
+            say(f"{args.meter} was erased at {forgotten_meters(root)[args.meter]}.")
             return DONE
         if args.yes:
             opened = open_for_writing(workspace_of(args).store)
             for message in opened.notes + opened.failures:
                 say(message)
-        if args.meter not in unfinished(root):
+        if not is_listed:
             going, staying = inventory(workspace_of(args), args.meter)
             lines = [f"Erasing {args.meter}:" if args.yes else f"This would erase, of {args.meter}:"]
             lines += [

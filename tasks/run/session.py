@@ -145,7 +145,7 @@ def open_run(root: str | Path, stages: Iterable[str] | None = None, **params: An
         identity = identify(workspace)
         mark_run(UUID(flow_run.id), identity)
         opened = open_for_writing(workspace.store)
-        opened.failures += erase(workspace)
+        not_erased = erase(workspace)
         previous = workspace.store.manifest().live_keys()
         tags = {"prefect.flow_run_id": str(flow_run.id), "prefect.flow_run_name": str(flow_run.name)}
         tags |= {"nightwatt.version": version("nightwatt"), "nightwatt.flow": flow}
@@ -160,7 +160,7 @@ def open_run(root: str | Path, stages: Iterable[str] | None = None, **params: An
             str(flow_run.name),
             tracker.run_id,
             notes=opened.notes,
-            failures=[*opened.failures, *untold_damage(workspace.root)],
+            failures=[*opened.failures, *not_erased, *untold_damage(workspace.root)],
         )
         # Pruning comes first, because the server deletes logs in the background and may end with the run.
         warnings += prune(workspace, identity) if flow == "nightly" else []
@@ -186,6 +186,6 @@ def open_run(root: str | Path, stages: Iterable[str] | None = None, **params: An
             raise
         # The previous tables outlive this run, for whoever is still reading them.
         workspace.store.sweep(previous)
-        if run.left_nothing_stale():
+        if not not_erased and run.left_nothing_stale():
             finish(workspace)
         run.finish(None)

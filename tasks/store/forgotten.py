@@ -39,6 +39,10 @@ def list_as_forgotten(root: Path, meter_ids: Iterable[str], *, is_erased: bool) 
 def unnamed(text: str, meter_ids: Collection[str]) -> str:
     """A sentence without these meters' names."""
     for meter_id in meter_ids:
-        before = r"(?<!\w)" if len(meter_id) >= _LEAST_BARE_LENGTH else "(?<=')"
-        text = re.sub(rf"{before}{re.escape(meter_id)}(?!\w)", "(forgotten)", text)
+        before = r"(?<![\w-])" if len(meter_id) >= _LEAST_BARE_LENGTH else "(?<=')"
+        text = re.sub(rf"{before}{re.escape(meter_id)}(?!\w|[-./]\w)", "(forgotten)", text)
     return text
+
+
+def is_named(texts: Iterable[str], meter_ids: Collection[str]) -> bool:
+    return any(unnamed(text, meter_ids) != text for text in texts)

@@ -82,8 +82,18 @@ class Workspace:
 
     @cached_property
     def listed(self) -> Mapping[str, MeterFacts]:
-        """The rows of ``meters.csv``, by id."""
-        return _parsed_meters(self._meters_file)[0]
+        """The rows of ``meters.csv``, by id. A forgotten meter is no parent, and names no building."""
+        rows = _parsed_meters(self._meters_file)[0]
+        if not self.forgotten:
+            return rows
+
+        def kept(name: str) -> str:
+            return "" if name in self.forgotten else name
+
+        return {
+            meter_id: replace(facts, parent_id=kept(facts.parent_id), building_id=kept(facts.building_id))
+            for meter_id, facts in rows.items()
+        }
 
     @property
     def _listed_zones(self) -> Mapping[str, str]:

@@ -12,7 +12,8 @@ import pytest
 
 from deployments.cli import main
 from schemas.tables import PUBLIC_TABLES
-from tasks.run.forgetting.erasing import erase
+from tasks.accounts import plan_targets
+from tasks.run.forgetting.erasing import erase, finish
 from tasks.store.forgotten import list_as_forgotten, unfinished
 from tasks.store.sources.archive import Archive
 from tasks.store.verifying import damages
@@ -117,6 +118,45 @@ def test_it_comes_back_from_no_file_until_its_row_is_removed(tmp_path):
     (root / "forgotten.csv").unlink()
     ingest(root)
     assert (table(root, "readings").meter_id == TENANT).sum() == 4 * 7 * 24 - 2
+
+
+def test_nothing_of_it_troubles_later_nights_or_names_it(tmp_path):
+    """Its own file has a totals row, another was refused and is gone, and a third has its empty column."""
+    root, kwh = workspace(tmp_path), week(names=("hall", TENANT, f"{TENANT}-2", "sub"))
+    drop(root, f"meters/{TENANT}/own.csv", "when,what\nsoon,1\n", 300)
+    ingest(root)
+    drop(root, f"meters/{TENANT}/own.csv", kwh[TENANT].to_frame("kwh"), 200)
+    drop(root, f"meters/{TENANT}.csv", kwh[TENANT].rename("kwh").to_csv() + "Total,12345\n")
+    drop(root, "meters/others.csv", kwh.assign(**{TENANT: float("nan")}))
+    (root / "meters.csv").write_text(f"meter_id,parent_id\n{TENANT},\nsub,{TENANT}\n")
+    (root / "targets.csv").write_text(f"id,kwh\n{TENANT},1000\n")
+    ingest(root)
+    shutil.rmtree(root / "inbox/meters" / TENANT)
+    summary = forget_in_store(root)
+    assert summary.failures == [] and not any("meters.csv" in note for note in summary.notes)
+    assert table(root, "files").file.tolist() == ["inbox/meters/others.csv"]
+    assert f"'(forgotten)', '{TENANT}-2'" in "".join(table(root, "file_choices").choice)
+    (kept,) = (archive := Archive(root / "store")).contents()
+    assert archive.read(kept).startswith(f"timestamp,hall,{TENANT}-2,sub\n".encode())
+    estate = Workspace(root).estate(date(2024, 2, 7))
+    assert (estate.meters["sub"].building, estate.meters["sub"].parent_id) == ("sub", "")
+    assert plan_targets(Workspace(root), estate) == ([], [])
+
+
+def test_a_restored_store_loses_it_again_and_a_broken_list_stops_nothing(tmp_path):
+    root = workspace(tmp_path / "root")
+    put(root, "pair.csv", week())
+    ingest(root)
+    shutil.copytree(root / "store", tmp_path / "backup")
+    forget_in_store(root)
+    finish(Workspace(root))
+    assert not unfinished(root)
+    shutil.rmtree(root / "store")
+    shutil.copytree(tmp_path / "backup", root / "store")
+    (root / "finding_reviews.csv").write_text("no,such,columns\n1,2,3\n")
+    (failure,) = erase(Workspace(root))
+    assert failure.startswith("finding_reviews.csv") and unfinished(root) == {TENANT}
+    assert set(table(root, "readings").meter_id) == {"hall"}
 
 
 def test_a_kept_difference_outlives_its_erased_base(tmp_path):

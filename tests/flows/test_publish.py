@@ -167,7 +167,7 @@ def test_on_s3_a_refusal_costs_no_result_shows_no_secret_and_is_made_good(small,
         assert not any(secret.encode() in path.read_bytes() for secret in (KEY, SECRET, wrong)), path
 
 
-@pytest.mark.parametrize("uri", ["s3://key:hush@lake/a", "az://lake/a?sig=hush"])
+@pytest.mark.parametrize("uri", ["s3://key:hush@lake/a", "s3://key:a/hush@lake/a", "az://lake/a?sig=hush"])
 def test_credentials_in_the_address_are_refused_unseen(uri):
     with pytest.raises(SettingsError, match="environment variables") as refusal:
         parse_settings({"timezone": "UTC", "publish": {"uri": uri}})

@@ -10,11 +10,12 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from nightwatt import InputError
 from nightwatt.core import slug
 from tasks.run.planning.projects import project_keys, project_meter
 from tasks.store.checksums import checksum
-from tasks.store.forgotten import list_as_forgotten, unfinished, unnamed
-from tasks.store.outputs import Outputs
+from tasks.store.forgotten import forgotten_meters, is_named, list_as_forgotten, unfinished, unnamed
+from tasks.store.outputs import FileInUseError, Outputs
 from tasks.store.reviews.record import drop_decisions
 from tasks.store.sources.archive import Archive
 from tasks.store.sources.file_tables import file_parts
@@ -29,26 +30,42 @@ _SENTENCES = {"choices": ("choice", "evidence"), "rejected": ("reason",), "valid
 """By table, the columns that may name a meter other than the row's own."""
 
 
+def to_erase(workspace: Workspace) -> frozenset[str]:
+    """The forgotten meters whose erasing is unfinished, or that came back with a restored store."""
+    forgotten = forgotten_meters(workspace.root)
+    stored = _stored_meters(workspace.store.manifest()) if forgotten else set()
+    return frozenset(name for name, erased_at in forgotten.items() if not erased_at or name in stored)
+
+
+def _stored_meters(manifest: Manifest) -> set[str]:
+    return {*manifest.meters, *manifest.meter_histories}
+
+
 def erase(workspace: Workspace) -> list[str]:
-    """Only the holder of the lock may call it. Returns the pages that could not be removed."""
-    if not (meter_ids := unfinished(workspace.root)):
+    """Only the holder of the lock may call it. Returns the pages and lists that could not be changed."""
+    if not (meter_ids := to_erase(workspace)):
         return []
+    if meter_ids != unfinished(workspace.root):
+        list_as_forgotten(workspace.root, meter_ids, is_erased=False)
     store, archive, outputs = workspace.store, Archive(workspace.store.root), Outputs(workspace.root)
     manifest = store.manifest()
-    if not meter_ids.isdisjoint([*manifest.meters, *manifest.meter_histories]):
+    if meter_ids & _stored_meters(manifest):
         _out_of_files(workspace, manifest, meter_ids)
         _out_of_results(workspace, manifest, meter_ids)
         manifest.stage("ingest").parts[WHOLE_PORTFOLIO] = file_parts(store, manifest.versions)
         store.commit(manifest)
     archive.keep_only({version.kept_as for version in manifest.versions})
-    drop_decisions(workspace, meter_ids)
     pages = [workspace.root / "reports" / "meters" / f"{slug(meter_id)}.html" for meter_id in meter_ids]
     outputs.remove(pages if manifest.meters else filter(Path.is_file, workspace.root.glob("reports/**/*")))
+    try:
+        drop_decisions(workspace, meter_ids)
+    except (InputError, FileInUseError) as error:
+        outputs.failures.append(f"{error} Until then, a forgotten meter's decisions may stay in it.")
     return outputs.failures
 
 
 def finish(workspace: Workspace) -> None:
-    """Call it once the results, the pages and the published tables have all been renewed."""
+    """Call it once ``erase`` has gone through, and the results, pages and published tables are renewed."""
     if (meter_ids := unfinished(workspace.root)) and workspace.store.sweep(set()):
         shutil.rmtree(workspace.store.root / "damaged", ignore_errors=True)
         for path in list(artifacts_naming(workspace.root, meter_ids)):
@@ -66,7 +83,8 @@ def versions_holding(workspace: Workspace, manifest: Manifest, meter_ids: frozen
             return False
         keys = [reading.quarantine] if reading.quarantine and store.is_whole(reading.quarantine) else []
         rejected = store.read("rejected", keys)["meter_id"]
-        return not meter_ids.isdisjoint([*manifest.ids_of(reading), *rejected.unique()])
+        is_read = not meter_ids.isdisjoint([*manifest.ids_of(reading), *rejected.unique()])
+        return is_read or is_named(store.read("choices", keys)["choice"], meter_ids)
 
     return list(filter(holds, manifest.versions))
 
@@ -95,7 +113,7 @@ def _out_of_files(workspace: Workspace, manifest: Manifest, meter_ids: frozenset
             key = reading.quarantine and _without(store, reading.quarantine, {"meter": meter_ids})
             version.reading = replace(reading, quarantine=key)
     manifest.unname(meter_ids)
-    manifest.versions = [version for version in manifest.versions if version.stamp or not version.is_void]
+    manifest.versions = [version for version in manifest.versions if not version.is_spent]
 
 
 def _out_of_results(workspace: Workspace, manifest: Manifest, meter_ids: frozenset[str]) -> None:
@@ -127,9 +145,10 @@ def _without(store: Store, key: str, owners: dict[str, frozenset[str]]) -> str:
     meter_ids = owners["meter"]
 
     def edited(table: str, rows: pa.Table) -> pa.Table:
+        unlevelled = meter_ids.union(owners.get("site", ())) if table == "forecast_pasts" else meter_ids
         for column in {"meter_id", "series_id", "peer_id", "id"}.intersection(rows.column_names):
             has_levels = column == "id" and "level" in rows.column_names
-            for level, ids in owners.items() if has_levels else [(None, meter_ids)]:
+            for level, ids in owners.items() if has_levels else [(None, unlevelled)]:
                 theirs = pc.is_in(rows[column].cast(pa.string()), pa.array(list(ids), pa.string()))
                 rows = rows.filter(
                     pc.invert(pc.and_(theirs, pc.equal(rows["level"], level)) if level else theirs)

@@ -30,7 +30,7 @@ def _going(workspace: Workspace, meter_id: str, versions: list[Version]) -> Iter
     counts = [f"{name} ({rows:,})" for name in PUBLIC_TABLES if (rows := _rows(workspace, name, meter_id))]
     yield f"Its rows in the store: {', '.join(counts) or 'only those of retracted files'}."
     own = [str(version) for version in versions if manifest.ids_of(version.reading) == [meter_id]]
-    shared = [version for version in versions if str(version) not in own]
+    shared = [version for version in versions if version.reading and str(version) not in own]
     cut = [str(version) for version in shared if copy_without(workspace, version, [meter_id])]
     if own:
         yield f"The store's copies of {some(own)}."
@@ -41,6 +41,8 @@ def _going(workspace: Workspace, meter_id: str, versions: list[Version]) -> Iter
             f"The store's whole copies of {some(whole)}, from which it cannot be cut. Other meters keep "
             "their readings, but a changed rule reaches those only while the file is in the inbox."
         )
+    if refused := [str(version) for version in versions if not version.reading]:
+        yield f"The store's whole copies of the refused {some(refused)}, which seem to name it."
     if decisions := sum(each.subject == meter_id for each in workspace.decisions().rows):
         yield f"{counted(decisions, 'decision')} in the lists of reviews."
     yield "Its pages and workbooks in reports/, and its share of the current totals."

@@ -211,7 +211,7 @@ class Intake:
         """A refused file that was removed was not wanted. One that was overwritten awaits its rule."""
         versions = self.manifest.versions
         self.manifest.versions = [
-            v for v in versions if v.stamp or ((v.was_read or v.overwritten) and not v.is_void)
+            v for v in versions if v.stamp or ((v.was_read or v.overwritten) and not v.is_spent)
         ]
         self.unwanted = {v.content for v in versions} - {v.content for v in self.manifest.versions}
 

@@ -27,7 +27,7 @@ from nightwatt.readers import (
 )
 from schemas.lists import FORGOTTEN, LISTS
 from tasks.store.fingerprints import fingerprint
-from tasks.store.forgotten import unnamed
+from tasks.store.forgotten import is_named, unnamed
 from tasks.store.sources import inbox
 from tasks.store.sources.archive import Archive
 from tasks.store.tables.columns import as_columns
@@ -194,6 +194,10 @@ class Reader:
                 unread = ledger.quarantine() if ledger.n_rejected or ledger.implausible else None
                 attempt.counts = Counts(repeats=scan.ledger.repeats, blanks=scan.ledger.blanks)
                 decisions = scan.decisions.made + _other_fuels(workspace, scan.fuels)
+                # A meter's column may be empty, and then only the account of the columns names it.
+                attempt.withheld |= is_named(
+                    [text for made in decisions for text in made], workspace.forgotten
+                )
                 if attempt.withheld:
                     decisions = _without_names(decisions, workspace.forgotten)
             self._aside[version.serial].decisions = [made for made in decisions if made[0] in _ACCOUNTED]
@@ -271,7 +275,7 @@ class Reader:
         aside, tables = self._aside[version.serial], {}
         if rejected := [rows for rows in aside.rejected if len(rows)]:
             quarantine = pd.concat(rejected).sort_values(["row", "meter_id", "reason"], ignore_index=True)
-            if not stored and not attempt.future_rows and not aside.by_user:
+            if not stored and not attempt.future_rows and not aside.by_user and not attempt.withheld:
                 reason = quarantine["reason"].mode()[0]
                 attempt.refusal = f"{version}: every row failed validation ({reason}). Check its unit."
                 return

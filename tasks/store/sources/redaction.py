@@ -35,11 +35,12 @@ def redacted(workspace: Workspace, name: str, data: bytes, meter_ids: Collection
     found = _digests(workspace, name, data)
     if not (others := {meter_id: digest for meter_id, digest in found.items() if meter_id not in meter_ids}):
         return None
-    names = _naming(meter_ids, others)
+    # A file that gives none of their readings stays as it is, if no cut takes even their names out.
+    names, uncut = _naming(meter_ids, others), data if found == others else None
     with suppress(csv.Error, pa.ArrowException, OSError, EOFError):
         cuts = _parquet_cuts(data, names) if data.startswith(b"PAR1") else _text_cuts(data, names)
-        return next((cut for cut in cuts if _digests(workspace, name, cut) == others), None)
-    return None
+        return next((cut for cut in cuts if _digests(workspace, name, cut) == others), uncut)
+    return uncut
 
 
 def may_hold(name: str, data: bytes, meter_ids: Collection[str]) -> bool:

@@ -59,7 +59,7 @@ def _tails(names: Iterable[str], depth: int) -> list[str]:
 
 def _meter_rows(workspace: Workspace, manifest: Manifest) -> list[str]:
     rows = {meter_id: workspace.row_of(meter_id) for meter_id in manifest.meters}
-    unused = sorted(workspace.listed.keys() - rows.values() - workspace.forgotten)
+    unused = sorted(workspace.listed.keys() - rows.values() - set(map(workspace.row_of, workspace.forgotten)))
     if not unused:
         return []
     unlisted = [meter_id for meter_id, row in rows.items() if row is None]

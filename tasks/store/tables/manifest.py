@@ -87,6 +87,11 @@ class Version:
         return self.withheld and self.reading is not None and not self.reading.series
 
     @property
+    def is_spent(self) -> bool:
+        """Whether it has left the inbox, and gave no readings but those of forgotten meters."""
+        return self.withheld and not self.stamp and not (self.reading and self.reading.series)
+
+    @property
     def rank(self) -> tuple[int, str, int]:
         return self.rank_ns, self.first_name, self.serial
 
