@@ -29,6 +29,7 @@ _PLANTED_KWH = 100
 _PLANTED_A_MORNING = 5
 _FIRST_MORNING = 31
 """Days into the year. From then on, what the list looks back on lies in the year's own labels."""
+_UNPRICED = dict.fromkeys(("price", "co2_kg", "price_so_far"), np.nan)
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def site_results(meters: dict[str, Topics], tests: pd.DataFrame, as_of: date) ->
         with_site_context(days.join(tests.join(site_shares(days)), on="date")),
         pd.concat([meter.charts for meter in meters.values()], ignore_index=True),
         TABLES["nre_events"].schema.empty_table().to_pandas(),
-        pd.DataFrame([waste for meter in meters.values() for waste in records(meter.waste)]),
+        pd.DataFrame([waste | _UNPRICED for meter in meters.values() for waste in records(meter.waste)]),
     )
 
 
