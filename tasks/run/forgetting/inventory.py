@@ -80,5 +80,5 @@ def _staying(workspace: Workspace, meter_id: str, versions: list[Version]) -> It
         f"Its name and some figures in the records of past runs: the databases and logs in {STATE_FOLDER}/, "
         f"and any shared server{f' ({some(servers)})' if servers else ''}."
     )
-    yield "Backups, exports, sent notifications, and what a bucket with versioning retains."
+    yield "Backups, exports, sent notifications, an earlier publish.uri, and what a versioned bucket retains."
     yield f"Its id in {FORGOTTEN}, which keeps it out."
