@@ -10,8 +10,7 @@ import pandas as pd
 from nightwatt import InputError
 from schemas.lists import FORGOTTEN, read_forgotten
 from schemas.settings import SettingsError
-from tasks.store.outputs import replacing
-from tasks.store.sheets import write_csv
+from tasks.store.sheets import save_list
 
 _LEAST_BARE_LENGTH = 3
 """A shorter id may be a word or an hour, so in a sentence it counts only after a quotation mark."""
@@ -32,8 +31,7 @@ def unfinished(root: Path) -> frozenset[str]:
 def list_as_forgotten(root: Path, meter_ids: Iterable[str], *, is_erased: bool) -> None:
     erased_at = datetime.now(UTC).isoformat(timespec="seconds") if is_erased else ""
     rows = forgotten_meters(root) | dict.fromkeys(meter_ids, erased_at)
-    with replacing(root / FORGOTTEN) as temporary, temporary.open("w", encoding="utf-8", newline="") as out:
-        write_csv([pd.DataFrame({"meter_id": list(rows), "erased_at": list(rows.values())})], out)
+    save_list(root / FORGOTTEN, pd.DataFrame({"meter_id": list(rows), "erased_at": list(rows.values())}))
 
 
 def unnamed(text: str, meter_ids: Collection[str]) -> str:

@@ -33,12 +33,8 @@ _SENTENCES = {"choices": ("choice", "evidence"), "rejected": ("reason",), "valid
 def to_erase(workspace: Workspace) -> frozenset[str]:
     """The forgotten meters whose erasing is unfinished, or that came back with a restored store."""
     forgotten = forgotten_meters(workspace.root)
-    stored = _stored_meters(workspace.store.manifest()) if forgotten else set()
+    stored = workspace.store.manifest().stored_meters() if forgotten else set()
     return frozenset(name for name, erased_at in forgotten.items() if not erased_at or name in stored)
-
-
-def _stored_meters(manifest: Manifest) -> set[str]:
-    return {*manifest.meters, *manifest.meter_histories}
 
 
 def erase(workspace: Workspace) -> list[str]:
@@ -49,7 +45,7 @@ def erase(workspace: Workspace) -> list[str]:
         list_as_forgotten(workspace.root, meter_ids, is_erased=False)
     store, archive, outputs = workspace.store, Archive(workspace.store.root), Outputs(workspace.root)
     manifest = store.manifest()
-    if meter_ids & _stored_meters(manifest):
+    if meter_ids & manifest.stored_meters():
         _out_of_files(workspace, manifest, meter_ids)
         _out_of_results(workspace, manifest, meter_ids)
         manifest.stage("ingest").parts[WHOLE_PORTFOLIO] = file_parts(store, manifest.versions)

@@ -19,7 +19,7 @@ from tasks.store.workspace import STATE_FOLDER, Workspace
 def inventory(workspace: Workspace, meter_id: str) -> tuple[list[str], list[str]]:
     """Sentences on what goes, and on what stays."""
     manifest = workspace.store.manifest()
-    if meter_id not in manifest.meters and meter_id not in manifest.meter_histories:
+    if meter_id not in manifest.stored_meters():
         raise SettingsError(f"The store has no meter {meter_id!r}.{did_you_mean(meter_id, manifest.meters)}")
     versions = versions_holding(workspace, manifest, frozenset([meter_id]))
     return list(_going(workspace, meter_id, versions)), list(_staying(workspace, meter_id, versions))

@@ -13,8 +13,7 @@ from nightwatt.findings import EVENT, Decision, in_force
 from schemas.lists import EVENT_REVIEWS, FINDING_REVIEWS, read_review_list
 from schemas.settings import SettingsError
 from schemas.tables import TABLES
-from tasks.store.outputs import replacing
-from tasks.store.sheets import write_csv
+from tasks.store.sheets import save_list
 from tasks.store.tables.parts import as_table
 from tasks.store.workspace import STATE_FOLDER, Workspace
 
@@ -60,7 +59,7 @@ def drop_decisions(workspace: Workspace, meter_ids: Collection[str]) -> None:
             rows = zip(typed.cells, typed.text("meter_id"), strict=True)
             kept = [cells for cells, subject in rows if subject not in meter_ids]
             if len(kept) < len(typed.cells):
-                _save(path, pd.DataFrame(kept, columns=typed.header))
+                save_list(path, pd.DataFrame(kept, columns=typed.header))
 
 
 def _write(path: Path, rows: list[Decision]) -> None:
@@ -72,12 +71,7 @@ def _write(path: Path, rows: list[Decision]) -> None:
         pd.DataFrame(map(_cells, rows)),
         pd.DataFrame(theirs, columns=[typed.header[p] for p in others]),
     ]
-    _save(path, pd.concat(frames, axis=1))
-
-
-def _save(path: Path, rows: pd.DataFrame) -> None:
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as out:
-        write_csv([rows.astype("str").fillna("")], out)
+    save_list(path, pd.concat(frames, axis=1))
 
 
 def _cells(row: Decision) -> dict[str, str]:

@@ -219,6 +219,10 @@ class Manifest:
             stages={name: stage.copy() for name, stage in self.stages.items()},
         )
 
+    def stored_meters(self) -> set[str]:
+        """Also those whose files are all retracted."""
+        return {*self.meters, *self.meter_histories}
+
     def series(self, weather: bool) -> dict[str, Series]:
         return self.weather if weather else self.meters
 
