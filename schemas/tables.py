@@ -235,7 +235,7 @@ TABLES = {
         open_ended=True,
     ),
     "project_signatures": _table(None, "", "series:text temp_c daily_kwh"),
-    "kept_fits": _table(None, "name", "name:text content:bytes"),
+    "kept_fits": _table(None, "name", "meter_id:text name:text content:bytes"),
     "workbooks": _table(None, "meter_id", "meter_id:text xlsx:bytes"),
     "training_rows": _table(None, "meter_id", "meter_id:text", open_ended=True),
     "models": _table(None, "", "model:text"),

@@ -49,7 +49,7 @@ def matrix_profiles(batch: Batch) -> Written:
     def inputs(_year: int, meters: list[Meter]) -> object:
         return engine, [(meter.meter_id, meter.fuel, meter.timeline, meter.kwh) for meter in meters]
 
-    return by_year(batch, "profiles", inputs, profile)
+    return by_year(batch, "discords", "profiles", inputs, profile)
 
 
 @stage_task("test site {whole}")
@@ -122,7 +122,7 @@ def meter_labels(batch: Batch, profiles: Written) -> tuple[Written, Written]:
         }
         return tables | {"waste": waste_table(window.meter_id, rises)} if rises else tables
 
-    labels = by_year(batch, "labels", inputs, label, histories.meters)
+    labels = by_year(batch, "discords", "labels", inputs, label, histories.meters)
     return labels, Written(labels.site_id, histories.screenings)
 
 
@@ -143,7 +143,7 @@ def period_labels(batch: Batch) -> Written:
         tables = {"meter_periods": rows[meter.periods.end_s[rows.index] > new_year.seconds[0]]}
         return tables if meter.meter_id in hourly else tables | {"waste": waste_table(meter.meter_id, rises)}
 
-    return by_year(batch, "periods", inputs, label, histories.meters)
+    return by_year(batch, "discords", "periods", inputs, label, histories.meters)
 
 
 def batches_with_periods(batches: list[Batch]) -> list[Batch]:

@@ -40,7 +40,7 @@ def control_charts(batch: Batch) -> Written:
     def inputs(year: int, meters: list[Meter]) -> object:
         return settings, histories.screen(year, meters), meters, [finer(meter) for meter in meters]
 
-    return by_year(batch, "shapes", inputs, chart, histories.meters)
+    return by_year(batch, "shapes", "shapes", inputs, chart, histories.meters)
 
 
 @stage_task("waste of {batch}")

@@ -26,6 +26,7 @@ from nightwatt.core import (
     in_like_weather,
     mean,
     recent,
+    settled,
     years_earlier,
 )
 from nightwatt.faults import settled_hours, trusted_load
@@ -70,7 +71,7 @@ class Use:
     def model(self, year: int) -> ExpectedUse:
         """The model of a whole day's use in that calendar year."""
         if year not in self._models:
-            self._models[year] = fit_expected_use(self.load, _fitted_days(self.timeline, year))
+            self._models[year] = fit_expected_use(self.load, _fitted_days(self.load, year))
         return self._models[year]
 
 
@@ -120,10 +121,11 @@ def whole_use(meter: Meter, readings: Readings | None = None, last_day: date | N
     return Use(timeline, kwh, estimated_kwh, interval_min, hours > 0, load.window(np.arange(24)), daily)
 
 
-def _fitted_days(timeline: Timeline, year: int) -> BoolArray:
+def _fitted_days(load: Load, year: int) -> BoolArray:
     """The year's days, made up to 365 from the next or the last. So a past year's fit stands."""
+    timeline = load.timeline
     last = min(max(date(year, 12, 31), timeline.first + timedelta(364)), timeline.last)
-    return timeline.days_between(last - timedelta(364), last)
+    return settled(load, timeline.days_between(last - timedelta(364), last))
 
 
 def _intervals(readings: Readings, timeline: Timeline) -> IntArray:
@@ -162,7 +164,7 @@ def _by_year(load: Load, days: BoolArray) -> list[tuple[BoolArray, ExpectedUse]]
     """The days of each calendar year among these, with that year's model."""
     years = load.timeline.day_dates.astype("datetime64[Y]").astype(int) + 1970
     return [
-        (days & (years == year), fit_expected_use(load, _fitted_days(load.timeline, year)))
+        (days & (years == year), fit_expected_use(load, _fitted_days(load, year)))
         for year in np.unique(years[days]).tolist()
     ]
 

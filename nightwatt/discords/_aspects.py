@@ -4,6 +4,8 @@ Each is measured as a strength, for which 1 is the threshold of ``unusual``. The
 3% of Cambridge's days in 2019.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from nightwatt.core import BoolArray, DayMatrix, FloatArray, Load, Residuals, mean, median, quantile, shifted
@@ -11,7 +13,7 @@ from nightwatt.core import BoolArray, DayMatrix, FloatArray, Load, Residuals, me
 _LEVEL_SDS = 3.5
 """The threshold for a day's or a bill's mean load, in standard deviations."""
 _HOUR_SPREADS, _SHAPE_SPREADS = 2.2, 4.0
-"""The thresholds for the worst hour and for the matrix profile, in the unit of ``_spreads``."""
+"""The thresholds for the worst hour and for the matrix profile, in the unit of ``_in_spreads``."""
 _HOUR_MARGIN, _SHAPE_MARGIN = 0.8, 0.04
 """These are added to that unit, which is near zero for a meter whose days are all alike."""
 _HIGH_QUANTILE = 0.9
@@ -33,15 +35,16 @@ def hour_departures(rows: Residuals, step_kw: float) -> DayMatrix:
     return np.asarray(np.abs(excess_kw - median(excess_kw)[:, None] / 2) / scale_kw)
 
 
-def hours_strength(departures: DayMatrix, usual_departures: DayMatrix) -> FloatArray:
-    """By day, of its worst hour. A meter with wilder hours gets a wider threshold."""
-    return _spreads(quantile(departures, 1), quantile(usual_departures, 1), _HOUR_MARGIN) / _HOUR_SPREADS
+def hours_measure(usual_departures: DayMatrix) -> Callable[[DayMatrix], FloatArray]:
+    """From departures to each day's strength, by its worst hour. Wilder hours get a wider threshold."""
+    spreads = _in_spreads(quantile(usual_departures, 1), _HOUR_MARGIN)
+    return lambda departures: spreads(quantile(departures, 1)) / _HOUR_SPREADS
 
 
-def _spreads(values: FloatArray, usual: FloatArray, margin: float) -> FloatArray:
-    """How far above the usual values' median they lie, in units of the way from it to the high quantile."""
+def _in_spreads(usual: FloatArray, margin: float) -> Callable[[FloatArray], FloatArray]:
+    """How far above the usual ones' median values lie, in units of the way from it to the high quantile."""
     middle, high = median(usual), quantile(usual, _HIGH_QUANTILE)
-    return np.asarray(np.maximum(values - middle, 0) / (high - middle + margin))
+    return lambda values: np.maximum(values - middle, 0) / (high - middle + margin)
 
 
 def shape_strength(load: Load, profile: FloatArray, typical_kw: float, sample: BoolArray) -> FloatArray:
@@ -50,7 +53,7 @@ def shape_strength(load: Load, profile: FloatArray, typical_kw: float, sample: B
     distance = profile * swing_kw / np.maximum(mean(np.abs(load.kw)), max(typical_kw, 1e-9))
     strength = np.full(len(profile), np.nan)
     for kind in (load.timeline.off_day, ~load.timeline.off_day):
-        strength[kind] = _spreads(distance[kind], distance[sample & kind], _SHAPE_MARGIN) / _SHAPE_SPREADS
+        strength[kind] = _in_spreads(distance[sample & kind], _SHAPE_MARGIN)(distance[kind]) / _SHAPE_SPREADS
     return strength
 
 

@@ -14,9 +14,9 @@ from nightwatt.core import (
     FloatArray,
     Load,
     Meter,
-    fit_expected_use,
     recent,
     runs,
+    unfitted,
 )
 from nightwatt.faults._habits import habits_of
 from nightwatt.faults._timetable import off_by_timetable
@@ -80,5 +80,5 @@ class Search:
     def expected_kwh(self) -> FloatArray:
         """From the like days on both sides. A spike stands out whatever the weather, so none is fitted."""
         load = Load.of(self.meter, np.isnan(self.days), np.zeros(len(self.meter.periods), dtype=bool))
-        model = fit_expected_use(load, np.zeros(self.timeline.n_days, dtype=bool))
-        return model.predict(load, np.hstack([recent(load, side) for side in (EARLIER, LATER)])).ravel()
+        reference = np.hstack([recent(load, side) for side in (EARLIER, LATER)])
+        return unfitted(load).predict(load, reference).ravel()

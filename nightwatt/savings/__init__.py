@@ -14,7 +14,6 @@ from nightwatt.savings._reviews import Dates, latest_decisions, open_candidates
 from nightwatt.savings.adjustment._adjustment import AdjustmentMethod
 from nightwatt.savings.baseline._baseline import BaselineKind
 from nightwatt.savings.baseline._hours import BASELINE_DAYS, MIN_BASELINE_DAYS
-from nightwatt.savings.baseline._kept import KeptFits
 from nightwatt.savings.events._events import Detector, Reporting, detect
 from nightwatt.savings.uncertainty._peers import MOST_PEERS, peer_days, peer_use
 from nightwatt.savings.uncertainty._placebo import Placebo, fit_placebos

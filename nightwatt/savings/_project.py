@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from nightwatt._errors import NotEnoughDataError
-from nightwatt.core import Meter
+from nightwatt.core import Meter, keeping_fits
 from nightwatt.savings import _result
 from nightwatt.savings._event_table import baseline_event_table
 from nightwatt.savings._result import Savings
@@ -16,7 +16,6 @@ from nightwatt.savings._typical_year import normalised_saving
 from nightwatt.savings.adjustment._adjustment import AdjustmentMethod
 from nightwatt.savings.baseline._baseline import BaselineKind
 from nightwatt.savings.baseline._hours import MIN_BASELINE_BILLS, MIN_BASELINE_DAYS, usable_hours
-from nightwatt.savings.baseline._kept import KeptFits
 from nightwatt.savings.baseline._period_meter import resolution_of
 from nightwatt.savings.baseline._resolution import comparable
 from nightwatt.savings.events._baseline_events import BaselineYears, baseline_candidates, sized_events
@@ -30,6 +29,7 @@ from nightwatt.savings.verdict import _verdict
 from nightwatt.savings.verdict._doubts import Works, doubts
 
 
+@keeping_fits()
 def project_savings(
     meter: Meter,
     start: date,
@@ -40,16 +40,14 @@ def project_savings(
     model: BaselineKind = "blend",
     detector: Detector = "nightwatt",
     adjustment: AdjustmentMethod = "nightwatt",
-    kept: KeptFits | None = None,
     works: Works | None = None,
     since: date = date.min,
 ) -> Savings:
     """``estimate_savings`` for a meter that ends on the as-of day. ``peer_rows`` come from ``peer_use``.
 
-    ``kept`` saves time, and changes no figure. Reporting days before ``since`` help to find and adjust for
-    events, but do not count.
+    Reporting days before ``since`` help to find and adjust for events, but do not count.
     """
-    kept, works = kept or KeptFits(), works or Works()
+    works = works or Works()
     meter = comparable(meter, start, end)
     peer_rows = peers_for(meter, peer_rows)
     last_day = meter.timeline.last
@@ -57,7 +55,7 @@ def project_savings(
     summary = _result.blank_summary(start, end, resolution_of(meter))
 
     # Until the works start, the latest year stands in for the baseline year.
-    years = BaselineYears(meter, min(start, last_day + timedelta(1)), model, peer_rows, kept)
+    years = BaselineYears(meter, min(start, last_day + timedelta(1)), model, peer_rows)
     first_day = baseline_dates(meter, years.start)[0]
     in_baseline = [
         review for review in reviews if first_day <= (review.end or review.start) and review.start < start
@@ -72,7 +70,7 @@ def project_savings(
         return Savings(summary | {"verdict": verdict}, fit | {"verdict": verdict})
     baseline = years.baseline(confirmed)
     fit = _result.fit_row(before, baseline_hours, baseline, model)
-    summary["detectable_fraction"] = detectable_fraction(meter, before, baseline_hours, peer_rows, kept)
+    summary["detectable_fraction"] = detectable_fraction(meter, before, baseline_hours, peer_rows)
 
     def without_saving(reason: str) -> Savings:
         events = sized_events(years, in_baseline, baseline_candidates(years, in_baseline, None), None)
@@ -98,7 +96,7 @@ def project_savings(
     if not due_hours.usable.any():
         return without_saving(_verdict.no_reporting_hour(meter, due_hours))
 
-    unreviewed = Fitted(before, baseline_hours, model, baseline, period, kept=kept)
+    unreviewed = Fitted(before, baseline_hours, model, baseline, period)
     reviewed = _reviewed(years, unreviewed, in_baseline, reviews, detector).counting(is_due)
     # Confirmed events that come back every year have taken days out of the baseline.
     fitted, period = reviewed.fitted, reviewed.fitted.period

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nightwatt.core import (
-    NO_DAY,
     BoolArray,
     Cusum,
     FloatArray,
@@ -20,6 +19,7 @@ from nightwatt.core import (
     mean,
     most_alike,
     recent,
+    settled,
     shifted,
     years_earlier,
 )
@@ -58,7 +58,8 @@ class Watched:
 
     def __init__(self, history: Load, values: FloatArray, n_days: int) -> None:
         self._load, self._charted = replace(history, kw=values[:, None]), slice(len(values) - n_days, None)
-        self._model = fit_expected_use(self._load, np.arange(len(values)) >= self._charted.start)
+        span = settled(self._load, np.arange(len(values)) >= self._charted.start)
+        self._model = fit_expected_use(self._load, span)
 
     def runs(self, eta: float, of_nights: bool) -> Runs:
         rows = self._model.against(self._load, recent(self._load, gap_days=_LAG_DAYS))
@@ -85,15 +86,15 @@ class Watched:
 
     def is_seasonal(self, direction: FloatArray, heats_or_cools: bool) -> BoolArray:
         """Of the days with an alarm in a direction, those that went no further than an earlier season did."""
+        if not direction.any():
+            return np.zeros(len(direction), dtype=bool)
         load, signs = self._load, np.append(np.zeros(self._charted.start), direction)
         references = [years_earlier(load)]
         if heats_or_cools:
             references.append(in_like_weather(load, np.flatnonzero(signs)))
         seasonal = np.zeros(len(signs), dtype=bool)
         for reference in references:
-            rows = self._model.against(
-                load, np.where(signs[:, None] != 0, most_alike(load, reference), NO_DAY)
-            )
+            rows = self._model.against(load, most_alike(load, reference, signs != 0))
             beyond = np.repeat(rows.standardised, rows.days)
             # An alarm that has lasted is judged with the days before it.
             seasonal |= (

@@ -13,7 +13,6 @@ from nightwatt import InputError
 from nightwatt.core import HOUR_S, FloatArray, Meter
 from nightwatt.readers import scan_weather, squeezed
 from nightwatt.savings import (
-    KeptFits,
     Savings,
     Works,
     added_load,
@@ -76,9 +75,7 @@ def gather(job: Job, peer_keys: Sequence[str], result: Result | None = None) -> 
     )
 
 
-def estimated(
-    job: Job, evidence: Evidence, kept: KeptFits, since: date = date.min, through: date = date.max
-) -> Savings:
+def estimated(job: Job, evidence: Evidence, since: date = date.min, through: date = date.max) -> Savings:
     """For the reporting days from ``since`` to ``through``, from nothing that was read later."""
     project, settings, meter = job.project, job.batch.settings.savings, evidence.meter
     due, cautions = min(project.reporting_end or date.max, job.batch.as_of, through), evidence.cautions
@@ -104,7 +101,6 @@ def estimated(
             settings.model,
             settings.detector,
             settings.adjustment,
-            kept,
             evidence.works,
             since,
         )

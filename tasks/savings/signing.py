@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.core import Meter, amount, did_you_mean, money
-from nightwatt.savings import KeptFits
 from schemas.settings import SettingsError
 from tasks.run.planning.batches import plan_batches
 from tasks.run.planning.projects import Job, plan_projects
@@ -33,7 +32,7 @@ def sign(workspace: Workspace, meter_id: str, through: date, who: str, note: str
         since = _first_unsigned_day(workspace, job, through)
         peers = workspace.store.manifest().stage("savings").part_keys(job.batch.site.site_id, "peers")
         evidence = gather(job, peers)
-        savings = estimated(job, evidence, KeptFits(), since, through)
+        savings = estimated(job, evidence, since, through)
         summary = savings.summary
         if pd.isna(summary["saving_kwh"]):
             raise SettingsError(
@@ -116,14 +115,14 @@ def _inputs(job: Job, evidence: Evidence, through: date) -> dict[str, str]:
     }
 
 
-def restatements(job: Job, evidence: Evidence, kept: KeptFits) -> Iterator[dict[str, Any]]:
+def restatements(job: Job, evidence: Evidence) -> Iterator[dict[str, Any]]:
     """A finding for each signed period whose figure would now be materially different."""
     currency = job.batch.settings.currency
     for signed in job.signed:
         then, through = signed.row, signed.row["through"]
         if through > job.batch.as_of:
             continue
-        now = estimated(job, evidence, kept, then["since"], through).summary
+        now = estimated(job, evidence, then["since"], through).summary
         kwh, cost = now["saving_kwh"] - then["saving_kwh"], now["cost"] - (then["cost"] or np.nan)
         share_of_kwh = abs(kwh) / max(abs(then["baseline_kwh"]), abs(then["adjusted_kwh"]), 1e-9)
         share_of_cost = abs(cost / (then["cost"] or np.nan) * (then["adjusted_fraction"] or 1))

@@ -1,7 +1,6 @@
 """Savings: a baseline, non-routine events and the adjusted saving for each project, and their total."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -10,21 +9,20 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.accounts import Estate, is_energy
-from nightwatt.core import amount, counted, records, slug, some
+from nightwatt.core import amount, counted, keeping_fits, records, slug, some
 from nightwatt.findings import events_to_review
 from nightwatt.report import Line, line_chart
-from nightwatt.savings import KeptFits, Savings, counted_days, group_totals, peer_use, portfolio_totals
+from nightwatt.savings import Savings, counted_days, group_totals, peer_use, portfolio_totals
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch
 from tasks.run.planning.projects import Job, project_keys
 from tasks.run.session import Run
 from tasks.savings.estimating import Evidence, estimated, gather, workbook
 from tasks.savings.signing import restatements
-from tasks.store.fingerprints import method_version
 from tasks.store.outputs import Outputs
 from tasks.store.signed import FOLDER, WORKBOOK, signed_savings
+from tasks.store.tables.kept_fits import earlier_fits, keep_fits
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
-from tasks.store.tables.manifest_file import StoreError
 from tasks.store.tables.parts import Result, Store
 from tasks.store.tables.replacing import Written
 from tasks.tracking.artifacts import artifacts
@@ -62,12 +60,11 @@ def estimate_project(job: Job, peers: Written | None) -> Written:
         result = Result()
         with result.local_failure(f"Project {job}"):
             evidence = gather(job, list(peers.keys.values()) if peers else [], result)
-            kept = KeptFits(_earlier_fits(batch.store, job.last_key))
-            savings = estimated(job, evidence, kept)
-            result.tables = _tables(job, savings, evidence)
-            result.tables["account_findings"] = pd.DataFrame(restatements(job, evidence, kept))
-            result.tables["kept_fits"] = pd.DataFrame(kept.used.items(), columns=["name", "content"])
-            result.facts["method"] = method_version()
+            with keeping_fits(earlier_fits(batch.store, [job.last_key] if job.last_key else [])) as used:
+                savings = estimated(job, evidence)
+                result.tables = _tables(job, savings, evidence)
+                result.tables["account_findings"] = pd.DataFrame(restatements(job, evidence))
+            keep_fits(result, {job.project.meter_id: used})
             if savings.summary["verdict"] != "good":
                 result.notes.append(f"Project {job}: {savings.summary['verdict']}.")
         return result
@@ -87,14 +84,6 @@ def estimate_project(job: Job, peers: Written | None) -> Written:
         batch.settings.rule_for(site.typical_weather or ""),
     )
     return Written(site.site_id, {f"project/{job.name}": batch.store.cached(("savings", inputs), compute)})
-
-
-def _earlier_fits(store: Store, key: str | None) -> dict[str, bytes]:
-    """Those of the project's last estimate. They are fitted again if that is damaged, or from other code."""
-    with suppress(StoreError):
-        if key and store.part(key).facts.get("method") == method_version():
-            return {row["name"]: row["content"] for row in store.arrow("kept_fits", key).to_pylist()}
-    return {}
 
 
 def _tables(job: Job, savings: Savings, evidence: Evidence) -> dict[str, pd.DataFrame]:

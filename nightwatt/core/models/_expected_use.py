@@ -8,6 +8,8 @@ change, or a year earlier. The constants were set on Cambridge's meters.
 """
 
 from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,8 +23,9 @@ from nightwatt.core._arrays import (
     quantile,
     robust_sd,
 )
+from nightwatt.core.models._kept import kept_numbers
 from nightwatt.core.models._load import Load
-from nightwatt.core.models._references import MIN_LIKE_DAYS, recent
+from nightwatt.core.models._references import MIN_LIKE_DAYS, REACH_DAYS, recent
 from nightwatt.core.time._like_days import NO_DAY
 
 _PAIRS_A_DAY = 4
@@ -37,6 +40,8 @@ _MIN_BILL_ERRORS = 5
 """No scale is known before the meter has this many errors, and so nothing is judged."""
 _MIN_ERROR_SHARE = 0.025
 """This share of the load is added to every scale, so that a steady meter is not flagged for trifles."""
+_MAX_NEW_SHARE = 0.2
+"""Days that add less than this share to a fit's can wait for the end of the month."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +86,9 @@ class ExpectedUse:
 
     def predict(self, load: Load, reference: IntArray) -> DayMatrix:
         """The median of each day's reference, moved to that day's weather. Too few like days give NaN."""
-        working_kw, off_kw = load.degrees @ self.slopes
-        weather_kw = np.where(load.timeline.off_day[:, None], off_kw, working_kw)
+        weather_kw, corrected_kw = _split_by_weather(self, load)
         days = np.flatnonzero((reference != NO_DAY).sum(axis=1) >= MIN_LIKE_DAYS)
-        like_kw = np.vstack([load.kw - weather_kw, np.full_like(load.kw[:1], np.nan)])[reference[days].T]
+        like_kw = corrected_kw.take(reference[days].T, axis=0)
         kw = np.full(load.kw.shape, np.nan)
         kw[days] = np.maximum(median(like_kw, axis=0) + weather_kw[days], self.floor_kw)
         return kw
@@ -111,16 +115,69 @@ class ExpectedUse:
         """Predicts from the reference, and scores."""
         return self.score(load, self.predict(load, reference))
 
-    def score_hours(self, load: Load, predicted_kw: DayMatrix) -> Residuals:
-        """A row for each clock hour."""
-        shares = self.hour_shares[load.timeline.off_day.astype(int)]
-        scale_kw = shares * self.size_kw(mean(np.abs(predicted_kw)))[:, None]
-        start, observed_kw = np.arange(load.kw.size), np.where(load.hourly[:, None], load.kw, np.nan)
-        return Residuals(start, start + 1, observed_kw.ravel(), predicted_kw.ravel(), scale_kw.ravel())
+    def score_hours(self, load: Load, predicted_kw: DayMatrix, days: IntArray) -> Residuals:
+        """A row for each clock hour of some days."""
+        expected_kw, shares = predicted_kw[days], self.hour_shares[load.timeline.off_day[days].astype(int)]
+        scale_kw = shares * self.size_kw(mean(np.abs(expected_kw)))[:, None]
+        start = (24 * days[:, None] + np.arange(24)).ravel()
+        observed_kw = np.where(load.hourly[days, None], load.kw[days], np.nan)
+        return Residuals(start, start + 1, observed_kw.ravel(), expected_kw.ravel(), scale_kw.ravel())
+
+
+@lru_cache(maxsize=4)
+def _split_by_weather(model: ExpectedUse, load: Load) -> tuple[DayMatrix, DayMatrix]:
+    """What the weather adds to each day, and the load without it, which ends in a row for ``NO_DAY``."""
+    working_kw, off_kw = load.degrees @ model.slopes
+    weather_kw = np.where(load.timeline.off_day[:, None], off_kw, working_kw)
+    return weather_kw, np.vstack([load.kw - weather_kw, np.full_like(load.kw[:1], np.nan)])
+
+
+def unfitted(load: Load) -> ExpectedUse:
+    """The model without weather and without scales. It expects the plain median of the reference."""
+    slopes = np.zeros((2, load.degrees.shape[1], load.kw.shape[1]))
+    return ExpectedUse(slopes, 0.0, 0.0, np.full(3, np.nan), np.full((2, load.kw.shape[1]), np.nan))
+
+
+def settled(load: Load, span: BoolArray) -> BoolArray:
+    """A span that ends with the load, moved back to the last end of a month. So its fit stands for a month.
+
+    It stays where the load has too few earlier days, or where the latest ones tell something new: the first
+    exports, or a fair share of the readings of their kind, as after a long gap or a change of meter.
+    """
+    n_new = (load.timeline.last + timedelta(1)).day - 1
+    if not n_new or not span[-1] or span[:n_new].any():
+        return span
+    moved, new = np.roll(span, -n_new), slice(-n_new, None)
+    old_days, new_days = (np.bincount(load.coarseness[d][load.usable[d]], minlength=3) for d in (moved, new))
+    starts_exporting = (load.kw[new] < 0).any() and not (load.kw[moved & load.usable] < 0).any()
+    return span if starts_exporting or (new_days > _MAX_NEW_SHARE * old_days).any() else moved
 
 
 def fit_expected_use(load: Load, span: BoolArray) -> ExpectedUse:
-    """Fits the model to the days that ``span`` marks, from how they differ from their recent like days."""
+    """Fits the model to the days that ``span`` marks, from how they differ from their recent like days.
+
+    The fit reads no later day, and is kept where fits are.
+    """
+    if not len(days := np.flatnonzero(span)):
+        return unfitted(load)
+    read = load.whole_bills(max(load.first[days[0]] - REACH_DAYS, 0), days[-1] + 1)
+    inputs = [load.kw, load.temp_c, load.degrees, load.first - read.start, load.hourly, span]
+    inputs += [load.timeline.off_day, load.timeline.day_type]
+    numbers = kept_numbers(
+        "expected use", [each[read] for each in inputs], lambda: _numbers(_fit(load.over(read), span[read]))
+    )
+    n_columns = load.kw.shape[1]
+    hours_end = 5 + 2 * n_columns
+    slopes, hour_shares = numbers[hours_end:].reshape(2, -1, n_columns), numbers[5:hours_end].reshape(2, -1)
+    return ExpectedUse(slopes, float(numbers[0]), float(numbers[1]), numbers[2:5], hour_shares)
+
+
+def _numbers(model: ExpectedUse) -> FloatArray:
+    fields = [model.typical_kw, model.floor_kw], model.level_shares, model.hour_shares, model.slopes
+    return np.concatenate(fields, axis=None)
+
+
+def _fit(load: Load, span: BoolArray) -> ExpectedUse:
     fitted, reference = span & load.usable, recent(load)
     day_kw = mean(np.abs(load.kw[fitted]))
     model = ExpectedUse(

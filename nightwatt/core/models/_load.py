@@ -87,16 +87,25 @@ class Load:
         """0 for a day that was read by the hour, 1 for a daily reading, and 2 for a day of a bill."""
         return np.add(~self.hourly, self.length_days > 1, dtype=np.int64)
 
+    def whole_bills(self, first: int, stop: int) -> slice:
+        """Those days, with the rest of the bills that they cut."""
+        return slice(int(self.first[first]), int(self.first[stop - 1] + self.length_days[stop - 1]))
+
+    def over(self, days: slice) -> "Load":
+        """Some of its days, which cut no bill."""
+        if days.stop - days.start == len(self.kw):
+            return self
+        dates = self.timeline.dates
+        timeline = self.timeline.between(dates[days.start], dates[days.stop - 1])
+        columns = self.temp_c[days], self.degrees[days], self.first[days] - days.start, self.hourly[days]
+        return Load(timeline, self.fuel, self.kw[days], *columns)
+
     def with_year_before(self, kw: DayMatrix) -> "Load":
         """Its last days with these loads in place of its own, and the year and a season before them."""
-        first = max(len(self.kw) - len(kw) - YEAR_DAYS - SEASON_DAYS, 0)
-        first, earlier = int(self.first[first]), slice(self.first[first], len(self.kw) - len(kw))
-        kw = np.vstack(
-            [self.kw[earlier], np.where(self.hourly[earlier.stop :, None], kw, self.kw[earlier.stop :])]
-        )
-        timeline = self.timeline.between(self.timeline.dates[first], self.timeline.last)
-        columns = self.temp_c[first:], self.degrees[first:], self.first[first:] - first, self.hourly[first:]
-        return Load(timeline, self.fuel, kw, *columns)
+        n_earlier = len(self.kw) - len(kw)
+        days = self.whole_bills(max(n_earlier - YEAR_DAYS - SEASON_DAYS, 0), len(self.kw))
+        latest_kw = np.where(self.hourly[n_earlier:, None], kw, self.kw[n_earlier:])
+        return replace(self.over(days), kw=np.vstack([self.kw[days.start : n_earlier], latest_kw]))
 
     def window(self, hours: IntArray) -> "Load":
         """The mean load in some clock hours, as one column. Days and bills only show that of all 24."""

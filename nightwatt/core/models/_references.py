@@ -15,7 +15,7 @@ from nightwatt.core.time._timeline import SEASON_DAYS, YEAR_DAYS, Timeline
 
 LIKE_DAYS, MIN_LIKE_DAYS = 7, 3
 """A reference holds so many days as a rule. Three are the fewest whose median outvotes an odd one."""
-_REACH_DAYS = 70
+REACH_DAYS = 70
 """A day that lies further off than this is not recent."""
 _LIKE_C = 4
 """Days whose mean temperatures differ by more than this had other weather."""
@@ -54,7 +54,7 @@ def _ranked(
         count,
         side=side,
         gap_days=gap_days,
-        reach_days=_REACH_DAYS,
+        reach_days=REACH_DAYS,
         prefer_weekday=True,
         holidays_off=holidays_off,
         origins=np.frombuffer(origins, dtype=np.int64),
@@ -138,12 +138,13 @@ def _ranked_in_all_weather(timeline: Timeline, weather: bytes, asked: bytes, bil
     return np.where(np.take_along_axis(alike, best, axis=1), best, NO_DAY)
 
 
-def most_alike(load: Load, reference: IntArray) -> IntArray:
-    """The three of each day's reference that are nearest in use. They tell whether it has happened before."""
-    apart_kw = np.abs(np.append(load.mean_kw, np.nan)[reference] - load.mean_kw[:, None])
-    return np.take_along_axis(
-        reference, np.argsort(apart_kw, axis=1, kind="stable")[:, :MIN_LIKE_DAYS], axis=1
-    )
+def most_alike(load: Load, reference: IntArray, days: BoolArray) -> IntArray:
+    """For some days, the three of their reference that are nearest in use: has this happened before?"""
+    apart_kw = np.abs(np.append(load.mean_kw, np.nan)[reference[days]] - load.mean_kw[days, None])
+    nearest = np.argsort(apart_kw, axis=1, kind="stable")[:, :MIN_LIKE_DAYS]
+    alike = np.full((len(reference), MIN_LIKE_DAYS), NO_DAY)
+    alike[days] = np.take_along_axis(reference[days], nearest, axis=1)
+    return alike
 
 
 def _as_fine(load: Load, days: IntArray) -> IntArray:

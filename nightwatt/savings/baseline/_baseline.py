@@ -18,13 +18,14 @@ from nightwatt.core import (
     IntArray,
     Meter,
     degrees,
+    kept_fit,
+    kept_numbers,
     load_trees,
     median,
     predict_trees,
     train_trees,
 )
 from nightwatt.savings.baseline._hours import USABLE_DAY_HOURS
-from nightwatt.savings.baseline._kept import KeptFits
 from nightwatt.savings.baseline._level import ANY_CHANGE, FALLS_ONLY, NO_CHANGE, LevelLimits, level_factor
 from nightwatt.savings.baseline._period_meter import PeriodMeter, evened, resolution_of
 from nightwatt.savings.baseline._period_model import fit_period_model
@@ -178,7 +179,7 @@ def _variables_line(inputs: _Inputs, kwh: FloatArray) -> _Predictor:
     return lambda new: new.towt_variables[:, :count] @ slopes
 
 
-def _lightgbm(inputs: _Inputs, kwh: FloatArray, kept: KeptFits | None = None) -> _Predictor:
+def _lightgbm(inputs: _Inputs, kwh: FloatArray, *, keep: bool = False) -> _Predictor:
     line = _variables_line(inputs, kwh)
     weather = _weather_trend(inputs, kwh - line(inputs))
 
@@ -193,11 +194,11 @@ def _lightgbm(inputs: _Inputs, kwh: FloatArray, kept: KeptFits | None = None) ->
         return np.column_stack([levels[hours.day_of_year], week_of_year, hours.tree_features])
 
     train = partial(train_trees, features(inputs), detrended_kwh, _ROUNDS, **_TREE_PARAMS)
-    if kept is None:
-        booster = train()
-    else:
-        trees = kept.content("trees", [*inputs.arrays, kwh], lambda: train().model_to_string().encode())
+    if keep:
+        trees = kept_fit("trees", [*inputs.arrays, kwh], lambda: train().model_to_string().encode())
         booster = load_trees(trees.decode())
+    else:
+        booster = train()
     return lambda new: trend(new) + predict_trees(booster, features(new))
 
 
@@ -244,9 +245,7 @@ class Baseline:
         return self.blend(self.predict_parts(meter))
 
 
-def fit_baseline(
-    meter: Meter, hours: BoolArray, model: BaselineKind = "blend", kept: KeptFits | None = None
-) -> Baseline:
+def fit_baseline(meter: Meter, hours: BoolArray, model: BaselineKind = "blend") -> Baseline:
     """Trains on ``hours``, which must have the load, the temperature and all of the meter's variables.
 
     Days after the meter's last are predicted at the level at which ``hours`` end, except by ``towt``, which
@@ -255,11 +254,11 @@ def fit_baseline(
 
     Days and bills get change points whatever ``model`` is. ``level_limits`` says how far their level moves.
     """
-    return fit_baselines(meter, hours, [model], kept)[model]
+    return fit_baselines(meter, hours, [model])[model]
 
 
 def fit_baselines(
-    meter: Meter, hours: BoolArray, models: Sequence[BaselineKind], kept: KeptFits | None = None
+    meter: Meter, hours: BoolArray, models: Sequence[BaselineKind]
 ) -> dict[BaselineKind, Baseline]:
     """The ``fit_baseline`` of each model. A blend and its parts share their training."""
     if isinstance(meter, PeriodMeter):
@@ -273,14 +272,13 @@ def fit_baselines(
     inputs, kwh = inputs_of(meter)[hours], meter.kwh[hours]
     week = meter.timeline.day[hours] // 7
     fold = week % _FOLDS
-    kept = kept or KeptFits()
     held_out, fitted = {}, {}
     fitters: dict[str, _Fitter] = {"lightgbm": _lightgbm, "towt": _towt}
     for name, fit in fitters.items():
         if {name, "blend"} & {*models}:
             cross_validate = partial(_held_out, fit, inputs, kwh, fold)
-            held_out[name] = kept.numbers(f"held out by {name}", [*inputs.arrays, kwh, fold], cross_validate)
-            fitted[name] = _towt(inputs, kwh) if name == "towt" else _lightgbm(inputs, kwh, kept)
+            held_out[name] = kept_numbers(f"held out by {name}", [*inputs.arrays, kwh, fold], cross_validate)
+            fitted[name] = _towt(inputs, kwh) if name == "towt" else _lightgbm(inputs, kwh, keep=True)
     errors = {name: np.sqrt(np.mean((kwh - values) ** 2)) + 1e-12 for name, values in held_out.items()}
     # Only a meter that has exported may be predicted to.
     floor = -np.inf if (kwh < 0).any() else 0

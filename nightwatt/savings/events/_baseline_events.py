@@ -12,7 +12,6 @@ from nightwatt.core import Meter
 from nightwatt.savings._reviews import Dates, Review, open_candidates
 from nightwatt.savings.baseline._baseline import Baseline, BaselineKind, fit_baseline
 from nightwatt.savings.baseline._hours import BASELINE_DAYS, MIN_BASELINE_BILLS, Hours
-from nightwatt.savings.baseline._kept import KeptFits
 from nightwatt.savings.baseline._period_meter import whole_periods
 from nightwatt.savings.events._baseline_detector import detect_baseline_events
 from nightwatt.savings.events._events import Reporting
@@ -52,7 +51,6 @@ class BaselineYears:
     start: date
     model: BaselineKind
     peer_rows: pd.DataFrame | None
-    kept: KeptFits = field(default_factory=KeptFits)
     _years: dict[frozenset[Dates], Year] = field(default_factory=dict)
     _baselines: dict[frozenset[Dates], Baseline] = field(default_factory=dict)
 
@@ -64,7 +62,7 @@ class BaselineYears:
     def baseline(self, events: Sequence[Dates]) -> Baseline:
         if (key := frozenset(events)) not in self._baselines:
             year = self.year(events)
-            self._baselines[key] = fit_baseline(year.meter, year.hours.usable, self.model, self.kept)
+            self._baselines[key] = fit_baseline(year.meter, year.hours.usable, self.model)
         return self._baselines[key]
 
     def can_fit(self, events: Sequence[Dates]) -> bool:

@@ -18,12 +18,12 @@ from nightwatt.core import (
     Meter,
     Timeline,
     degrees,
+    kept_numbers,
     mean,
     median,
 )
 from nightwatt.faults import screen
 from nightwatt.savings.baseline._hours import MIN_BASELINE_DAYS, NEARLY_COMPLETE_HOURS, usable_hours
-from nightwatt.savings.baseline._kept import KeptFits
 from nightwatt.savings.baseline._level import ANY_CHANGE, LevelLimits, level_factor
 from nightwatt.savings.baseline._period_meter import bill_of_day, resolution_of
 from nightwatt.savings.baseline._resolution import in_periods
@@ -120,7 +120,7 @@ class DailyModel:
             values[in_bill] = pd.DataFrame(values[in_bill]).groupby(self.bill[in_bill]).transform("mean")
             self.kwh, self.terms = values[:, 0], values[:, 1:]
 
-    def fit(self, baseline: BoolArray, kept: KeptFits | None = None) -> "DailyFit":
+    def fit(self, baseline: BoolArray) -> "DailyFit":
         days, timeline = np.flatnonzero(baseline & self.known), self.timeline
         seen = _BaselineDays(
             self.kwh[days],
@@ -130,7 +130,7 @@ class DailyModel:
             timeline.year_end[days],
             timeline.from_christmas[days],
         )
-        figures = (kept or KeptFits()).numbers("daily", seen, partial(_baseline_figures, seen))
+        figures = kept_numbers("daily", seen, partial(_baseline_figures, seen))
         (factor, typical_error), traits, sizes, slopes = np.split(
             figures, np.cumsum([2, len(TRAITS), _BLOCKS])
         )
@@ -261,7 +261,6 @@ def compare_peers(
     reported: BoolArray,
     limits: LevelLimits = ANY_CHANGE,
     bill: FloatArray | None = None,
-    kept: KeptFits | None = None,
 ) -> Peers:
     """``rows`` come from ``daily_use``. The masks mark the project's baseline and reporting days.
 
@@ -275,7 +274,7 @@ def compare_peers(
         has_reporting = (model.known & reported).sum() >= _MIN_REPORTED_SHARE * reported.sum()
         if not (has_baseline and has_reporting):
             continue
-        fit = model.fit(baseline, kept)
+        fit = model.fit(baseline)
         predicted = fit.ahead(limits)
         if not np.isnan(error := model.log_error(predicted, np.flatnonzero(reported))):
             errors.append(error)

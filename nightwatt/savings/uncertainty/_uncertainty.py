@@ -10,7 +10,6 @@ import pandas as pd
 from nightwatt.core import BoolArray, FloatArray, Meter
 from nightwatt.savings.baseline._baseline import level_limits
 from nightwatt.savings.baseline._hours import BASELINE_DAYS, USABLE_DAY_HOURS, Hours, usable_hours
-from nightwatt.savings.baseline._kept import KeptFits
 from nightwatt.savings.baseline._period_meter import PeriodMeter
 from nightwatt.savings.events._events import Reporting
 from nightwatt.savings.events._fitted import Fitted
@@ -109,9 +108,7 @@ def _conformal_point(scores: FloatArray) -> float:
     return float(np.quantile(scores, CONFIDENCE, method="weibull"))
 
 
-def detectable_fraction(
-    meter: Meter, before: Meter, hours: Hours, peer_rows: pd.DataFrame | None, kept: KeptFits | None = None
-) -> float:
+def detectable_fraction(meter: Meter, before: Meter, hours: Hours, peer_rows: pd.DataFrame | None) -> float:
     """The smallest saving whose interval would exclude zero after a year, from the days before the works.
 
     The year before the baseline stands in for the reporting year, as far as there is one: it shows which of
@@ -128,11 +125,11 @@ def detectable_fraction(
         earlier = meter.between(two_years.first, first - timedelta(1))
         rows.append(_usable_days(earlier, earlier.kwh, usable_hours(earlier).usable))
     model = daily_models(pd.concat(rows), two_years)[before.meter_id]
-    drift = model.fit(in_baseline, kept).drift(~in_baseline)
+    drift = model.fit(in_baseline).drift(~in_baseline)
     so_far = in_baseline & two_years.days_between(first, meter.timeline.last)
     peer_rows = pd.DataFrame() if peer_rows is None else peer_rows
     peers = compare_peers(
-        peer_rows, two_years, ~in_baseline, so_far, level_limits(before, "blend"), model.bill, kept
+        peer_rows, two_years, ~in_baseline, so_far, level_limits(before, "blend"), model.bill
     )
     return -math.expm1(-min(half_width(drift, peers)[0], MAX_LOG_WIDTH))
 
@@ -149,12 +146,10 @@ def subject_and_peers(reviewed: Reviewed, peer_rows: pd.DataFrame) -> tuple[Subj
     baseline_rows = _usable_days(before, before.kwh, fitted.hours.usable)
     reporting_rows = _usable_days(after, reviewed.adjusted_kwh, period.counted)
     model = daily_models(pd.concat([baseline_rows, reporting_rows]), both_periods)[before.meter_id]
-    fit = model.fit(in_baseline, fitted.kept)
+    fit = model.fit(in_baseline)
     subject = Subject(fit.drift(reported), fit.traits, _adjustment_doubt(reviewed))
     limits = level_limits(before, fitted.model)
-    return subject, compare_peers(
-        peer_rows, both_periods, in_baseline, reported, limits, model.bill, fitted.kept
-    )
+    return subject, compare_peers(peer_rows, both_periods, in_baseline, reported, limits, model.bill)
 
 
 def _usable_days(meter: Meter, kwh: FloatArray, usable: BoolArray) -> pd.DataFrame:

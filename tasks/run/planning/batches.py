@@ -23,6 +23,7 @@ from nightwatt.core import (
     Periods,
     Readings,
     Timeline,
+    keeping_fits,
     one_frame,
 )
 from nightwatt.findings import in_force
@@ -30,6 +31,7 @@ from nightwatt.readers import EVERY_SITE, VARIABLE
 from nightwatt.tariffs import Dated, Tariff, flat_tariff
 from schemas.settings import Settings
 from tasks.store.fingerprints import fingerprint
+from tasks.store.tables.kept_fits import earlier_fits, keep_fits
 from tasks.store.tables.manifest import FETCHED_WEATHER, Manifest
 from tasks.store.tables.meter_rows import rows_by_meter
 from tasks.store.tables.parts import Result, Store, epoch_s
@@ -41,6 +43,7 @@ _NO_TARIFF = flat_tariff(Dated())
 Item = TypeVar("Item")
 Tables = dict[str, pd.DataFrame]
 Rows = pd.DataFrame | Columns
+Method = Callable[[Meter], Mapping[str, Rows]]
 
 
 def buckets(items: dict[str, Item], size: int = _BATCH_METERS) -> dict[str, list[Item]]:
@@ -216,6 +219,20 @@ class Batch:
     def load(self) -> Iterator[Meter]:
         return map(self.meter, self.meters)
 
+    def fitting(self, stage: str, prefix: str, year: int, meters: Iterable[Meter], method: Method) -> Result:
+        """As ``for_each_meter``, with the fits that the stage's parts of that name and year have kept."""
+        kept = self.store.manifest().stage(stage)
+        keys = kept.batch_keys(self.site.site_id, prefix, self.name, date(year, 1, 1))
+        earlier, used = earlier_fits(self.store, keys), {}
+
+        def with_fits(meter: Meter) -> Mapping[str, Rows]:
+            with keeping_fits(earlier) as used[meter.meter_id]:
+                return method(meter)
+
+        result = for_each_meter(meters, with_fits)
+        keep_fits(result, used)
+        return result
+
     def accepted_waste(self) -> dict[str, list[date]]:
         """For each meter, the first days of the rises that people have accepted as its new normal.
 
@@ -371,7 +388,7 @@ def by_site(batches: Iterable[Batch]) -> dict[str, list[Batch]]:
     return dict(sites)
 
 
-def for_each_meter(meters: Iterable[Meter], method: Callable[[Meter], Mapping[str, Rows]]) -> Result:
+def for_each_meter(meters: Iterable[Meter], method: Method) -> Result:
     """The rows that ``method`` gives for each meter. One that fails is reported, and the others go on."""
     result = Result()
     frames: dict[str, list[Rows]] = defaultdict(list)

@@ -9,12 +9,13 @@ import pandas as pd
 
 from nightwatt.core import Meter
 from nightwatt.faults import in_window
-from tasks.run.planning.batches import Batch, Rows, for_each_meter
+from tasks.run.planning.batches import Batch, Rows
 from tasks.store.tables.replacing import Written
 
 
 def by_year(
     batch: Batch,
+    stage: str,
     name: str,
     inputs: Callable[[int, list[Meter]], object],
     method: Callable[[int, Meter], Mapping[str, Rows]],
@@ -27,7 +28,7 @@ def by_year(
     whole, keys = list(batch.load()) if whole is None else whole, {}
     for year in range(batch.first_day.year, batch.as_of.year + 1):
         windows = [in_window(meter, year) for meter in whole if meter.timeline.first.year <= year]
-        compute = partial(for_each_meter, windows, partial(method, year))
+        compute = partial(batch.fitting, stage, f"{name}/", year, windows, partial(method, year))
         keys[f"{name}/{batch.name}/{year}"] = batch.store.cached((name, year, inputs(year, windows)), compute)
     return Written(batch.site.site_id, keys)
 
