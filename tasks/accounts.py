@@ -106,7 +106,7 @@ def meter_accounts(batch: Batch, placed: dict[str, Place]) -> Written:
 
     def account(meter: Meter) -> dict[str, Rows]:
         own, place = stored[meter.meter_id], placed[meter.meter_id]
-        use = accounts.whole_use(meter, batch.readings(own), own.facts.end)
+        use = accounts.whole_use(meter, batch.readings(own, meter), own.facts.end)
         supply = Supply(own.tariff, use.timeline, use.kwh, use.in_service, use.interval_min)
         tables = _meter_tables(own, use, supply, year, place.is_part)
         if found := _findings(batch, own, supply, disputed):
@@ -181,11 +181,11 @@ def _findings(
     batch: Batch, stored: StoredMeter, supply: Supply, disputed: pd.DataFrame
 ) -> list[dict[str, Any]]:
     """Of the load's agreed capacity, and of its bills, with those that the readers set aside."""
-    settings, own = (
-        batch.settings,
-        disputed[disputed["meter_id"].isin([m.facts.meter_id for m in stored.chain])],
-    )
+    settings = batch.settings
     found = capacity_exceeded(supply, settings.currency)
+    if not (stored.has_periods or len(disputed)):
+        return found
+    own = disputed[disputed["meter_id"].isin([meter.facts.meter_id for meter in stored.chain])]
     keys = [meter.key for meter in stored.chain if "bills" in batch.store.part(meter.key).tables]
     if keys or len(own):
         bills = pd.concat([batch.store.read("bills", keys), own]).drop_duplicates()

@@ -84,8 +84,8 @@ def plan_events(workspace: Workspace, batches: list[Batch]) -> Plan:
 @stage_task("read the events of {batch.site.site_id}")
 def event_windows(batch: Batch, events: list[DrEvent], label_keys: list[str]) -> Written:
     rule = BaselineRule(**batch.settings.demand_response.model_dump())
-    readings = {meter.facts.meter_id: batch.readings(meter) for meter in batch.meters}
     meters, faulty = list(batch.load()), batch.faulty_days(label_keys)
+    readings = dict(zip(batch.meter_ids, map(batch.readings, batch.meters, meters), strict=True))
 
     def windows(meter: Meter) -> Tables:
         meter_events = [Event(e.start, e.end, e.strategy) for e in events if e.meter_id == meter.meter_id]

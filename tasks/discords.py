@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from nightwatt.accounts import GENERATION
-from nightwatt.core import Columns, Meter, counted, repeated, take_rows
+from nightwatt.core import Columns, Meter, counted, keeping_fits, repeated, take_rows
 from nightwatt.discords import (
     MIN_METERS,
-    daily_matrix_profile,
     day_labels,
     meter_periods,
+    meter_profile,
     site_discords,
     site_shares,
     with_site_context,
@@ -28,6 +28,7 @@ from tasks.run.planning.sites import WholeSite
 from tasks.run.planning.years import by_year, in_year, keys_by_year
 from tasks.run.session import Run
 from tasks.store.fingerprints import fingerprint
+from tasks.store.tables.kept_fits import earlier_fits, keep_fits
 from tasks.store.tables.latest import recent_periods
 from tasks.store.tables.meter_rows import rows_by_meter
 from tasks.store.tables.parts import Result, Store
@@ -43,7 +44,7 @@ def matrix_profiles(batch: Batch) -> Written:
     def profile(_year: int, meter: Meter) -> dict[str, Columns]:
         n_days = meter.timeline.n_days
         rows = {"meter_id": repeated(meter.meter_id, n_days), "fuel": repeated(meter.fuel, n_days)}
-        values = daily_matrix_profile(meter.days, engine)
+        values = meter_profile(meter, engine)
         return {"profiles": rows | {"date": meter.timeline.day_dates, "matrix_profile": values}}
 
     def inputs(_year: int, meters: list[Meter]) -> object:
@@ -56,12 +57,15 @@ def matrix_profiles(batch: Batch) -> Written:
 def site_discord_days(whole: WholeSite, profiles: list[Written]) -> Written:
     """``profiles`` are those of all the site's batches."""
     site_id, p_value, this_year = whole.site.site_id, whole.settings.discords.p_value, whole.as_of.year
+    store = whole.store
 
     def compute(year: int, keys: list[str]) -> Result:
-        result, frames = Result(), []
-        for fuel, values in _profiles_by_fuel(whole.store, keys).items():
-            with result.local_failure(f"Site {site_id}"):
+        result, frames, used = Result(), [], dict[str, bytes]()
+        earlier = earlier_fits(store, store.manifest().stage("discords").part_keys(site_id, f"site/{year}"))
+        for fuel, values in _profiles_by_fuel(store, keys).items():
+            with result.local_failure(f"Site {site_id}"), keeping_fits(earlier) as tests:
                 days = site_discords(values, p_value)
+                used |= tests
                 frames.append(in_year(days.reset_index(), year).assign(site_id=site_id, fuel=fuel))
                 if year == this_year and fuel != GENERATION and days["ks_d"].isna().all():
                     most = counted(int(days["meters"].max()), "meter")
@@ -71,10 +75,11 @@ def site_discord_days(whole: WholeSite, profiles: list[Written]) -> Written:
                         "labelled."
                     )
         result.tables = {"site_days": pd.concat(frames)} if frames else {}
+        keep_fits(result, {"": used})
         return result
 
     parts = {
-        f"site/{year}": whole.store.cached(
+        f"site/{year}": store.cached(
             ("site_days", site_id, p_value, year, year == this_year, keys), partial(compute, year, keys)
         )
         for year, keys in keys_by_year(profiles).items()

@@ -20,10 +20,11 @@ from tasks.tracking.tracker import Log
 def control_charts(batch: Batch) -> Written:
     settings, histories = batch.settings.shapes, Histories(batch)
     stored = {meter.facts.meter_id: meter for meter in batch.meters}
+    whole = {meter.meter_id: meter for meter in histories.meters}
 
     @cache
     def readings(meter_id: str) -> Readings:
-        return batch.readings(stored[meter_id])
+        return finer_readings(batch.readings(stored[meter_id], whole[meter_id]), whole[meter_id].timeline)
 
     def finer(meter: Meter) -> Readings:
         return finer_readings(readings(meter.meter_id), meter.timeline)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import tasks  # noqa: F401  (switches off telemetry)
+from deployments.services.embedded import without_certificates
 from tests.servers import OWN_VARIABLES
 from tests.sharing import sharing
 
@@ -15,6 +16,7 @@ for name in OWN_VARIABLES:
     os.environ.pop(name, None)
 _home = tempfile.TemporaryDirectory(prefix="nightwatt-tests-")
 os.environ["PREFECT_HOME"] = _home.name
+os.environ.update(without_certificates(Path(_home.name)))
 # STUMPY's own Python, on short series: compiling it takes longer than all its tests.
 os.environ["NUMBA_DISABLE_JIT"] = "1"
 

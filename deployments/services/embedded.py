@@ -13,6 +13,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import certifi
 from filelock import FileLock, Timeout
 
 from deployments.services.child import Child, answers, child
@@ -23,6 +24,7 @@ from tasks.run.console import say
 from tasks.run.databases import set_aside_damaged
 from tasks.run.execution.lock import writer_lock
 from tasks.run.summary import Summary
+from tasks.store.atomic import write_text
 
 LOOPBACK = "127.0.0.1"
 _RECORDING_DEADLINE_S = 30
@@ -52,6 +54,16 @@ def prefect_environment(root: Path) -> dict[str, str]:
         # A library of the server's would otherwise rewrite its own code with type checks as it loads.
         "PY_KEY_VALUE_DISABLE_BEARTYPE": "true",
     }
+
+
+def without_certificates(root: Path) -> dict[str, str]:
+    """For clients of a server on plain HTTP. Each stage's would load all of certifi's, in 50 ms, to no end.
+
+    They must be given some certificate, so they get the first.
+    """
+    first, end, _ = certifi.contents().partition("-----END CERTIFICATE-----")
+    write_text(path := root / STATE_FOLDER / "prefect" / "unused.pem", first + end)
+    return {"PREFECT_API_SSL_CERT_FILE": str(path)}
 
 
 def free_port() -> int:
@@ -97,7 +109,7 @@ def run_flow(root: Path, name: str, **parameters: Any) -> Summary:
         if server:
             say("Starting Prefect and MLflow in the workspace ...")
             os.environ.update(prefect_environment(root), PREFECT_API_URL=f"http://{LOOPBACK}:{port}/api")
-            os.environ[PRIVATE_SERVER] = "1"
+            os.environ.update(without_certificates(root), **{PRIVATE_SERVER: "1"})
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         _log_to_file(root)
         flow: Callable[..., Summary] = getattr(import_module(f"flows.{name}"), name)

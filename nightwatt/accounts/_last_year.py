@@ -66,12 +66,13 @@ def _typical_degrees(use: Use, timeline: Timeline) -> FloatArray:
     """For each day of ``timeline``, the mean of the weather's terms around its date."""
     if timeline.n_days == use.timeline.n_days:
         return use.daily.degrees
-    return np.asarray(_means_around_dates(use.timeline) @ use.daily.degrees)[timeline.day_of_year - 1]
+    return _means_around_dates(use.timeline, use.daily.degrees.tobytes())[timeline.day_of_year - 1]
 
 
 @lru_cache(maxsize=4)
-def _means_around_dates(timeline: Timeline) -> FloatArray:
-    """The weight of each of its days in the typical weather of each day of the year."""
+def _means_around_dates(timeline: Timeline, degrees: bytes) -> FloatArray:
+    """A row for each day of the year. It is kept, since the meters of a site share their weather."""
     apart = np.abs((np.arange(1, 367)[:, None] - timeline.day_of_year + 182) % 365 - 182)
     near = apart <= _TYPICAL_DAYS
-    return np.asarray(near / near.sum(axis=1, keepdims=True).clip(1))
+    weights = near / near.sum(axis=1, keepdims=True).clip(1)
+    return np.asarray(weights @ np.frombuffer(degrees).reshape(timeline.n_days, -1))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ class FinancialYear:
     def last(self) -> date:
         return self.first.replace(year=self.first.year + 1) - timedelta(1)
 
-    @property
+    @cached_property
     def months(self) -> list[str]:
         return list(map(str, np.datetime64(self.first, "M") + np.arange(12)))
 
@@ -70,7 +71,7 @@ def meter_months(
         "coarse_kwh": np.abs(use.by_day(use.hourly_kwh * (use.interval_min == 0))),
     }
     counted = serving | (is_part & bool(last.end) & (np.nan_to_num(before) != 0))
-    names, month = np.unique(timeline.day_dates.astype("datetime64[M]").astype(str), return_inverse=True)
+    names, month = np.array(timeline.months[0]), timeline.months[1]
     daily["weight"] = (np.abs(kwh) + 1e-12) * counted
     whole = np.bincount(month, daily["weight"])
     peaks, rows = Demand.of(use).monthly_peaks(timeline), []

@@ -24,7 +24,7 @@ class Demand:
     def monthly_peaks(self, timeline: Timeline) -> Columns:
         """``peak_kw`` and ``peak_interval_min`` for each month of the timeline; NaN without readings."""
         whole = summed([(self, 1)], int(timeline.seconds[0]), len(timeline.seconds))
-        months = timeline.day_dates.astype("datetime64[M]")[timeline.day]
+        months = timeline.months[1][timeline.day]
         starts = np.flatnonzero(np.append(True, months[1:] != months[:-1]))
         interval_min = np.maximum.reduceat(whole.interval_min, starts)
         peak_kw = np.full(len(starts), np.nan)

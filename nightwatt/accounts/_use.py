@@ -84,31 +84,25 @@ def whole_use(meter: Meter, readings: Readings | None = None, last_day: date | N
         last_day: When the meter was closed.
     """
     timeline, periods = meter.timeline, meter.periods
-    if readings is None:
-        known = ~np.isnan(meter.kwh)
-        readings = Readings(timeline.seconds[known], np.full(known.sum(), 60), meter.kwh[known])
-    faulty = settled_hours(meter)
-    load, interval_min = trusted_load(meter, faulty), _intervals(readings, timeline)
-    n_slots = 60 // int(interval_min[interval_min > 0].min(initial=60))
-    edges_s = timeline.seconds[0] + np.arange(len(timeline.seconds) * n_slots + 1) * (HOUR_S // n_slots)
-    end_s = readings.start_s + 60 * readings.interval_min.astype(np.int64)
-    kwh, covered = (
-        _in_slots(readings.start_s, end_s, values, edges_s).reshape(-1, n_slots)
-        for values in (readings.kwh, (end_s - readings.start_s) * n_slots / HOUR_S)
-    )
+    readings, faulty = readings or meter.hours_as_readings(), settled_hours(meter)
+    load, end_s = trusted_load(meter, faulty), readings.start_s + 60 * readings.interval_min.astype(np.int64)
+    kwh, covered, interval_min = _metered(readings, end_s, timeline)
+    n_slots = kwh.shape[1]
     is_faulty = faulty.reshape(-1)[timeline.cell]
     kwh[is_faulty], covered[is_faulty], interval_min[is_faulty] = 0, 0, 0
 
-    weather = Load.of(replace(meter, periods=NO_PERIODS), faulty, NO_PERIODS.estimated)
-    estimated_kwh = np.zeros(len(kwh))
+    weather, estimated_kwh = load, np.zeros(len(kwh))
     if len(periods):
+        weather = Load.of(replace(meter, periods=NO_PERIODS), faulty, NO_PERIODS.estimated)
         shared_kwh, is_estimate = _shared_out(meter, load, weather)
         in_period = ~np.isnan(shared_kwh)
         kwh[in_period], covered[in_period] = shared_kwh[in_period, None] / n_slots, 1
         estimated_kwh[is_estimate] = shared_kwh[is_estimate]
 
     first_s, last_s = _service_s(meter, readings.start_s, end_s, last_day)
-    serving = np.diff(edges_s.clip(first_s, last_s)).reshape(-1, n_slots) * n_slots / HOUR_S
+    serving = (
+        np.diff(_edges_s(timeline, n_slots).clip(first_s, last_s)).reshape(-1, n_slots) * n_slots / HOUR_S
+    )
     lacking = np.round(serving - covered, 6).clip(0)
     if lacking.any():
         gaps = np.bincount(timeline.day, lacking.sum(axis=1), timeline.n_days) > 0
@@ -126,6 +120,29 @@ def _fitted_days(load: Load, year: int) -> BoolArray:
     timeline = load.timeline
     last = min(max(date(year, 12, 31), timeline.first + timedelta(364)), timeline.last)
     return settled(load, timeline.days_between(last - timedelta(364), last))
+
+
+def _metered(
+    readings: Readings, end_s: IntArray, timeline: Timeline
+) -> tuple[FloatArray, FloatArray, IntArray]:
+    """The kWh of each part of each hour, the share of it that was read, and each hour's interval."""
+    if timeline.holds_as_hours(readings.start_s, readings.interval_min):
+        hourly_kwh = timeline.energy(readings.start_s, readings.interval_min, readings.kwh)
+        is_read = ~np.isnan(hourly_kwh)
+        return np.where(is_read, hourly_kwh, 0)[:, None], is_read[:, None].astype(float), 60 * is_read
+    interval_min = _intervals(readings, timeline)
+    n_slots = 60 // int(interval_min[interval_min > 0].min(initial=60))
+    kwh, covered = (
+        _in_slots(readings.start_s, end_s, values, _edges_s(timeline, n_slots)).reshape(-1, n_slots)
+        for values in (readings.kwh, (end_s - readings.start_s) * n_slots / HOUR_S)
+    )
+    return kwh, covered, interval_min
+
+
+def _edges_s(timeline: Timeline, n_slots: int) -> IntArray:
+    return np.asarray(
+        timeline.seconds[0] + np.arange(len(timeline.seconds) * n_slots + 1) * (HOUR_S // n_slots)
+    )
 
 
 def _intervals(readings: Readings, timeline: Timeline) -> IntArray:

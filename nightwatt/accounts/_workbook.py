@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from nightwatt.core import new_workbook, write_sheet
+from nightwatt.core import add_rows, new_workbook, write_sheet
 
 _MOST_ROWS, _LEAST_MONTHS = 50_000, 13
 """The earliest months are left out of a longer sheet, but never the last year's."""
@@ -66,7 +66,9 @@ def write_finance_workbook(path: Path, rows: pd.DataFrame, as_of: date) -> None:
             for word, form in _FORMATS.items()
             if word in str(name)
         }
-        write_sheet(book, "Accounts", rows, formats).autofilter(0, 0, len(rows), rows.shape[1] - 1)
+        sheet = write_sheet(book, "Accounts", rows, formats, header_only=True)
+        sheet.autofilter(0, 0, len(rows), rows.shape[1] - 1)
         write_sheet(
             book, "Notes", pd.DataFrame({"How to read it": _NOTES}), {"How to read it": {"text_wrap": True}}
         )
+    add_rows(path, {1: rows})

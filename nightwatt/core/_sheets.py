@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,8 @@ def iso_times(times: pd.DatetimeIndex) -> list[str]:
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """A dictionary a row, by the names of the columns."""
-    return cast(list[dict[str, Any]], frame.to_dict("records"))
+    names, columns = frame.columns.tolist(), (values.tolist() for _, values in frame.items())
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def new_workbook(path: Path) -> Any:
@@ -36,9 +37,17 @@ def new_workbook(path: Path) -> Any:
 
 
 def write_sheet(
-    book: Any, name: str, frame: pd.DataFrame, formats: Mapping[Any, dict[str, Any]] | None = None
+    book: Any,
+    name: str,
+    frame: pd.DataFrame,
+    formats: Mapping[Any, dict[str, Any]] | None = None,
+    *,
+    header_only: bool = False,
 ) -> Any:
-    """``formats`` gives some columns, by name, the properties of an XlsxWriter format."""
+    """``formats`` gives some columns, by name, the properties of an XlsxWriter format.
+
+    With ``header_only`` the rows only set the columns' widths, and are left to ``add_rows``.
+    """
     sheet = book.add_worksheet(name)
     # XlsxWriter takes {=...} for an array formula whatever its options say.
     sheet.add_write_handler(str, lambda sheet, row, column, *rest: sheet.write_string(row, column, *rest))
@@ -49,7 +58,7 @@ def write_sheet(
         write = sheet.write_number if values.dtype.kind in "fi" else sheet.write
         filled = np.flatnonzero(values.notna() & (values != ""))
         cells = values.iloc[filled].tolist()
-        for row, cell in zip((filled + 1).tolist(), cells, strict=True):
+        for row, cell in () if header_only else zip((filled + 1).tolist(), cells, strict=True):
             write(row, column, cell)
         longest = max([len(str(header)), *(len(cell) for cell in cells[:200] if isinstance(cell, str))])
         look = book.add_format(formats[header]) if formats and header in formats else None

@@ -2,13 +2,14 @@
 
 import math
 import warnings
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from nightwatt._errors import InputError
-from nightwatt.core import BoolArray, FloatArray, checked_date, checked_number
+from nightwatt.core import BoolArray, FloatArray, checked_date, checked_number, keeping_fits, kept_numbers
 
 MIN_METERS = 10
 """A date with values from fewer has too small a sample to be tested."""
@@ -17,6 +18,7 @@ _MAX_COMPONENTS = 10
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 
 
+@keeping_fits()
 def site_discords(profiles: pd.DataFrame | pd.Series, p_value: float = 0.01) -> pd.DataFrame:
     """Tests each date's matrix-profile values against all values of its weekday.
 
@@ -43,17 +45,14 @@ def site_discords(profiles: pd.DataFrame | pd.Series, p_value: float = 0.01) -> 
     weekday = np.array([day.weekday() for day in dates])
     meters = (~np.isnan(values)).sum(axis=1)
     ks_d, ks_p = np.full(len(values), np.nan), np.full(len(values), np.nan)
-    tested: dict[tuple[int, int, int], tuple[float, float]] = {}
     for day in range(7):
         reference = values[weekday == day]
         reference = np.sort(reference[~np.isnan(reference)])
         for row in np.flatnonzero((weekday == day) & (meters >= MIN_METERS)):
             sample = np.sort(values[row][~np.isnan(values[row])])
             # The p-value is slow, and depends only on the two sizes and the distance, which often recur.
-            case = len(sample), len(reference), _whole_ks_distance(sample, reference)
-            if case not in tested:
-                tested[case] = _ks_test(sample, reference)
-            ks_d[row], ks_p[row] = tested[case]
+            case = np.array([len(sample), len(reference), _whole_ks_distance(sample, reference)])
+            ks_d[row], ks_p[row] = kept_numbers("ks", [case], partial(_ks_test, sample, reference))
     columns = {
         "meters": meters,
         "ks_d": ks_d,
@@ -74,14 +73,14 @@ def _whole_ks_distance(sample: FloatArray, reference: FloatArray) -> int:
     return max(int(np.abs(gap).max()) for gap in gaps)
 
 
-def _ks_test(sample: FloatArray, reference: FloatArray) -> tuple[float, float]:
+def _ks_test(sample: FloatArray, reference: FloatArray) -> FloatArray:
     from scipy.stats import ks_2samp
 
     with warnings.catch_warnings():
         # SciPy warns when it falls back from the exact p-value to the asymptotic one.
         warnings.simplefilter("ignore", RuntimeWarning)
         result = ks_2samp(sample, reference)
-    return result.statistic, result.pvalue
+    return np.array([result.statistic, result.pvalue])
 
 
 def _checked_values(profiles: pd.DataFrame | pd.Series) -> FloatArray:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from nightwatt._errors import InputError
-from nightwatt.core import DayMatrix, FloatArray, IntArray, checked_choice
+from nightwatt.core import DayMatrix, FloatArray, IntArray, Meter, checked_choice, kept_numbers
 
 Engine = Literal["midnight", "stumpy"]
 
@@ -16,8 +16,8 @@ _WINDOW = 24
 """In hours."""
 _EXCLUSION = 6
 """As in STUMPY, a neighbour starts more than a quarter of a window away."""
-_TILE_DAYS = 48
-"""Days compared at a time, so that their correlations stay in the processor's cache."""
+_TILE_CELLS = 48 * 365 * 24
+"""Correlations that are found at a time, so that they stay in the processor's cache."""
 _SINGLE_PRECISION_ERROR = 4e-6
 """Bounds the error of a difference between two 24-term dot products of unit vectors."""
 _NEVER = -4.0
@@ -62,6 +62,16 @@ def daily_matrix_profile(kwh: DayMatrix | pd.DataFrame, engine: Engine = "midnig
     return np.where(np.isfinite(profile), profile, np.nan)
 
 
+def meter_profile(meter: Meter, engine: Engine = "midnight") -> FloatArray:
+    """``daily_matrix_profile`` of a meter's days. That of its whole months among themselves is a kept fit."""
+    months = meter.timeline.whole_months
+    if engine != "midnight" or months.stop - months.start in (0, meter.timeline.n_days):
+        return daily_matrix_profile(meter.days, engine)
+    days = meter.days[months]
+    within = kept_numbers("matrix profile", [days], lambda: daily_matrix_profile(days))
+    return _midnight_rows(meter.days.ravel(), months.start, within)
+
+
 def _stumpy_rows(series: FloatArray) -> FloatArray:
     import warnings
 
@@ -73,8 +83,8 @@ def _stumpy_rows(series: FloatArray) -> FloatArray:
         return np.asarray(stumpy.stump(series, _WINDOW)[::_WINDOW, 0], dtype=float)
 
 
-def _midnight_rows(series: FloatArray) -> FloatArray:
-    """Searches in single precision, then measures the winners, and any close calls, in double."""
+def _midnight_rows(series: FloatArray, first_day: int = 0, within: FloatArray | None = None) -> FloatArray:
+    """``within`` is the profile of the days from ``first_day`` on among themselves, where that is known."""
     windows = sliding_window_view(series, len(series) - _WINDOW + 1)
     # Taking off each window's first value makes flat windows exactly zero, and near-constant ones exact.
     centred = windows - windows[0]
@@ -84,23 +94,25 @@ def _midnight_rows(series: FloatArray) -> FloatArray:
     centred[:, np.flatnonzero(~shaped)] = 0
     centred *= 1 / np.where(shaped, norm, 1)
 
-    # A 25th row is added to every correlation, and so gives flat windows and those with a gap theirs.
-    targets = np.empty((_WINDOW + 1, len(norm)), dtype=np.float32)
-    targets[:_WINDOW] = centred
-    targets[_WINDOW] = bonus = np.where(shaped, 0, np.where(flat, _FLAT_CORRELATION, _NEVER))
-    starts = np.flatnonzero(shaped[::_WINDOW]) * _WINDOW
-    nearest, close_call = _search(targets, starts)
-    for first in range(0, len(close_call), _TILE_DAYS):
-        rows = close_call[first : first + _TILE_DAYS]
-        exact = centred[:, starts[rows]].T @ centred + bonus
-        _exclude(exact, starts[rows])
-        nearest[rows] = exact.argmax(axis=1)
-
-    profile = np.full(len(series) // _WINDOW, np.nan)
-    distance = np.sqrt(_WINDOW * ((centred[:, starts] - centred[:, nearest]) ** 2).sum(axis=0))
-    profile[starts // _WINDOW] = np.where(
-        np.isnan(norm[nearest]) | (abs(nearest - starts) <= _EXCLUSION), np.nan, distance
-    )
+    bonus = np.where(shaped, 0, np.where(flat, _FLAT_CORRELATION, _NEVER))
+    profile, starts = np.full(len(series) // _WINDOW, np.nan), np.flatnonzero(shaped[::_WINDOW]) * _WINDOW
+    searches = [(starts, 0, len(norm))]
+    if within is not None:
+        profile[first_day : first_day + len(within)] = within
+        first, stop = _WINDOW * first_day, _WINDOW * (first_day + len(within) - 1) + 1
+        inside = (starts >= first) & (starts < stop)
+        searches = [
+            (starts[~inside], 0, len(norm)),
+            (starts[inside], 0, first),
+            (starts[inside], stop, len(norm)),
+        ]
+    for queries, first, stop in searches:
+        if len(queries) and first < stop:
+            among = slice(first, stop)
+            nearest = first + _search(centred[:, queries].T, queries - first, centred[:, among], bonus[among])
+            distance = np.sqrt(_WINDOW * ((centred[:, queries] - centred[:, nearest]) ** 2).sum(axis=0))
+            distance[np.isnan(norm[nearest]) | (abs(nearest - queries) <= _EXCLUSION)] = np.nan
+            profile[queries // _WINDOW] = np.fmin(profile[queries // _WINDOW], distance)
     flat_starts = np.flatnonzero(flat[::_WINDOW]) * _WINDOW
     for others, value in ((shaped, np.sqrt(_WINDOW)), (flat, 0.0)):
         if len(flat_starts) and len(places := np.flatnonzero(others)):
@@ -109,24 +121,32 @@ def _midnight_rows(series: FloatArray) -> FloatArray:
     return profile
 
 
-def _search(targets: FloatArray, starts: IntArray) -> tuple[IntArray, IntArray]:
-    """Each query's best match, and the queries whose runner-up is within rounding of it."""
-    queries = np.ascontiguousarray(targets[:, starts].T)
-    queries[:, _WINDOW] = 1
-    nearest, lead = np.empty(len(starts), dtype=np.intp), np.empty(len(starts))
-    buffer = np.empty((_TILE_DAYS, targets.shape[1]), dtype=np.float32)
-    for first in range(0, len(starts), _TILE_DAYS):
-        tile = slice(first, first + _TILE_DAYS)
-        correlation = np.matmul(queries[tile], targets, out=buffer[: len(starts[tile])])
-        _exclude(correlation, starts[tile])
+def _search(queries: FloatArray, places: IntArray, targets: FloatArray, bonus: FloatArray) -> IntArray:
+    """Each query's best match, found in single precision, and in double where that is a close call.
+
+    ``places`` are the queries' own among the targets. A target's ``bonus`` is added to its correlations,
+    and so gives flat windows and those with a gap theirs.
+    """
+    rough_queries = np.column_stack([queries, np.ones(len(queries))]).astype(np.float32)
+    rough_targets = np.concatenate([targets, bonus[None]], dtype=np.float32)
+    nearest, tile_days = np.empty(len(queries), dtype=np.intp), max(_TILE_CELLS // len(bonus), 1)
+    buffer = np.empty((min(tile_days, len(queries)), len(bonus)), dtype=np.float32)
+    for first in range(0, len(queries), tile_days):
+        tile = slice(first, first + tile_days)
+        correlation = np.matmul(rough_queries[tile], rough_targets, out=buffer[: len(places[tile])])
+        _exclude(correlation, places[tile])
         rows = np.arange(len(correlation))
         nearest[tile] = correlation.argmax(axis=1)
         best = correlation[rows, nearest[tile]]
         correlation[rows, nearest[tile]] = _NEVER
-        lead[tile] = best - correlation.max(axis=1)
-    return nearest, np.flatnonzero(lead < _SINGLE_PRECISION_ERROR)
+        if len(close := first + np.flatnonzero(best - correlation.max(axis=1) < _SINGLE_PRECISION_ERROR)):
+            exact = queries[close] @ targets + bonus
+            _exclude(exact, places[close])
+            nearest[close] = exact.argmax(axis=1)
+    return nearest
 
 
-def _exclude(correlation: FloatArray, starts: IntArray) -> None:
-    zone = np.clip(starts[:, None] + np.arange(-_EXCLUSION, _EXCLUSION + 1), 0, correlation.shape[1] - 1)
-    correlation[np.arange(len(starts))[:, None], zone] = 2 * _NEVER
+def _exclude(correlation: FloatArray, places: IntArray) -> None:
+    zone = places[:, None] + np.arange(-_EXCLUSION, _EXCLUSION + 1)
+    inside = (zone >= 0) & (zone < correlation.shape[1])
+    correlation[inside.nonzero()[0], zone[inside]] = 2 * _NEVER

@@ -117,8 +117,9 @@ def multipliers(load: Load) -> FloatArray:
     weeks = median(sliding_window_view(np.pad(level, 2 * 7, constant_values=np.nan), 2 * 7))
     heats = load.fuel != ELECTRICITY or cold_to_warm(10**level, load.temp_c[days]) > SEASONAL_RATIO**2
     for row in jumps_at:
+        if not (power := _nearest_power(weeks[row + 2 * 7] - weeks[row])):
+            continue
         scaled_by = np.log10(factors[days])
-        power = _nearest_power(weeks[row + 2 * 7] - weeks[row])
         mends, is_new = round(scaled_by[row]) == -power, scaled_by[row] == scaled_by[max(row - 2 * 7, 0)]
         now, past = weeks[row + 2 * 7] - scaled_by[row], (level - scaled_by)[: row - 1]
         jumps = (level[row] - level[row - 1]) * power > 0

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def last_whole_month(as_of: date) -> str:
 def _total(rows: list[Row]) -> Row:
     """Some rows added up, with their ``change`` on last year, raw and ``corrected`` for the weather."""
     total = {name: sum(row[name] for row in rows) for name in _SUMMED}
-    total |= {name: float(np.nansum([row[name] for row in rows])) for name in _COMPARED}
+    total |= {name: float(sum(row[name] for row in rows if not isnan(row[name]))) for name in _COMPARED}
 
     def change(reference: str) -> float:
         return total["compared_kwh"] / total[reference] - 1 if total[reference] > 0 else np.nan

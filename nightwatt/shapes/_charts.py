@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from functools import cache
 from typing import Literal, get_args
 
 import numpy as np
@@ -31,13 +32,7 @@ from nightwatt.shapes._cumulative import Runs, Watched
 from nightwatt.shapes._limits import duration_limit_h, load_limit_kw, zhu_limits
 from nightwatt.shapes._predictors import Drivers, ridge_model
 from nightwatt.shapes._selection import select_model
-from nightwatt.shapes._statistics import (
-    DURATIONS,
-    STATISTICS,
-    daily_statistics,
-    day_statistics,
-    finer_readings,
-)
+from nightwatt.shapes._statistics import DURATIONS, STATISTICS, daily_statistics, day_loads, finer_readings
 
 Limits = Literal["nightwatt", "zhu"]
 STATISTIC_NAMES = {
@@ -118,7 +113,7 @@ def load_shapes(
     trusted_kw = np.where(faulty[:, None], np.nan, meter.days)
     history = trusted_load(meter, faulty_hours(meter)) if history is None else history
     watched = {} if limits == "zhu" else _watched(history.with_year_before(trusted_kw), len(faulty))
-    heats_or_cools = habits_of(meter, trusted_kw, step_kwh=0).seasonal
+    heats_or_cools = cache(lambda: habits_of(meter, trusted_kw, step_kwh=0).seasonal)
     observed = dict(zip(STATISTICS, np.where(faulty, np.nan, statistics.T).copy(), strict=True))
     kwh_per_unit = _kwh_per_unit(meter, observed)
     dates = meter.timeline.day_dates
@@ -141,8 +136,8 @@ def load_shapes(
         # Where a day ends a run in alarm, the run is reported and not the day.
         beyond = np.where(np.abs(values - expected) > limit, values - expected, 0)
         departure = np.where(runs.n_days, runs.departure, beyond)
-        if name in watched:
-            departure[watched[name].is_seasonal(np.sign(departure), heats_or_cools)] = 0
+        if name in watched and departure.any():
+            departure[watched[name].is_seasonal(np.sign(departure), heats_or_cools())] = 0
         chart = {"date": dates, "statistic": repeated(name, len(values)), "observed": values}
         chart |= {"expected": expected, "limit": limit}
         chart |= _alarms(name, chart, departure, runs) | {
@@ -170,9 +165,10 @@ def _kwh_per_unit(meter: Meter, observed: dict[str, FloatArray]) -> dict[str, Fl
 def _watched(history: Load, n_days: int) -> dict[str, Watched]:
     """The loads, by the hour. A rise at night only moves the lowest reading, so nights stand for the base."""
     hourly_kw = np.where(history.hourly[:, None], history.kw, np.nan)
-    loads = dict(zip(STATISTICS, day_statistics(hourly_kw).T, strict=True))
-    loads["near_base_load"] = np.where(np.isnan(loads["mean_load"]), np.nan, mean(hourly_kw[:, _NIGHT_HOURS]))
-    return {name: Watched(history, kw, n_days) for name, kw in loads.items() if name not in DURATIONS}
+    _, peak_kw, mean_kw = day_loads(hourly_kw)
+    night_kw = np.where(np.isnan(mean_kw), np.nan, mean(hourly_kw[:, _NIGHT_HOURS]))
+    loads = {"near_base_load": night_kw, "near_peak_load": peak_kw, "mean_load": mean_kw}
+    return {name: Watched(history, kw, n_days) for name, kw in loads.items()}
 
 
 def _alarms(name: str, chart: Columns, departure: FloatArray, runs: Runs) -> Columns:

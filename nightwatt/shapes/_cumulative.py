@@ -86,8 +86,6 @@ class Watched:
 
     def is_seasonal(self, direction: FloatArray, heats_or_cools: bool) -> BoolArray:
         """Of the days with an alarm in a direction, those that went no further than an earlier season did."""
-        if not direction.any():
-            return np.zeros(len(direction), dtype=bool)
         load, signs = self._load, np.append(np.zeros(self._charted.start), direction)
         references = [years_earlier(load)]
         if heats_or_cools:

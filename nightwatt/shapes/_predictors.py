@@ -58,7 +58,7 @@ def _lags(timeline: Timeline, known: bytes) -> _Lags:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Drivers:
     """What is known of each day beforehand."""
 
@@ -78,12 +78,14 @@ class Drivers:
         calendar = np.vstack([timeline.day_in_week == np.arange(7)[:, None], timeline.holiday])
         return cls(timeline, weather, temp_c, calendar.astype(float))
 
-    def weather_changes(self, lags: _Lags) -> FloatArray:
-        """In rows: the weather against the usual days' and the latest day's, and the day before's heating."""
-        weather = self.weather.T
-        history = np.column_stack([weather, np.full(len(weather), np.nan)])
-        usual, latest = mean(history[:, lags.same_kind[:_USUAL_DAYS]], axis=1), history[:, lags.latest[0]]
-        return np.vstack([weather - usual, weather - latest, shifted(weather[0], 1) - weather[0]])
+
+@lru_cache(maxsize=1)
+def _weather_changes(days: Drivers, lags: _Lags) -> FloatArray:
+    """In rows: the weather against the usual days' and the latest day's, and the day before's heating."""
+    weather = days.weather.T
+    history = np.column_stack([weather, np.full(len(weather), np.nan)])
+    usual, latest = mean(history[:, lags.same_kind[:_USUAL_DAYS]], axis=1), history[:, lags.latest[0]]
+    return np.vstack([weather - usual, weather - latest, shifted(weather[0], 1) - weather[0]])
 
 
 def ridge_model(values: FloatArray, days: Drivers) -> Predictor:
@@ -114,7 +116,7 @@ def _first_guess_and_features(values: FloatArray, days: Drivers) -> tuple[FloatA
         median(history[lags.same_weekday], axis=0),
         history[lags.same_weekday[0]],
     ]
-    departures, weather = np.array(levels) - usual, days.weather_changes(lags)
+    departures, weather = np.array(levels) - usual, _weather_changes(days, lags)
     # Days off follow the last of their kind, the last day and the temperature with slopes of their own.
     of_days_off = np.concatenate([departures[:2], surprises[:1], weather[:2]]) * days.timeline.off_day
     features = np.concatenate([departures, surprises, weather, of_days_off, days.calendar * usual])

@@ -14,6 +14,13 @@ _BASE_QUANTILE, _PEAK_QUANTILE = 0.025, 0.95
 """Near the day's lowest and highest load, but less moved by a single reading."""
 
 
+def day_loads(kw: FloatArray) -> FloatArray:
+    """The base, peak and mean load, each with a value for each row of ``kw``."""
+    loads = np.array([quantile(kw, _BASE_QUANTILE), quantile(kw, _PEAK_QUANTILE), mean(kw)])
+    loads[:, (~np.isnan(kw)).mean(axis=1) < _MIN_COVERAGE] = np.nan
+    return loads
+
+
 def day_statistics(kw: FloatArray) -> FloatArray:
     """A row of ``STATISTICS`` for each row of ``kw``, whose columns are a day's equal intervals.
 
@@ -22,7 +29,7 @@ def day_statistics(kw: FloatArray) -> FloatArray:
     """
     slots = kw.shape[1]
     slot = np.arange(slots)
-    base, peak = quantile(kw, _BASE_QUANTILE), quantile(kw, _PEAK_QUANTILE)
+    base, peak, mean_kw = day_loads(kw)
     high, at_base = kw > ((base + peak) / 2)[:, None], kw <= base[:, None]
     first_base = np.where(at_base, slot, slots).min(axis=1, keepdims=True)
     risen = np.where(high & (slot > first_base), slot, slots).min(axis=1, keepdims=True)
@@ -32,8 +39,8 @@ def day_statistics(kw: FloatArray) -> FloatArray:
     back_at_base = np.where(at_base & (slot > last_high), slot, slots - 1).min(axis=1)
     fall = np.where(high.any(axis=1), back_at_base - last_high[:, 0], 0)
     hours = 24 / slots
-    statistics = np.column_stack([base, peak, rise * hours, high.sum(axis=1) * hours, fall * hours, mean(kw)])
-    statistics[(~np.isnan(kw)).mean(axis=1) < _MIN_COVERAGE] = np.nan
+    statistics = np.column_stack([base, peak, rise * hours, high.sum(axis=1) * hours, fall * hours, mean_kw])
+    statistics[np.isnan(mean_kw)] = np.nan
     return statistics
 
 

@@ -51,7 +51,7 @@ def issue_forecasts(batch: Batch, nights: list[date], model_key: str) -> Written
             load = by_id[meter.meter_id]
             window_min = min(load.tariff.on(night).windows_min, default=0)
             known = own.regressed.past_kwh, own.past_kwh
-            return Past.of(year_of[meter.meter_id], then.readings(load), *known, window_min).to_bytes()
+            return Past.of(year_of[meter.meter_id], then.readings(load, meter), *known, window_min).to_bytes()
 
         def tables(some: list[Meter]) -> dict[str, pd.DataFrame]:
             nights = Night.of_each(some, night, days)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from nightwatt import NightwattError
-from tasks.store.atomic import atomic
+from tasks.store.atomic import atomic, write_bytes
 
 _IN_THE_WAY = (
     errno.EACCES,
@@ -41,9 +41,9 @@ def _changing(name: str, verb: str) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path, name: str = "") -> Iterator[Path]:
-    """As ``atomic``, with an error that names the file, by default with its path."""
-    with _changing(name or str(path), "written"), atomic(path) as temporary:
+def replacing(path: Path) -> Iterator[Path]:
+    """As ``atomic``, with an error that names the file."""
+    with _changing(str(path), "written"), atomic(path) as temporary:
         yield temporary
 
 
@@ -60,8 +60,8 @@ class Outputs:
         with suppress(OSError):
             if path.stat().st_size == len(content) and path.read_bytes() == content:
                 return
-        with self._going_on(), replacing(path, self._name(path)) as temporary:
-            temporary.write_bytes(content)
+        with self._going_on(), _changing(self._name(path), "written"):
+            write_bytes(path, content)
 
     def remove(self, paths: Iterable[Path]) -> None:
         for path in sorted(paths):

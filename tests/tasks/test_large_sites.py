@@ -2,7 +2,6 @@
 
 import shutil
 from datetime import date, timedelta
-from functools import partial
 from itertools import pairwise
 
 import pandas as pd
@@ -29,7 +28,7 @@ STAGES = [label_days, chart_shapes, collect_findings, write_report]
 def run_stages(root, stages, as_of=LAST, batch_meters=48):
     run = InTurn(Workspace(root), None, Summary("nightly"), {}, [])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batches, "buckets", partial(batches.buckets, size=batch_meters))
+        patch.setattr(batches, "_SMALL_BATCH_METERS", batch_meters)
         for stage in stages:
             stage.body(run, Night(as_of, [as_of]))
     assert run.summary.failures == []

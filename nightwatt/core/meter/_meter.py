@@ -44,6 +44,8 @@ class Meter:
     """Daily readings and bills, wholly within the timeline. No hour that ``kwh`` knows lies in one."""
     stated_mean_temp_c: FloatArray | None = None
     """Where the weather comes as daily means: in each hour, the mean of its day."""
+    is_as_read: bool = False
+    """Whether ``kwh`` is known to hold its readings one for one, and no sums of finer ones."""
 
     @cached_property
     def days(self) -> DayMatrix:
@@ -51,13 +53,18 @@ class Meter:
 
     @cached_property
     def day_temp_c(self) -> FloatArray:
-        return mean(self.timeline.to_days(self.temp_c))
+        return mean(self._hourly_c)
+
+    @cached_property
+    def _hourly_c(self) -> DayMatrix:
+        return self.timeline.to_days(self.temp_c)
 
     @cached_property
     def mean_temp_c(self) -> FloatArray:
         """Each day's mean for models of days and bills: from enough of its hours, or else as stated."""
-        hours = self.timeline.to_days(self.temp_c)
-        measured = (~np.isnan(hours)).sum(axis=1) >= _MIN_TEMPERATURE_HOURS
+        if not (unknown := np.isnan(self._hourly_c)).any():
+            return self.day_temp_c
+        measured = 24 - unknown.sum(axis=1) >= _MIN_TEMPERATURE_HOURS
         stated = self.stated_mean_temp_c
         return np.where(
             measured, self.day_temp_c, np.nan if stated is None else mean(self.timeline.to_days(stated))
@@ -72,6 +79,10 @@ class Meter:
     def period_days(self) -> PeriodDays:
         return PeriodDays.of(self.periods, self.timeline)
 
+    def hours_as_readings(self) -> Readings:
+        known = ~np.isnan(self.kwh)
+        return Readings(self.timeline.seconds[known], np.full(np.count_nonzero(known), 60), self.kwh[known])
+
     def between(self, first: date, last: date) -> "Meter":
         """The same meter over other days, with NaN for those that this one does not hold."""
         if (first, last) == (self.timeline.first, self.timeline.last):
@@ -84,6 +95,8 @@ class Meter:
         stop = max(min(len(self.kwh) - offset, size), start)
 
         def moved(values: FloatArray) -> FloatArray:
+            if stop - start == size:
+                return values[offset : offset + size]
             out = np.full(size, np.nan)
             out[start:stop] = values[start + offset : stop + offset]
             return out

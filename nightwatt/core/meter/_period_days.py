@@ -24,6 +24,8 @@ class PeriodDays:
 
     @classmethod
     def of(cls, periods: Periods, timeline: Timeline) -> "PeriodDays":
+        if not len(periods):
+            return cls(np.zeros(0, int), np.zeros(0, int), np.full(timeline.n_days, -1))
         noon_s = timeline.seconds[np.searchsorted(timeline.cell, 24 * np.arange(timeline.n_days) + 12)]
         first, stop = np.searchsorted(noon_s, periods.start_s), np.searchsorted(noon_s, periods.end_s)
         days = np.arange(timeline.n_days)

@@ -75,14 +75,20 @@ def before(load: Load, start: int, count: int) -> IntArray:
 def years_earlier(load: Load, years: int | IntArray = 1, allowed: BoolArray | None = None) -> IntArray:
     """The like days around the same date of an earlier year, those in the most similar weather first."""
     usable = np.append(load.usable if allowed is None else load.usable & allowed, False)
-    years = np.broadcast_to(years, len(load.kw))
-    days = np.full((len(years), LIKE_DAYS), NO_DAY)
+    backs = np.full(len(load.kw), years, dtype=np.int64)
+    return _as_fine(load, _of_years(load.timeline, load.temp_c.tobytes(), backs.tobytes(), usable.tobytes()))
+
+
+@lru_cache(maxsize=32)
+def _of_years(timeline: Timeline, weather: bytes, backs: bytes, usable: bytes) -> IntArray:
+    """The result is kept, because a meter's indicators ask alike, and so do a site's sound meters."""
+    years, days = np.frombuffer(backs, np.int64), np.full((timeline.n_days, LIKE_DAYS), NO_DAY)
     for back in np.unique(years).tolist():
         wanted = np.flatnonzero(years == back)
-        days[wanted] = _first_usable(
-            _ranked_by_weather(load.timeline, load.temp_c.tobytes(), back)[wanted], usable
-        )
-    return _as_fine(load, days)
+        ranked = _ranked_by_weather(timeline, weather, back)[wanted]
+        days[wanted] = _first_usable(ranked, np.frombuffer(usable, dtype=bool))
+    days.flags.writeable = False
+    return days
 
 
 @lru_cache(maxsize=32)

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property, lru_cache
+from math import isnan
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, IntArray, mean, run_lengths
+from nightwatt.core._arrays import BoolArray, DayMatrix, FloatArray, IntArray, run_lengths
 from nightwatt.core.time._calendar import Calendar, first_weekday
 
 HOUR_S = 3600
@@ -131,10 +132,29 @@ class Timeline:
         return np.asarray((self.real_hours == 1).all(axis=1))
 
     @cached_property
-    def _changed_cells(self) -> list[tuple[int, IntArray]]:
+    def months(self) -> tuple[list[str], IntArray]:
+        """Its months, such as ``2025-04``, and each day's place among them."""
+        months, place = np.unique(self.day_dates.astype("datetime64[M]"), return_inverse=True)
+        return months.astype(str).tolist(), place
+
+    @cached_property
+    def whole_months(self) -> slice:
+        """Its days without the part months at both ends."""
+        first = self.index_of(((self.first - timedelta(1)).replace(day=28) + timedelta(4)).replace(day=1))
+        return slice(first, max(self.index_of((self.last + timedelta(1)).replace(day=1)), first))
+
+    @cached_property
+    def _hour_of_cell(self) -> IntArray:
+        """Any hour stands in for a slot that has none."""
+        hours = np.zeros(24 * self.n_days, dtype=np.intp)
+        hours[self.cell] = np.arange(len(self.cell))
+        return hours
+
+    @cached_property
+    def _changed_cells(self) -> list[tuple[int, list[int]]]:
         """Each slot that a clock change repeats or skips, and its real hours."""
         cells = np.flatnonzero(self.real_hours != 1).tolist()
-        return [(cell, np.flatnonzero(self.cell == cell)) for cell in cells]
+        return [(cell, np.flatnonzero(self.cell == cell).tolist()) for cell in cells]
 
     def _clock_hours(self, times: pd.DatetimeIndex) -> IntArray:
         wall = epoch_seconds(times.tz_localize(None))
@@ -154,31 +174,41 @@ class Timeline:
 
     def to_days(self, hourly: FloatArray) -> DayMatrix:
         """Hourly values on the clock grid. A repeated hour is averaged and a skipped one interpolated."""
-        grid = np.full(24 * self.n_days, np.nan)
-        grid[self.cell] = hourly
+        hourly = np.asarray(hourly, dtype=float)
+        grid = hourly.take(self._hour_of_cell)
         for cell, hours in self._changed_cells:
-            if len(hours):
-                grid[cell] = mean(hourly[hours])
+            if hours:
+                values = [hourly[hour] for hour in hours if not isnan(hourly[hour])]
             else:
                 # Neighbours come from the same day, so that a day never depends on the next.
-                grid[cell] = grid[[near for near in (cell - 1, cell + 1) if near // 24 == cell // 24]].mean()
+                nearby = (near for near in (cell - 1, cell + 1) if near // 24 == cell // 24)
+                values = [grid[near] if self.real_hours.flat[near] else np.nan for near in nearby]
+            grid[cell] = sum(values) / len(values) if values else np.nan
         return grid.reshape(-1, 24)
 
     def to_hours(self, days: DayMatrix) -> FloatArray:
         return days.reshape(-1)[self.cell]
+
+    def holds_as_hours(self, start_s: IntArray, interval_min: IntArray) -> bool:
+        """Whether readings are in order, and each is one of the zone's hours."""
+        if not (len(self.seconds) and (interval_min == 60).all()):
+            return False
+        steps_s = start_s[1:] - start_s[:-1]
+        gaps_s = steps_s[steps_s != HOUR_S]
+        off_the_hour = np.append(gaps_s, start_s[:1] - self.seconds[0]) % HOUR_S
+        return bool((gaps_s > 0).all() and not off_the_hour.any())
 
     def energy(self, start_s: IntArray, interval_min: IntArray, kwh: FloatArray) -> FloatArray:
         """Readings summed by hour. An hour that they do not cover in full is NaN, never a low value."""
         size = len(self.seconds)
         if size == 0:
             return np.empty(0)
-        length, elapsed_s = interval_min.astype(np.int64) * 60, start_s - self.seconds[0]
-        hour = elapsed_s // HOUR_S
-        into = elapsed_s - hour * HOUR_S
-        if (length == HOUR_S).all() and not into.any() and (hour[1:] > hour[:-1]).all():
+        hour = (start_s - self.seconds[0]) // HOUR_S
+        if self.holds_as_hours(start_s, interval_min):
             hourly, held = np.full(size, np.nan), slice(*hour.searchsorted([0, size]))
             hourly[hour[held]] = kwh[held]
             return hourly
+        length, into = interval_min.astype(np.int64) * 60, start_s - self.seconds[0] - hour * HOUR_S
         inside = np.minimum(length, HOUR_S - into)
         spills = inside < length
         hours = np.concatenate([hour, hour[spills] + 1])

@@ -21,6 +21,8 @@ from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 _PRELOADED = ("tasks.report.meters", "lightgbm")
+_GROWTH = {"LOKY_MAX_MEMORY_LEAK_SIZE": "6e8"}
+"""In bytes. Loky restarts a helper that has grown by this much. Its default is less than a batch takes."""
 _OWN_PROCESS = -1
 _CLOCK_SLACK_S = 5
 """Two processes can give another's start differently, if the clock was adjusted in between."""
@@ -30,7 +32,7 @@ class Helpers:
     def __init__(self, count: int) -> None:
         started = psutil.Process().create_time()
         self._pools = [
-            ProcessPoolExecutor(1, initializer=_bind_to, initargs=[os.getpid(), started])
+            ProcessPoolExecutor(1, initializer=_bind_to, initargs=[os.getpid(), started], env=_GROWTH)
             for _ in range(count)
         ]
         self._idle: PriorityQueue[int] = PriorityQueue()

@@ -12,10 +12,12 @@ from loky import cpu_count
 from prefect import Task
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.utilities.annotations import opaque
 
 from schemas.settings import ComputeSettings, SettingsError
 from tasks.run.execution.declare import stage_task
 from tasks.run.execution.helpers import Helpers, task_body
+from tasks.store.tables.replacing import Written
 
 Submit = Callable[[Task[..., Any], tuple[Any, ...]], PrefectFuture[Any]]
 
@@ -32,7 +34,7 @@ def open_workers(settings: ComputeSettings) -> Iterator[Submit]:
         from prefect_dask.task_runners import DaskTaskRunner
 
         with DaskTaskRunner(address=settings.dask) as cluster:
-            yield lambda task, args: cluster.submit(task, _by_name(task, args))
+            yield lambda task, args: cluster.submit(task, by_name(task, args))
         return
     threads: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=count)
     with threads, closing(_LocalDask(count) if settings.dask else Helpers(count - 1)) as helpers:
@@ -46,13 +48,19 @@ def open_workers(settings: ComputeSettings) -> Iterator[Submit]:
 
             return stage_task(str(task.task_run_name))(body)
 
-        yield lambda task, args: threads.submit(delegated(task), _by_name(task, args))
+        yield lambda task, args: threads.submit(delegated(task), by_name(task, args))
 
 
-def _by_name(task: Task[..., Any], args: tuple[Any, ...]) -> dict[str, Any]:
-    bound = signature(task.fn).bind(*args)
+def by_name(task: Task[..., Any], args: tuple[Any, ...], /, **named: Any) -> dict[str, Any]:
+    """A task's parameters. Prefect would search every meter of a batch for futures, and is told not to."""
+    bound = signature(task.fn).bind(*args, **named)
     bound.apply_defaults()
-    return dict(bound.arguments)
+    return {name: value if _gives_edges(value) else opaque(value) for name, value in bound.arguments.items()}
+
+
+def _gives_edges(value: object) -> bool:
+    """Whether it lists earlier tasks' results, which Prefect must see to draw its graph."""
+    return isinstance(value, list) and bool(value) and isinstance(value[0], Written)
 
 
 class _LocalDask:

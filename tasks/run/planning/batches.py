@@ -17,6 +17,7 @@ from nightwatt.core import (
     DAY_S,
     HOUR_S,
     MAX_DAILY_DAYS,
+    NO_PERIODS,
     Columns,
     FloatArray,
     Meter,
@@ -39,6 +40,8 @@ from tasks.store.workspace import Site, Workspace
 
 _BATCH_METERS = 64
 """Enough to outweigh what a task costs in Prefect, and few enough to keep a worker under a gigabyte."""
+_SMALL_BATCH_METERS = 32
+"""For a portfolio that is no larger than one batch, which would leave all cores idle but one."""
 _NO_TARIFF = flat_tariff(Dated())
 Item = TypeVar("Item")
 Tables = dict[str, pd.DataFrame]
@@ -46,7 +49,7 @@ Rows = pd.DataFrame | Columns
 Method = Callable[[Meter], Mapping[str, Rows]]
 
 
-def buckets(items: dict[str, Item], size: int = _BATCH_METERS) -> dict[str, list[Item]]:
+def buckets(items: dict[str, Item], size: int) -> dict[str, list[Item]]:
     """Groups of about ``size`` by a hash of the id, so that a new meter disturbs one group only."""
     count = 1 << (max(len(items) - 1, 0) // size).bit_length()
     groups = defaultdict(list)
@@ -71,6 +74,8 @@ class StoredMeter:
     tariff: Tariff = _NO_TARIFF
     paid_by: "StoredMeter | None" = None
     """For a sub-meter with no tariff of its own, the meter whose bill it is in."""
+    has_periods: bool = False
+    """Whether it, or an ``earlier`` meter, has daily readings or bills."""
 
     @property
     def chain(self) -> list["StoredMeter"]:
@@ -129,12 +134,7 @@ class Batch:
 
     def with_periods(self) -> "Batch":
         """The meters that have daily readings or bills."""
-        meters = (
-            meter
-            for meter in self.meters
-            if any("periods" in self.store.part(each.key).tables for each in meter.chain)
-        )
-        return replace(self, meters=tuple(meters))
+        return replace(self, meters=tuple(meter for meter in self.meters if meter.has_periods))
 
     def in_service(self) -> "Batch":
         """Without the meters that have no day after the as-of day."""
@@ -166,21 +166,22 @@ class Batch:
             if facts.is_closed_by(self.as_of) and facts.end
             else until_s
         )
-        times_s = epoch_s(table[column])
-        first, stop = np.searchsorted(times_s, [first_s, max(first_s, last_s)])
-        table = table.slice(first, stop - first).drop_columns(list({"meter_id"} & set(table.column_names)))
+        times_ms = table[column].cast(pa.int64()).to_numpy()
+        first, stop = times_ms.searchsorted([1000 * first_s, 1000 * max(first_s, last_s)])
+        table = table.slice(first, stop - first)
         if stored.earlier is None:
             return table
         earlier = self._in_service(
-            name, column, stored.earlier, int(times_s[first]) if len(table) else until_s
+            name, column, stored.earlier, int(times_ms[first]) // 1000 if len(table) else until_s
         )
         return pa.concat_tables([earlier, table], promote_options="permissive")
 
     def _start_s(self, day: date) -> int:
         return int(self.site.timeline(day, day).seconds[0])
 
-    def readings(self, stored: StoredMeter) -> Readings:
-        return _readings(self._rows(stored))
+    def readings(self, stored: StoredMeter, meter: Meter) -> Readings:
+        """At least those in the days of ``meter``. They are read again only if its hours hide any."""
+        return meter.hours_as_readings() if meter.is_as_read else _readings(self._rows(stored))
 
     def meter(self, stored: StoredMeter, last: date | None = None) -> Meter:
         """From the meter's first day to the as-of day, or on to ``last`` with weather alone."""
@@ -189,11 +190,11 @@ class Batch:
         timeline = self.site.timeline(stored.first_day, last or self.as_of)
         temp_c, humidity = site_weather(self.root, self.weather_keys, timeline)
         extras = {name: timeline.sample(readings.start_s, values) for name, values in _extras(rows).items()}
-        sensor_c = extras.pop("temp_c", temp_c)
-        period_rows = self._period_rows(stored, timeline)
-        periods, stated_c = _periods(period_rows), None
-        if len(periods):
-            stated_c = _daily_means(self.root, self.weather_keys, timeline)
+        if "temp_c" in extras:
+            temp_c = _or_else(extras.pop("temp_c"), temp_c)
+        periods, stated_c = NO_PERIODS, None
+        if stored.has_periods and len(period_rows := self._period_rows(stored, timeline)):
+            periods, stated_c = _periods(period_rows), _daily_means(self.root, self.weather_keys, timeline)
             for name, values in _extras(period_rows).items():
                 if name == "temp_c":
                     # The mean of a month does not tell the degree days.
@@ -205,7 +206,7 @@ class Batch:
             stored.facts.meter_id,
             timeline,
             timeline.energy(readings.start_s, readings.interval_min, readings.kwh),
-            _or_else(sensor_c, temp_c),
+            temp_c,
             humidity,
             stored.facts.fuel,
             self.site.site_id,
@@ -214,6 +215,7 @@ class Batch:
             {name.removeprefix(VARIABLE): values for name, values in extras.items()},
             periods,
             stated_c,
+            timeline.holds_as_hours(readings.start_s, readings.interval_min),
         )
 
     def load(self) -> Iterator[Meter]:
@@ -321,13 +323,14 @@ def file_weather_keys(manifest: Manifest, site_id: str) -> tuple[str, ...]:
 def plan_batches(workspace: Workspace, as_of: date, only: Iterable[str] | None = None) -> list[Batch]:
     """Every load with readings by ``as_of``, in batches that do not cross sites. ``only`` names sites."""
     manifest, sites = workspace.store.manifest(), defaultdict[str, dict[str, StoredMeter]](dict)
+    size = _BATCH_METERS if len(manifest.meters) > _BATCH_METERS else _SMALL_BATCH_METERS
     for meter_id, stored in _stored_loads(workspace, as_of).items():
         if only is None or manifest.meters[meter_id].site_id in only:
             sites[manifest.meters[meter_id].site_id][meter_id] = stored.on(as_of)
     batches = []
     for site_id in sorted(sites):
         site, weather, number = workspace.site(site_id), weather_keys(manifest, site_id), 1
-        for name, meters in buckets(sites[site_id]).items():
+        for name, meters in buckets(sites[site_id], size).items():
             batches.append(
                 Batch(workspace.root, workspace.settings, as_of, site, name, tuple(meters), weather, number)
             )
@@ -344,8 +347,9 @@ def _stored_loads(workspace: Workspace, as_of: date) -> dict[str, StoredMeter]:
     def stored(meter_id: str) -> StoredMeter:
         facts, series, since = estate.meters[meter_id], manifest.meters[meter_id], estate.first_days[meter_id]
         hourly_day, tariff = series.first_hourly_day, workspace.tariff(facts, site(series.site_id))
+        hourly_day, has_periods = hourly_day and max(hourly_day, since), series.periods is not None
         meter = StoredMeter(
-            facts, series.key, since, hourly_day and max(hourly_day, since), since, tariff=tariff
+            facts, series.key, since, hourly_day, since, tariff=tariff, has_periods=has_periods
         )
         if meter_id in predecessors:
             meter = _following(stored(predecessors[meter_id]), meter)
@@ -367,6 +371,7 @@ def _following(earlier: StoredMeter, meter: StoredMeter) -> StoredMeter:
     return replace(
         meter,
         earlier=earlier,
+        has_periods=earlier.has_periods or meter.has_periods,
         first_day=earlier.first_day,
         first_hourly_day=earlier.first_hourly_day or meter.first_hourly_day,
         tariff=earlier.tariff.until(meter.since, meter.tariff) if meter.facts.tariff else earlier.tariff,

@@ -15,9 +15,9 @@ def supply_of(batch: Batch, stored: StoredMeter, first: date, last: date) -> Sup
     payer, days = stored.paid_by or stored, batch.site.timeline(first, last)
     if payer.tariff.is_flat:
         return Supply.without_load(payer.tariff, days)
-    meter = batch.meter(payer)
+    readings = batch.readings(payer, meter := batch.meter(payer))
     meter = meter.between(max(meter.timeline.first, first - timedelta(_CONTEXT_DAYS)), meter.timeline.last)
-    use = accounts.whole_use(meter, batch.readings(payer), payer.facts.end)
+    use = accounts.whole_use(meter, readings, payer.facts.end)
     load = accounts.summed([(accounts.Demand.of(use), 1)], int(days.seconds[0]), len(days.seconds))
     served = days.days_between(payer.first_day, payer.facts.end)
     return Supply(payer.tariff, days, load.kwh, served, load.interval_min)

@@ -10,7 +10,7 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from nightwatt import NightwattError
-from tasks.store.atomic import atomic, write_text
+from tasks.store.atomic import write_bytes, write_text
 from tasks.store.checksums import checksum
 from tasks.store.tables.manifest import FORMAT, Manifest, Series, Stage, Stretch
 
@@ -119,8 +119,7 @@ def write_manifest(root: Path, manifest: Manifest) -> None:
     manifest.commits += 1
     text = _with_checksum(_MANIFEST.dump_json(manifest, exclude_defaults=True))
     for name in _COPIES:
-        with atomic(root / name) as temporary:
-            temporary.write_bytes(text)
+        write_bytes(root / name, text)
 
 
 def _with_checksum(body: bytes) -> bytes:

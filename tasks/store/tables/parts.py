@@ -24,7 +24,7 @@ import pyarrow.parquet as pq
 from nightwatt import NightwattError
 from nightwatt.core import IntArray
 from schemas.tables import TABLES
-from tasks.store.atomic import atomic, write_text
+from tasks.store.atomic import write_bytes, write_text
 from tasks.store.fingerprints import fingerprint, method_version
 from tasks.store.tables.manifest import Manifest
 from tasks.store.tables.manifest_file import StoreError, read_manifest, write_manifest
@@ -79,35 +79,33 @@ class Store:
     def commit(self, manifest: Manifest) -> None:
         write_manifest(self.root, manifest)
 
-    def _damaged(self, path: Path) -> StoreError:
+    def _damaged(self, path: str) -> StoreError:
         return StoreError(
             f"The store is damaged: {path} is missing or cannot be read. Nothing was deleted. Restore it "
             "from a backup, or move it away and call `nightwatt run`, which rebuilds it or says what it "
             "lacks. `nightwatt verify` finds all that is damaged."
         )
 
-    def _path(self, table: str, key: str) -> Path:
-        return self.root / "tables" / table / f"{key}.parquet"
+    # Paths are text here, since building a Path costs more than reading a part's record.
+    def _path(self, table: str, key: str) -> str:
+        return os.path.join(self.root, "tables", table, f"{key}.parquet")
 
-    def _record(self, key: str) -> Path:
-        return self.root / "parts" / f"{key}.json"
+    def _record(self, key: str) -> str:
+        return os.path.join(self.root, "parts", f"{key}.json")
 
     def part(self, key: str) -> Part:
         try:
-            return Part(key, **json.loads(self._record(key).read_bytes()))
+            with open(self._record(key), "rb", buffering=0) as record:
+                return Part(key, **json.loads(record.read().decode()))
         except (FileNotFoundError, ValueError, TypeError):
             raise self._damaged(self._record(key)) from None
 
     def is_whole(self, key: str) -> bool:
         """Whether the part has its record, and each of its tables at the size that the record gives."""
-        # Every night asks this of every part, and building a Path costs more than reading the record.
         try:
-            with open(f"{self.root}/parts/{key}.json", "rb", buffering=0) as record:
-                part = Part(key, **json.loads(record.read().decode()))
-            sizes = {
-                name: os.stat(f"{self.root}/tables/{name}/{key}.parquet").st_size for name in part.tables
-            }
-        except (FileNotFoundError, ValueError, TypeError):
+            part = self.part(key)
+            sizes = {name: os.stat(self._path(name, key)).st_size for name in part.tables}
+        except (StoreError, FileNotFoundError):
             return False
         return part.sizes in (None, sizes)
 
@@ -120,11 +118,11 @@ class Store:
         sizes = {}
         for name, table in tables:
             check_rows(name, table)
-            with atomic(self._path(name, key)) as path:
-                pq.write_table(table, path, **_PARQUET_OPTIONS, **_encodings(table))
-                sizes[name] = path.stat().st_size
+            pq.write_table(table, file := pa.BufferOutputStream(), **_PARQUET_OPTIONS, **_encodings(table))
+            sizes[name] = file.tell()
+            write_bytes(Path(self._path(name, key)), file.getvalue())
         record = {"tables": list(sizes), "notes": told.notes, "failures": told.failures}
-        write_text(self._record(key), json.dumps(record | {"facts": told.facts, "sizes": sizes}))
+        write_text(Path(self._record(key)), json.dumps(record | {"facts": told.facts, "sizes": sizes}))
         return key
 
     def put_arrow(self, tables: dict[str, pa.Table], notes: Sequence[str] = ()) -> str:
@@ -186,7 +184,8 @@ class Store:
         without: str = "",
     ) -> pa.Table:
         if table not in self.part(key).tables:
-            return _no_rows(table, columns)
+            rows = _no_rows(table, columns)
+            return rows.drop_columns(without) if without else rows
         return self.parquet(table, key, filters, columns, without)
 
     def parquet(
@@ -204,7 +203,8 @@ class Store:
                 return pq.read_table(
                     path, columns=columns, filters=filters, use_threads=False, page_checksum_verification=True
                 )
-            with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            with pa.OSFile(path) as source:
+                file = pq.ParquetFile(source, pre_buffer=False, page_checksum_verification=True)
                 if without:
                     columns = [name for name in columns or file.schema_arrow.names if name != without]
                 return file.read(columns, use_threads=False)
@@ -286,7 +286,7 @@ def _no_rows(table: str, columns: list[str] | None) -> pa.Table:
 
 def epoch_s(times: pa.ChunkedArray) -> IntArray:
     """A stored column of times, in seconds since 1970."""
-    return np.asarray(times.to_numpy().view(np.int64) // 1000)
+    return np.asarray(times.cast(pa.int64()).to_numpy() // 1000)
 
 
 def last_days(as_of: date, days: int) -> Filters:

@@ -18,7 +18,10 @@ from nightwatt.core import (
     before,
     fit_expected_use,
     in_like_weather,
+    keeping_fits,
+    kept_numbers,
     recent,
+    settled,
     years_earlier,
 )
 from nightwatt.simulation import simulate_weather
@@ -69,7 +72,7 @@ def test_the_scale_is_the_size_of_the_errors():
     load = load_of(TRUE_KW + noise_kw)
     model = fit_expected_use(load, DAYS >= 0)
     predicted_kw = model.predict(load, recent(load))
-    for rows in (model.score(load, predicted_kw), model.score_hours(load, predicted_kw)):
+    for rows in (model.score(load, predicted_kw), model.score_hours(load, predicted_kw, DAYS)):
         assert np.nanstd(rows.standardised) == pytest.approx(1, abs=0.15)
 
 
@@ -104,3 +107,56 @@ def test_no_reference_holds_a_day_of_the_same_bill_or_a_coarser_reading():
     later = DAYS >= 392
     both = replace(hours, first=np.where(later, DAYS, bills.first), hourly=later)
     assert (years_earlier(both)[392:700] == NO_DAY).all()
+
+
+def up_to(load, day):
+    return load.over(load.whole_bills(0, TIMELINE.index_of(day) + 1))
+
+
+def last_year(load):
+    return settled(load, np.arange(len(load.kw)) >= len(load.kw) - 365)
+
+
+def test_a_kept_fit_is_not_made_again():
+    with keeping_fits() as first:
+        kept_numbers("mean", [np.arange(3)], lambda: np.array([1.0]))
+    with keeping_fits(first):
+        assert kept_numbers("mean", [np.arange(3)], lambda: np.array([2.0])) == 1
+        assert kept_numbers("mean", [np.arange(4)], lambda: np.array([2.0])) == 2
+    assert kept_numbers("mean", [np.arange(3)], lambda: np.array([2.0])) == 2
+
+
+@pytest.mark.parametrize("period_days", [0, 1, 28])
+def test_a_fit_is_made_again_if_and_only_if_a_day_that_it_reads_has_changed(period_days):
+    kw = TRUE_KW * np.random.default_rng(0).normal(1, 0.1, len(HOUR))
+    span = (DAYS >= 200) & (DAYS < 565)
+    with keeping_fits() as earlier:
+        fit_expected_use(load_of(kw, period_days), span)
+    for day, is_read in ((80, False), (199, True), (564, True), (600, False)):
+        load = load_of(np.where(TIMELINE.day == day, 2 * kw, kw), period_days)
+        with keeping_fits(earlier) as used:
+            kept = fit_expected_use(load, span)
+        assert (used.keys() != earlier.keys()) == is_read
+        np.testing.assert_equal(vars(kept), vars(fit_expected_use(load, span)))
+
+
+def test_a_span_stands_from_one_end_of_a_month_to_the_next():
+    nights = date(2023, 9, 30), date(2023, 10, 1), date(2023, 10, 30), date(2023, 10, 31)
+    spans = [np.flatnonzero(last_year(up_to(load_of(TRUE_KW), night))) for night in nights]
+    assert [TIMELINE.dates[days[-1]] for days in spans] == [*[date(2023, 9, 30)] * 3, date(2023, 10, 31)]
+    assert {len(days) for days in spans} == {365}
+
+
+def test_a_span_does_not_wait_for_days_that_tell_something_new():
+    night = date(2023, 10, 20)
+    is_new = TIMELINE.days_between(date(2023, 10, 1), None)
+    bills, hours = load_of(TRUE_KW, 28), load_of(TRUE_KW)
+    loads = {
+        "first year": up_to(hours, date(2023, 1, 10)),
+        "long gap": up_to(load_of(np.where(is_new[TIMELINE.day], TRUE_KW, np.nan)), night),
+        "first exports": up_to(load_of(TRUE_KW - 60 * (is_new[TIMELINE.day] & (HOUR == 12))), night),
+        "hours after bills": up_to(
+            replace(hours, hourly=is_new, first=np.where(is_new, DAYS, bills.first)), night
+        ),
+    }
+    assert [name for name, load in loads.items() if not last_year(load)[-1]] == []

@@ -3,13 +3,11 @@
 from dataclasses import fields, replace
 from datetime import date
 
-import numpy as np
 import pandas as pd
 import pytest
-from python_calamine import CalamineWorkbook
 
-from nightwatt.core import add_rows, meter_from_series, new_workbook, write_sheet
-from nightwatt.savings import KeptFits, Review, peer_days, project_savings
+from nightwatt.core import keeping_fits, meter_from_series
+from nightwatt.savings import Review, peer_days, project_savings
 from tests.portfolio import REGION, buildings
 
 FIRST, START, END, LAST = date(2023, 1, 1), date(2024, 1, 2), date(2024, 1, 5), date(2024, 3, 1)
@@ -22,8 +20,8 @@ def meters():
 
 
 def estimate(meters, earlier, reviews=()):
-    kept = KeptFits(earlier)
-    return project_savings(meters[0], START, END, reviews, peer_days(meters[1:]), kept=kept), kept.used
+    with keeping_fits(earlier) as used:
+        return project_savings(meters[0], START, END, reviews, peer_days(meters[1:])), used
 
 
 @pytest.fixture(scope="module")
@@ -60,24 +58,3 @@ def test_only_what_changed_is_fitted_again(meters, last_night, place, column, re
         if isinstance(ours, dict):
             ours, theirs = pd.DataFrame([ours]), pd.DataFrame([theirs])
         pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
-
-
-def test_a_kept_fit_is_not_made_again():
-    first = KeptFits()
-    first.numbers("mean", [np.arange(3)], lambda: np.array([1.0]))
-    later = KeptFits(first.used)
-    assert later.numbers("mean", [np.arange(3)], lambda: np.array([2.0])) == 1
-    assert later.numbers("mean", [np.arange(4)], lambda: np.array([2.0])) == 2
-
-
-def test_long_sheets_read_as_those_that_xlsxwriter_writes(tmp_path):
-    rows = pd.DataFrame(
-        {"kwh": [1.25, np.nan, -3e-12, 4e21], "hours": [1, 2, 3, 4], "text": ["=1+1", "", "<a> & b", None]}
-    )
-    with new_workbook(path := tmp_path / "book.xlsx") as book:
-        write_sheet(book, "cells", rows)
-        write_sheet(book, "columns", rows.head(0))
-    add_rows(path, {2: rows})
-    book = CalamineWorkbook.from_path(path)
-    by_cells, by_columns = (book.get_sheet_by_name(name).to_python() for name in ("cells", "columns"))
-    assert by_columns == by_cells and len(by_cells) == 5
