@@ -183,10 +183,9 @@ def _findings(
     """Of the load's agreed capacity, and of its bills, with those that the readers set aside."""
     settings = batch.settings
     found = capacity_exceeded(supply, settings.currency)
-    if not (stored.has_periods or len(disputed)):
-        return found
-    own = disputed[disputed["meter_id"].isin([meter.facts.meter_id for meter in stored.chain])]
     keys = [meter.key for meter in stored.chain if "bills" in batch.store.part(meter.key).tables]
+    ids = [meter.facts.meter_id for meter in stored.chain]
+    own = disputed[disputed["meter_id"].isin(ids)] if len(disputed) else disputed
     if keys or len(own):
         bills = pd.concat([batch.store.read("bills", keys), own]).drop_duplicates()
         found += bill_findings(supply, bills, settings.findings.bill_tolerance, settings.currency)

@@ -21,10 +21,11 @@ if TYPE_CHECKING:
 
 TESTED = {"prefect": "3.9", "mlflow": "3.18"}
 """The minor versions that pyproject.toml allows."""
+_installed = cache(version)
 
 
 def _is_tested(library: str) -> bool:
-    return version(library).startswith(f"{TESTED[library]}.")
+    return _installed(library).startswith(f"{TESTED[library]}.")
 
 
 def version_warnings() -> list[str]:
@@ -68,9 +69,37 @@ def server_command(*, brief: bool) -> tuple[list[str], dict[str, str]]:
     """
     if not _is_tested("prefect"):
         return ["prefect", "--no-prompt", "server", "start", *(["--no-ui"] if brief else [])], {}
-    arguments = ["uvicorn", "--factory", "prefect.server.api.server:create_app"]
+    factory = f"{__name__}:{brief_server.__name__}" if brief else "prefect.server.api.server:create_app"
+    arguments = ["uvicorn", "--factory", factory]
     arguments += ["--log-level", "warning", "--timeout-graceful-shutdown", "2"]
     return arguments, {"PREFECT__SERVER_EPHEMERAL": "1"} if brief else {}
+
+
+def brief_server() -> Any:
+    """Prefect's application, with transactions that wait for SQLite's lock as they begin.
+
+    Its own ask for the lock at their first write, and fail if the recorder of task runs has it just then.
+    The client sleeps two seconds before it tries again, which befell about one stage in ten.
+    """
+    from prefect.server.api.server import create_app
+    from prefect.server.database.configurations import AioSqliteConfiguration
+
+    begin = AioSqliteConfiguration.begin_transaction
+
+    def begin_with_lock(self: Any, session: Any, with_for_update: bool = False) -> Any:
+        return begin(self, session, with_for_update=True)
+
+    AioSqliteConfiguration.begin_transaction = begin_with_lock  # type: ignore[method-assign]
+    return create_app()
+
+
+def unsearched(value: object) -> object:
+    """A task's argument that Prefect is not to search for futures. Otherwise: it searches every field."""
+    if not _is_tested("prefect"):
+        return value
+    from prefect.utilities.annotations import opaque
+
+    return opaque(value)
 
 
 def may_have_automations(database: Path) -> bool:

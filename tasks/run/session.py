@@ -24,7 +24,7 @@ from tasks.run.console import say
 from tasks.run.databases import untold_damage
 from tasks.run.execution.lock import writer_lock
 from tasks.run.execution.progress import Progress
-from tasks.run.execution.workers import Submit, by_name, open_workers
+from tasks.run.execution.workers import Submit, local_parameters, open_workers
 from tasks.run.forgetting.erasing import erase, finish
 from tasks.run.links import review_form
 from tasks.run.night_records import start_records
@@ -71,7 +71,7 @@ class Run:
     def call(self, task: Task[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
         """Runs a task in the flow's own process, which alone may change the manifest."""
         self.summary.task_runs += 1
-        result: R = task(**by_name(task, args, **kwargs))
+        result: R = task(**(local_parameters(task, args) | kwargs))
         return result
 
     def each(self, task: Task[..., R], calls: Iterable[tuple[Any, ...]]) -> list[R]:

@@ -32,4 +32,4 @@ def run_until(root, stage, suffix):
         return replace(self, target)
 
     Stage.__call__, Path.replace = tracked, fatal
-    nightly(root)
+    nightly(root, stages=[stage])

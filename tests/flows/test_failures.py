@@ -8,7 +8,6 @@ import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from pathlib import Path
 
 import pytest
 
@@ -50,16 +49,20 @@ def test_of_two_runs_started_together_one_waits(small_done, forks, tmp_path):
 def test_a_full_disk_leaves_the_previous_tables(small, small_done, run, monkeypatch):
     attempts = []
 
-    def no_room(table, path, **options):
-        attempts.append(path)
-        Path(path).write_bytes(b"PAR1")
+    def no_room(descriptor):
+        attempts.append(descriptor)
         raise OSError(errno.ENOSPC, "No space left on device")
+
+    def write_on_a_full_disk(path, content, write=parts.write_bytes):
+        with monkeypatch.context() as full:
+            full.setattr(os, "fsync", no_room)
+            write(path, content)
 
     drop(small, "meters/more.csv", small_portfolio()[0][-24:] * 2)
     with monkeypatch.context() as patched, pytest.raises(OSError, match="No space"):
-        patched.setattr(parts.pq, "write_table", no_room)
+        patched.setattr(parts, "write_bytes", write_on_a_full_disk)
         run(small)
-    assert len(attempts) == 1
+    assert len(attempts) == 1 and not list(small.glob("store/**/*.tmp"))
     assert_same_tables(small, small_done)
     run(small, stages=["ingest"])
     assert len(table(small, "superseded")) == 3 * 24

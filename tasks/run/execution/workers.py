@@ -12,9 +12,9 @@ from loky import cpu_count
 from prefect import Task
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.annotations import opaque
 
 from schemas.settings import ComputeSettings, SettingsError
+from tasks.internals import unsearched
 from tasks.run.execution.declare import stage_task
 from tasks.run.execution.helpers import Helpers, task_body
 from tasks.store.tables.replacing import Written
@@ -34,7 +34,7 @@ def open_workers(settings: ComputeSettings) -> Iterator[Submit]:
         from prefect_dask.task_runners import DaskTaskRunner
 
         with DaskTaskRunner(address=settings.dask) as cluster:
-            yield lambda task, args: cluster.submit(task, by_name(task, args))
+            yield lambda task, args: cluster.submit(task, _by_name(task, args))
         return
     threads: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=count)
     with threads, closing(_LocalDask(count) if settings.dask else Helpers(count - 1)) as helpers:
@@ -48,14 +48,20 @@ def open_workers(settings: ComputeSettings) -> Iterator[Submit]:
 
             return stage_task(str(task.task_run_name))(body)
 
-        yield lambda task, args: threads.submit(delegated(task), by_name(task, args))
+        yield lambda task, args: threads.submit(delegated(task), local_parameters(task, args))
 
 
-def by_name(task: Task[..., Any], args: tuple[Any, ...], /, **named: Any) -> dict[str, Any]:
-    """A task's parameters. Prefect would search every meter of a batch for futures, and is told not to."""
-    bound = signature(task.fn).bind(*args, **named)
+def _by_name(task: Task[..., Any], args: tuple[Any, ...]) -> dict[str, Any]:
+    bound = signature(task.fn).bind(*args)
     bound.apply_defaults()
-    return {name: value if _gives_edges(value) else opaque(value) for name, value in bound.arguments.items()}
+    return dict(bound.arguments)
+
+
+def local_parameters(task: Task[..., Any], args: tuple[Any, ...]) -> dict[str, Any]:
+    """For a task that Prefect follows in this process, where it would search every meter of a batch."""
+    return {
+        name: each if _gives_edges(each) else unsearched(each) for name, each in _by_name(task, args).items()
+    }
 
 
 def _gives_edges(value: object) -> bool:
