@@ -6,11 +6,14 @@ from pathlib import Path
 
 from python_calamine import CalamineWorkbook
 
+_PROFILE = tempfile.TemporaryDirectory(prefix="nightwatt-tests-")
+"""One for each process, since setting it up takes LibreOffice longer than a workbook does."""
+
 
 def recalculated_checks(path):
     """By item, the rest of its row on the Checks sheet: redone, reported, difference and result."""
     with tempfile.TemporaryDirectory() as folder:
-        command = ["soffice", f"-env:UserInstallation=file://{folder}/profile", "--headless"]
+        command = ["soffice", f"-env:UserInstallation=file://{_PROFILE.name}", "--headless"]
         subprocess.run(
             [*command, "--convert-to", "ods", "--outdir", folder, path], check=True, capture_output=True
         )

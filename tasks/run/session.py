@@ -3,7 +3,7 @@
 import errno
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
@@ -71,8 +71,8 @@ class Run:
     def call(self, task: Task[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
         """Runs a task in the flow's own process, which alone may change the manifest."""
         self.summary.task_runs += 1
-        result: R = task(**(local_parameters(task, args) | kwargs))
-        return result
+        call: Callable[..., R] = task
+        return call(**local_parameters(task, args), **kwargs)
 
     def each(self, task: Task[..., R], calls: Iterable[tuple[Any, ...]]) -> list[R]:
         """Runs a task on the workers, once for each tuple of arguments."""
