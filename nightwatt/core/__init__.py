@@ -60,7 +60,8 @@ from nightwatt.core.models._degree_days import (
     degrees,
     temperature_segments,
 )
-from nightwatt.core.models._expected_use import ExpectedUse, Residuals, fit_expected_use, settled, unfitted
+from nightwatt.core.models._expected_use import ExpectedUse, Residuals
+from nightwatt.core.models._fitting import fit_expected_use, settled, unfitted
 from nightwatt.core.models._kept import keeping_fits, kept_fit, kept_numbers
 from nightwatt.core.models._load import MIN_KNOWN_HOURS, Load
 from nightwatt.core.models._references import before, in_like_weather, most_alike, recent, years_earlier

@@ -15,6 +15,8 @@ MIN_METERS = 10
 """A date with values from fewer has too small a sample to be tested."""
 _MAX_COMPONENTS = 10
 """The largest mixture that ALDI++ tries."""
+_MOST_EXACT = 10_000
+"""For more values the p-value is Smirnov's asymptotic one, as in SciPy's own test."""
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 
 
@@ -74,8 +76,13 @@ def _whole_ks_distance(sample: FloatArray, reference: FloatArray) -> int:
 
 
 def _ks_test(sample: FloatArray, reference: FloatArray) -> FloatArray:
-    from scipy.stats import ks_2samp
+    """The distance and the p-value. To the last digit, they depend only on the sizes and the distance."""
+    from scipy.stats import ks_2samp, kstwo
 
+    if len(reference) > _MOST_EXACT:
+        product = len(sample) * len(reference)
+        distance = _whole_ks_distance(sample, reference) / product
+        return np.array([distance, kstwo.sf(distance, round(product / (len(sample) + len(reference))))])
     with warnings.catch_warnings():
         # SciPy warns when it falls back from the exact p-value to the asymptotic one.
         warnings.simplefilter("ignore", RuntimeWarning)

@@ -2,7 +2,6 @@
 
 from datetime import date, timedelta
 from functools import cache, partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -26,9 +25,6 @@ from tasks.store.tables.meter_rows import rows_by_meter
 from tasks.store.tables.moved_meters import MOVED
 from tasks.store.tables.parts import Result
 from tasks.store.tables.replacing import PASTS, Written
-
-if TYPE_CHECKING:
-    pass
 
 _SCORED_NIGHTS = 56
 """Eight weeks: enough of every weekday to judge a model, and still about the model in use."""

@@ -9,19 +9,17 @@ from nightwatt.core import counted, records
 from nightwatt.forecast import portfolio_errors
 from nightwatt.report import Line, Tomorrow, forecast_tomorrow, line_chart
 from schemas.settings import MOST_FORECAST_DAYS
+from tasks.forecast.champion import champion_key
+from tasks.forecast.training import stored_model
 from tasks.run.session import Run
 from tasks.store.tables.replacing import TOTALS
 from tasks.store.workspace import Workspace
 from tasks.tracking.artifacts import MOST_ROWS, artifacts
-from tasks.tracking.registry import register
+from tasks.tracking.registry import crown, register
 from tasks.tracking.tracker import Log
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
-
-from tasks.forecast.champion import champion_key
-from tasks.forecast.training import stored_model
-from tasks.tracking.registry import crown
 
 _LISTED_WARNINGS = 5
 _SCORES = ("challenger_cvrmse", "champion_cvrmse")

@@ -1,9 +1,9 @@
 """Sampling training rows, and training one model for every meter."""
 
 import calendar
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,14 @@ from nightwatt import NotEnoughDataError
 from nightwatt.core import Meter
 from nightwatt.discords import days_to_drop
 from nightwatt.faults import settled_hours
-from nightwatt.forecast import TRAINING_DAYS, ForecastModel, sampled_days, train_model, training_columns
+from nightwatt.forecast import (
+    TRAINING_DAYS,
+    ForecastModel,
+    meter_marks,
+    sampled_days,
+    train_model,
+    training_columns,
+)
 from schemas.settings import ForecastSettings
 from tasks.run.execution.declare import stage_task
 from tasks.run.planning.batches import Batch, Rows, for_each_meter
@@ -20,13 +27,6 @@ from tasks.run.planning.screening import Histories
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
 from tasks.store.tables.parts import Result, Store
 from tasks.store.tables.replacing import Written
-
-if TYPE_CHECKING:
-    pass
-
-from dataclasses import replace
-
-from nightwatt.forecast import meter_marks
 
 
 def training_day(night: date, rule: str) -> date:

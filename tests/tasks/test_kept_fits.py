@@ -9,6 +9,7 @@ import pytest
 from flows.stages.accounts import keep_accounts
 from flows.stages.discords import label_days
 from flows.stages.shapes import chart_shapes
+from nightwatt.core.models import _fitting
 from schemas.tables import PUBLIC_TABLES, TABLES
 from tasks.run.nights import Night
 from tasks.run.summary import Summary
@@ -53,12 +54,10 @@ def test_the_next_night_equals_a_run_from_nothing(ingested, tmp_path, night, fit
 
 
 def test_fits_that_stand_are_not_made_again_unless_their_part_is_damaged(ingested, tmp_path, monkeypatch):
-    from nightwatt.core.models import _expected_use
-
     root = shutil.copytree(ingested, tmp_path / "copy")
     first = run_night(root, MID_MONTH)
-    fit, fitted = _expected_use._fit, []
-    monkeypatch.setattr(_expected_use, "_fit", lambda *arguments: fitted.append(1) or fit(*arguments))
+    fit, fitted = _fitting._fit, []
+    monkeypatch.setattr(_fitting, "_fit", lambda *arguments: fitted.append(1) or fit(*arguments))
     run_night(root, MID_MONTH + timedelta(1))
     assert not fitted
     for path in root.glob("store/tables/kept_fits/*"):

@@ -48,3 +48,11 @@ def test_every_date_has_scipys_own_test_despite_ties_and_gaps():
         for place, row in enumerate(values)
     ]
     np.testing.assert_allclose(days[["ks_d", "ks_p"]], expected, rtol=1e-12)
+
+
+def test_a_large_site_has_scipys_asymptotic_test():
+    table = profiles(1100)
+    weekdays = [table.iloc[day::7].stack().dropna() for day in range(7)]
+    expected = [ks_2samp(table.iloc[row].dropna(), weekdays[row % 7])[:2] for row in range(70)]
+    assert min(map(len, weekdays)) > 10_000
+    np.testing.assert_allclose(site_discords(table)[["ks_d", "ks_p"]], expected, rtol=1e-9)
