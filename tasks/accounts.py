@@ -16,7 +16,8 @@ from nightwatt.tariffs import Supply, bill_findings, capacity_exceeded, total
 from schemas.lists import TARGETS, read_targets
 from schemas.tables import TABLES
 from tasks.run.execution.declare import stage_task
-from tasks.run.planning.batches import Batch, Rows, StoredMeter
+from tasks.run.planning.batches import Batch, StoredMeter
+from tasks.run.planning.each_meter import Rows, with_kept_fits
 from tasks.run.planning.screening import Histories
 from tasks.run.planning.sites import WholeSite
 from tasks.run.session import Run
@@ -123,7 +124,7 @@ def meter_accounts(batch: Batch, placed: dict[str, Place]) -> Written:
         histories = Histories(batch)
         histories.screen_every_year()
         meters = (meter for meter in histories.meters if meter.meter_id in placed)
-        result = batch.fitting("accounts", "meters/", batch.as_of.year, meters, account)
+        result = with_kept_fits(batch, "accounts", "meters/", batch.as_of.year, meters, account)
         summed = _demand_rows({fuel: total for fuel, ((total, _),) in totals.items()})
         result.tables["demands"] = pd.concat([summed, result.tables.get("demands", summed[:0])])
         return result

@@ -18,7 +18,8 @@ from schemas.lists import DrEvent, Listed, read_dr_events
 from schemas.settings import SettingsError
 from tasks.run.execution.declare import stage_task
 from tasks.run.nights import last_complete_day
-from tasks.run.planning.batches import Batch, Tables, for_each_meter, hourly_batches
+from tasks.run.planning.batches import Batch, hourly_batches
+from tasks.run.planning.each_meter import Tables, for_each_meter
 from tasks.run.session import Run
 from tasks.store.export import with_local_times
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO

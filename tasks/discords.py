@@ -22,7 +22,8 @@ from nightwatt.discords import (
 from nightwatt.report import Line, line_chart
 from nightwatt.waste import DRIFT_DAYS, lasting_rises, waste_table
 from tasks.run.execution.declare import stage_task
-from tasks.run.planning.batches import Batch, Rows, Tables
+from tasks.run.planning.batches import Batch
+from tasks.run.planning.each_meter import Rows, Tables
 from tasks.run.planning.screening import Histories
 from tasks.run.planning.sites import WholeSite
 from tasks.run.planning.years import by_year, in_year, keys_by_year

@@ -20,7 +20,8 @@ from nightwatt.findings import (
 )
 from nightwatt.tariffs import Rates, Tariff, spare_capacity
 from tasks.run.execution.declare import stage_task
-from tasks.run.planning.batches import Batch, Rows, for_each_meter
+from tasks.run.planning.batches import Batch
+from tasks.run.planning.each_meter import Rows, for_each_meter
 from tasks.run.planning.supplies import supply_of
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
 from tasks.store.tables.parts import Result, Store

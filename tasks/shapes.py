@@ -6,7 +6,8 @@ from functools import cache
 from nightwatt.core import Meter, Readings, counted
 from nightwatt.shapes import daily_statistics, finer_readings, load_shapes
 from tasks.run.execution.declare import stage_task
-from tasks.run.planning.batches import Batch, Rows
+from tasks.run.planning.batches import Batch
+from tasks.run.planning.each_meter import Rows
 from tasks.run.planning.screening import Histories
 from tasks.run.planning.years import by_year
 from tasks.run.session import Run

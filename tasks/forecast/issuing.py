@@ -18,7 +18,8 @@ from nightwatt.forecast import (
 )
 from tasks.forecast.training import recent, stored_model
 from tasks.run.execution.declare import stage_task
-from tasks.run.planning.batches import Batch, Rows, for_each_meter
+from tasks.run.planning.batches import Batch
+from tasks.run.planning.each_meter import Rows, for_each_meter
 from tasks.run.planning.screening import share_screening
 from tasks.store.tables.manifest import Manifest, Stage
 from tasks.store.tables.meter_rows import rows_by_meter

@@ -22,7 +22,8 @@ from nightwatt.forecast import (
 )
 from schemas.settings import ForecastSettings
 from tasks.run.execution.declare import stage_task
-from tasks.run.planning.batches import Batch, Rows, for_each_meter
+from tasks.run.planning.batches import Batch
+from tasks.run.planning.each_meter import Rows, for_each_meter
 from tasks.run.planning.screening import Histories
 from tasks.store.tables.manifest import WHOLE_PORTFOLIO
 from tasks.store.tables.parts import Result, Store

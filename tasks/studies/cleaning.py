@@ -10,7 +10,8 @@ from nightwatt.core import Meter
 from nightwatt.studies import USER, Trial, cleaning_trial, study_meter, with_site_tests
 from schemas.lists import UserLabel
 from tasks.run.execution.declare import stage_task
-from tasks.run.planning.batches import Batch, Tables, for_each_meter
+from tasks.run.planning.batches import Batch
+from tasks.run.planning.each_meter import Tables, for_each_meter
 from tasks.store.fingerprints import fingerprint
 from tasks.store.tables.parts import Result, Store
 from tasks.studies.plan import Plan, labelled_bad, within_limit

@@ -10,7 +10,8 @@ from nightwatt.studies import Candidate, meter_errors
 from schemas.settings import ForecastSettings, LightGbmSettings
 from tasks.forecast.training import stored_model
 from tasks.run.execution.declare import stage_task
-from tasks.run.planning.batches import Batch, Tables, for_each_meter, hourly_batches
+from tasks.run.planning.batches import Batch, hourly_batches
+from tasks.run.planning.each_meter import Tables, for_each_meter
 from tasks.store.fingerprints import fingerprint
 from tasks.store.tables.parts import Store
 from tasks.studies.plan import Plan, within_limit

@@ -24,7 +24,8 @@ from nightwatt.studies import (
 )
 from schemas.lists import UserLabel
 from tasks.run.execution.declare import stage_task
-from tasks.run.planning.batches import Batch, Tables, by_site, for_each_meter
+from tasks.run.planning.batches import Batch, by_site
+from tasks.run.planning.each_meter import Tables, for_each_meter
 from tasks.run.planning.years import in_year
 from tasks.store.fingerprints import fingerprint
 from tasks.store.tables.parts import Result, Store

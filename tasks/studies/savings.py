@@ -10,7 +10,8 @@ from nightwatt.studies import MIN_REPORTING_DAYS, SavingsChoice, placebo_scores
 from schemas.lists import Project, read_projects
 from schemas.settings import Settings, SettingsError
 from tasks.run.execution.declare import stage_task
-from tasks.run.planning.batches import Batch, Tables, for_each_meter
+from tasks.run.planning.batches import Batch
+from tasks.run.planning.each_meter import Tables, for_each_meter
 from tasks.run.planning.projects import peer_batches
 from tasks.store.fingerprints import fingerprint
 from tasks.store.workspace import Workspace

@@ -28,7 +28,7 @@ STAGES = [label_days, chart_shapes, collect_findings, write_report]
 def run_stages(root, stages, as_of=LAST, batch_meters=48):
     run = InTurn(Workspace(root), None, Summary("nightly"), {}, [])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batches, "_SMALL_BATCH_METERS", batch_meters)
+        patch.setattr(batches, "_BATCH_METERS", batch_meters)
         for stage in stages:
             stage.body(run, Night(as_of, [as_of]))
     assert run.summary.failures == []

@@ -1,7 +1,7 @@
 """Batches of meters, which tasks pass to each other, and loading their data from the store."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cache, lru_cache
@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from nightwatt.accounts import MeterFacts
@@ -18,35 +17,26 @@ from nightwatt.core import (
     HOUR_S,
     MAX_DAILY_DAYS,
     NO_PERIODS,
-    Columns,
     FloatArray,
     Meter,
     Periods,
     Readings,
     Timeline,
-    keeping_fits,
-    one_frame,
 )
 from nightwatt.findings import in_force
 from nightwatt.readers import EVERY_SITE, VARIABLE
 from nightwatt.tariffs import Dated, Tariff, flat_tariff
 from schemas.settings import Settings
 from tasks.store.fingerprints import fingerprint
-from tasks.store.tables.kept_fits import earlier_fits, keep_fits
 from tasks.store.tables.manifest import FETCHED_WEATHER, Manifest
 from tasks.store.tables.meter_rows import rows_by_meter
-from tasks.store.tables.parts import Result, Store, epoch_s
+from tasks.store.tables.parts import Store, epoch_s
 from tasks.store.workspace import Site, Workspace
 
 _BATCH_METERS = 64
 """Enough to outweigh what a task costs in Prefect, and few enough to keep a worker under a gigabyte."""
-_SMALL_BATCH_METERS = 32
-"""For a portfolio that is no larger than one batch, which would leave all cores idle but one."""
 _NO_TARIFF = flat_tariff(Dated())
 Item = TypeVar("Item")
-Tables = dict[str, pd.DataFrame]
-Rows = pd.DataFrame | Columns
-Method = Callable[[Meter], Mapping[str, Rows]]
 
 
 def buckets(items: dict[str, Item], size: int) -> dict[str, list[Item]]:
@@ -221,20 +211,6 @@ class Batch:
     def load(self) -> Iterator[Meter]:
         return map(self.meter, self.meters)
 
-    def fitting(self, stage: str, prefix: str, year: int, meters: Iterable[Meter], method: Method) -> Result:
-        """As ``for_each_meter``, with the fits that the stage's parts of that name and year have kept."""
-        kept = self.store.manifest().stage(stage)
-        keys = kept.batch_keys(self.site.site_id, prefix, self.name, date(year, 1, 1))
-        earlier, used = earlier_fits(self.store, keys), {}
-
-        def with_fits(meter: Meter) -> Mapping[str, Rows]:
-            with keeping_fits(earlier) as used[meter.meter_id]:
-                return method(meter)
-
-        result = for_each_meter(meters, with_fits)
-        keep_fits(result, used)
-        return result
-
     def accepted_waste(self) -> dict[str, list[date]]:
         """For each meter, the first days of the rises that people have accepted as its new normal.
 
@@ -323,14 +299,13 @@ def file_weather_keys(manifest: Manifest, site_id: str) -> tuple[str, ...]:
 def plan_batches(workspace: Workspace, as_of: date, only: Iterable[str] | None = None) -> list[Batch]:
     """Every load with readings by ``as_of``, in batches that do not cross sites. ``only`` names sites."""
     manifest, sites = workspace.store.manifest(), defaultdict[str, dict[str, StoredMeter]](dict)
-    size = _BATCH_METERS if len(manifest.meters) > _BATCH_METERS else _SMALL_BATCH_METERS
     for meter_id, stored in _stored_loads(workspace, as_of).items():
         if only is None or manifest.meters[meter_id].site_id in only:
             sites[manifest.meters[meter_id].site_id][meter_id] = stored.on(as_of)
     batches = []
     for site_id in sorted(sites):
         site, weather, number = workspace.site(site_id), weather_keys(manifest, site_id), 1
-        for name, meters in buckets(sites[site_id], size).items():
+        for name, meters in buckets(sites[site_id], _BATCH_METERS).items():
             batches.append(
                 Batch(workspace.root, workspace.settings, as_of, site, name, tuple(meters), weather, number)
             )
@@ -391,15 +366,3 @@ def by_site(batches: Iterable[Batch]) -> dict[str, list[Batch]]:
     for batch in batches:
         sites[batch.site.site_id].append(batch)
     return dict(sites)
-
-
-def for_each_meter(meters: Iterable[Meter], method: Method) -> Result:
-    """The rows that ``method`` gives for each meter. One that fails is reported, and the others go on."""
-    result = Result()
-    frames: dict[str, list[Rows]] = defaultdict(list)
-    for meter in meters:
-        with result.local_failure(f"Meter {meter.meter_id}"):
-            for name, frame in method(meter).items():
-                frames[name] += [frame] if len(frame) else []
-    result.tables = {name: one_frame(parts) for name, parts in frames.items() if parts}
-    return result

@@ -4,7 +4,8 @@ import numpy as np
 
 from nightwatt.core import Columns, Load, Meter, repeated
 from nightwatt.faults import in_window, screen, trusted_load
-from tasks.run.planning.batches import Batch, for_each_meter
+from tasks.run.planning.batches import Batch
+from tasks.run.planning.each_meter import for_each_meter
 from tasks.store.tables.parts import Result, Store
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from nightwatt.core import Meter
 from nightwatt.faults import in_window
-from tasks.run.planning.batches import Batch, Rows
+from tasks.run.planning.batches import Batch
+from tasks.run.planning.each_meter import Rows, with_kept_fits
 from tasks.store.tables.replacing import Written
 
 
@@ -28,7 +29,7 @@ def by_year(
     whole, keys = list(batch.load()) if whole is None else whole, {}
     for year in range(batch.first_day.year, batch.as_of.year + 1):
         windows = [in_window(meter, year) for meter in whole if meter.timeline.first.year <= year]
-        compute = partial(batch.fitting, stage, f"{name}/", year, windows, partial(method, year))
+        compute = partial(with_kept_fits, batch, stage, f"{name}/", year, windows, partial(method, year))
         keys[f"{name}/{batch.name}/{year}"] = batch.store.cached((name, year, inputs(year, windows)), compute)
     return Written(batch.site.site_id, keys)
 
