@@ -1,4 +1,4 @@
-"""Requests to a Prefect server. Tests send none with plain ``httpx``.
+"""Requests to a Prefect server. Tests send none with plain ``httpx``, unless they are to see a 503.
 
 A request that reads and then writes gets a 503 at once if another holds SQLite's write lock, as the server's
 own services often do. Prefect's client tries again, and raises on any other error.

@@ -9,19 +9,22 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 from contextvars import copy_context
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import httpx
 import pytest
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from deployments.cli import main
 from deployments.serve import prepared_runner
+from deployments.services import embedded
 from deployments.services.child import child
 from deployments.services.embedded import LOOPBACK, free_port
 from schemas.settings import parse_settings
+from tasks.internals import server_command
 from tasks.run import ownership, pruning
 from tasks.run.links import review_form
 from tasks.run.ownership import FLOWS, deployment_warnings, make_way
@@ -57,8 +60,15 @@ def mlflow(mlflow_server, tmp_path):
 
 @pytest.fixture(scope="module")
 def own_server(tmp_path_factory):
-    """Runs on the session's server would take these tests' deployments for a clash of names."""
-    with running_server(with_prefect_database(tmp_path_factory.mktemp("prefect"))) as environment:
+    """Runs on the session's server would take these tests' deployments for a clash of names.
+
+    It is Prefect's own application, as a shared server is, and so does not wait for a busy database.
+    """
+    root, plain = with_prefect_database(tmp_path_factory.mktemp("prefect")), server_command(brief=False)[0]
+    with ExitStack() as stack:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(embedded, "server_command", lambda brief: (plain, server_command(brief=brief)[1]))
+            environment = stack.enter_context(running_server(root))
         yield environment
 
 
@@ -68,6 +78,16 @@ def api(server, own_server):
     with using(own_server), prefect_api(own_server["PREFECT_API_URL"]) as client:
         yield client
         delete_deployments(client)
+
+
+@contextmanager
+def busy_for_a_second(server):
+    database = Path(server["PREFECT_HOME"], "prefect.db")
+    with closing(sqlite3.connect(database, timeout=60, check_same_thread=False)) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        (release := threading.Timer(1, writer.rollback)).start()
+        yield
+        release.join()
 
 
 def delete_deployments(api):
@@ -220,16 +240,23 @@ def test_deployments_are_deleted_though_the_database_is_busy(api, own_server, tm
     root = workspace(tmp_path)
     unmarked_deployment(api, root, tags=[ownership.mark(opened(root)[1].id)])
     rename(root, "north")
-    database = Path(own_server["PREFECT_HOME"], "prefect.db")
-    with closing(sqlite3.connect(database, timeout=60, check_same_thread=False)) as writer:
-        writer.execute("BEGIN IMMEDIATE")
-        (release := threading.Timer(1, writer.rollback)).start()
+    with busy_for_a_second(own_server):
         if deleter == "a new name":
             make_way(*opened(root))
         else:
             delete_deployments(api)
-        release.join()
     assert deployments(api) == {}
+
+
+def test_only_a_commands_own_server_waits_for_a_busy_database(api, server, own_server):
+    def status_of_a_deletion(environment):
+        with prefect_api(url := environment["PREFECT_API_URL"]) as client:
+            flow_id = client.post("/flows/", json={"name": "passing"}).json()["id"]
+            run_id = client.post("/flow_runs/", json={"flow_id": flow_id}).json()["id"]
+        with busy_for_a_second(environment):
+            return httpx.delete(f"{url}/flow_runs/{run_id}", timeout=60).status_code
+
+    assert list(map(status_of_a_deletion, (server, own_server))) == [204, 503]
 
 
 def test_an_unmarked_deployment_that_another_runner_serves_is_not_ours(api, tmp_path, monkeypatch):
