@@ -6,10 +6,8 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel
 
 _PACKAGES = ("nightwatt", "tasks", "schemas")
@@ -32,21 +30,13 @@ _METHOD_LIBRARIES = (
 
 def fingerprint(*inputs: object) -> str:
     """A hash of arrays, dataclasses, settings and plain values, which is the same in every process."""
-    digest, hashed = hashlib.sha256(), dict[object, tuple[NDArray[Any], bytes]]()
-
-    def of_array(values: NDArray[Any]) -> bytes:
-        """The meters of a site share their weather, which is hashed once."""
-        place = values.__array_interface__["data"][0], values.shape, values.strides, values.itemsize
-        if place not in hashed:
-            # Holding the array keeps any other from taking its place in memory.
-            hashed[place] = values, hashlib.sha256(np.ascontiguousarray(values).data).digest()
-        return hashed[place][1]
+    digest = hashlib.sha256()
 
     def add(value: object) -> None:
         if type(value) is str:
             digest.update(repr(value).encode() + b"\0")
         elif isinstance(value, np.ndarray):
-            digest.update(of_array(value))
+            digest.update(np.ascontiguousarray(value).data)
         elif dataclasses.is_dataclass(value):
             add([getattr(value, f.name) for f in dataclasses.fields(value)])
         elif isinstance(value, BaseModel):
