@@ -125,7 +125,7 @@ def _with_peaks(
 ) -> pd.DataFrame:
     """With the peaks of ``demands``. A row that is not among them has that of its one load in ``terms``."""
     keys, columns = ["id", "fuel", "month"], ["peak_kw", "peak_interval_min"]
-    months = np.unique(timeline.day_dates.astype("datetime64[M]")).astype(str)
+    months, _ = timeline.months
     peaks = [
         pd.DataFrame({"id": name, "fuel": fuel, "month": months} | demand.monthly_peaks(timeline))
         for (name, fuel), demand in demands.items()
